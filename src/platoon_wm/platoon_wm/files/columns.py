@@ -1,0 +1,74 @@
+"""What a column's heading means: `Speed (km/h)`, `vx_mps` and `cycMps` all name a speed, in some unit."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+
+def _words(heading: str) -> list[str]:
+    return re.findall(r"[^\W_]+", heading.lower())
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """Something that a table may hold. `names[0]` is the one that messages use."""
+
+    names: tuple[str, ...]
+    units: Mapping[str, float]
+    """Each unit's letters, and its size in SI units."""
+    advice: str
+    """The units to suggest to someone whose own is unknown."""
+
+    @cached_property
+    def _headings(self) -> dict[str, float]:
+        units = {"": 1.0, **self.units}
+        return {
+            name + link + unit: size
+            for name in self.names
+            for link in ("", "in")
+            for unit, size in units.items()
+        } | {name + "in": self.units["in"] for name in self.names if "in" in self.units}
+
+    def factor(self, heading: str) -> float | None:
+        """What turns the column's numbers into SI units, or None if it holds something else."""
+        return self._headings.get("".join(_words(heading)))
+
+    def resembles(self, heading: str) -> bool:
+        """Whether the heading begins with one of the names, whatever follows."""
+        return any(word in self.names for word in _words(heading)[:1])
+
+
+def _units(*spellings: tuple[str, float]) -> dict[str, float]:
+    return {word: size for words, size in spellings for word in words.split()}
+
+
+_LENGTHS = _units(
+    ("m metres meters metre meter", 1.0),
+    ("cm", 0.01),
+    ("mm", 0.001),
+    ("km", 1000.0),
+    ("ft feet", 0.3048),
+    ("in", 0.0254),
+)
+X = Quantity(
+    ("x", "xref", "posx", "xpos", "positionx", "posepositionx", "east", "easting"), _LENGTHS, "m, cm or mm"
+)
+Y = Quantity(
+    ("y", "yref", "posy", "ypos", "positiony", "posepositiony", "north", "northing"), _LENGTHS, X.advice
+)
+TIME = Quantity(
+    ("time", "t", "timestamp", "testtime", "elapsedtime", "elapsed", "seconds", "secs", "sec", "cycsecs"),
+    _units(("s sec secs seconds", 1.0), ("ms", 0.001), ("min minutes", 60.0), ("h hours", 3600.0)),
+    "s, ms or min",
+)
+SPEED = Quantity(
+    ("speed", "v", "vx", "velocity", "vel", "vref", "targetspeed", "vehiclespeed", "cyc", "mps"),
+    _units(
+        ("mps ms ms1 msec meterspersecond metrespersecond", 1.0),
+        ("kmh kph kmph kmhr", 1 / 3.6),
+        ("mph", 0.44704),
+        ("cms", 0.01),
+    ),
+    "m/s, km/h or mph",
+)

@@ -1,0 +1,244 @@
+"""Tables of numbers, with whatever separator, decimal mark, comments and heading they were saved with."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from platoon_wm.errors import InputError
+from platoon_wm.files.columns import Quantity
+from platoon_wm.files.numbers import decimal_marks, parse_number
+from platoon_wm.files.text import fault, quote, read_text
+
+MAX_BYTES = 8 * 1024 * 1024
+MAX_ROWS = 100_000
+MAX_LINE = 4096
+"""Characters in one line."""
+
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+_SAMPLE = 40
+_MAX_PREAMBLE = 200
+_BLANK = re.compile(r"""[\s,;|"']*""")
+_COMMENT = re.compile(r"""\s*"?\s*(#(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?)|//|%|sep=)""")
+_END_COMMENT = re.compile(r"""\s(#|//)[^"]*$|(?<=\d)#[^"]*$""")
+_SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^)\]]*[)\]])?)')
+
+
+class _Line(NamedTuple):
+    number: int
+    text: str
+    is_comment: bool
+
+
+class Column(NamedTuple):
+    """A column's place in each row, and what turns its numbers into SI units."""
+
+    place: int
+    factor: float = 1.0
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows of a file. Only the columns that are asked for need to hold numbers."""
+
+    path: Path | str
+    separator: str
+    headings: list[str]
+    """Empty where the file has no header."""
+    header_line: int | None
+    width: int
+    rows: list[_Line]
+
+    def find(self, quantity: Quantity) -> Column | None:
+        """The one column whose heading names `quantity`, if any does."""
+        factors = [quantity.factor(heading) for heading in self.headings]
+        found = [Column(place, factor) for place, factor in enumerate(factors) if factor]
+        name = quantity.names[0]
+        if len(found) > 1:
+            both = " and ".join(quote(self.headings[column.place]) for column in found[:2])
+            raise self._header_fault(f"both {both} could be {name}; rename or remove one")
+        if not found and (near := next(filter(quantity.resembles, self.headings), None)):
+            raise self._header_fault(
+                f"{quote(near)} looks like {name} in an unknown unit; give it in {quantity.advice}, or rename it"
+            )
+        return found[0] if found else None
+
+    def require(self, quantity: Quantity) -> Column:
+        """As `find`, for a column that must be there."""
+        column = self.find(quantity)
+        if column is None:
+            held = ", ".join(map(quote, self.headings[:12]))
+            raise self._header_fault(
+                f"no column is named {quantity.names[0]} (in {quantity.advice}); found {held}"
+            )
+        return column
+
+    def numbers(self, columns: Sequence[Column]) -> NDArray[np.float64]:
+        """The values of `columns` in SI units: [rows, columns]."""
+        cells = [self._cells(row, columns) for row in range(len(self.rows))]
+        marks = {decimal_marks(cell) for row in cells for cell in row} & {".", ","}
+        decimal = next(iter(marks)) if len(marks) == 1 else None
+        values = np.empty((len(cells), len(columns)))
+        for row, texts in enumerate(cells):
+            for index, (text, column) in enumerate(zip(texts, columns, strict=True)):
+                try:
+                    values[row, index] = _number(text, decimal, is_mixed=len(marks) == 2) * column.factor
+                except ValueError as error:
+                    name = quote(self.headings[column.place]) if self.headings else column.place + 1
+                    raise self.fault(row, f"column {name}: {error}") from None
+        return values
+
+    def line(self, row: int) -> int:
+        """The line of the file that holds a row."""
+        return self.rows[row].number
+
+    def fault(self, row: int, cause: str) -> InputError:
+        """The error for `cause` at a row."""
+        return fault(self.path, self.line(row), cause)
+
+    def _header_fault(self, cause: str) -> InputError:
+        return fault(self.path, self.header_line, cause)
+
+    def _cells(self, row: int, columns: Sequence[Column]) -> list[str]:
+        cells = _split(self.rows[row].text, self.separator)
+        # Numbers beyond the last column, or a short row between spaces, may have moved the others.
+        is_long = any(map(decimal_marks, cells[self.width :]))
+        is_short = len(cells) < self.width and (self.separator == " " or not self.headings)
+        if is_long or is_short or len(cells) <= max(column.place for column in columns):
+            hint = (
+                "; with decimal commas, separate the columns by semicolons" if self.separator == "," else ""
+            )
+            raise self.fault(
+                row,
+                f"{quote(self.rows[row].text)} has {len(cells)} values where {self.width} are expected"
+                + (hint if is_long else ""),
+            )
+        return [cells[column.place] for column in columns]
+
+
+def read_table(path: Path | str, quantities: Sequence[Quantity]) -> Table:
+    """The table in a file. `quantities` tell its header from the titles and comments around it."""
+    lines = _read_lines(path)
+    content = [line for line in lines if not line.is_comment]
+    if len(content) > MAX_ROWS + 1:
+        raise fault(path, None, f"more than the limit of {MAX_ROWS:,} rows; keep every second or tenth")
+    if not content:
+        raise fault(path, None, "the file holds no rows")
+    sample = [line.text for line in content[:: len(content) // _SAMPLE + 1] + content[-2:]]
+    separator = max(_SEPARATORS, key=lambda separator: _fit(sample, separator))
+    shapes = Counter(_numeric(_split(text, separator)) for text in sample)
+    shape = max(shapes, key=lambda shape: (len(shape) > 1, shapes[shape], len(shape)))
+    if len(shape) < 2:
+        last = content[-1]
+        raise fault(path, last.number, f"expected rows of two or more numbers, found {quote(last.text)}")
+
+    first = next(line for line in content if shape <= _numeric(_split(line.text, separator)))
+    preamble = [line for line in lines if line.number < first.number]
+    if sum(not line.is_comment for line in preamble) > _MAX_PREAMBLE:
+        raise fault(path, first.number, f"more than the limit of {_MAX_PREAMBLE} lines stand above this row")
+    width = len(_split(first.text, separator))
+    header_line, headings = _header(preamble[-_MAX_PREAMBLE:], separator, width, quantities)
+
+    # A damaged first row must be reported as a row, not passed over as a title.
+    rows = []
+    for line in preamble:
+        if line.is_comment or line.number <= (header_line or 0):
+            continue
+        cells = _split(line.text, separator)
+        if _numeric(cells) and (
+            headings or len(cells) == width and (separator != " " or 0 in _numeric(cells))
+        ):
+            rows.append(line)
+        elif headings and not set(line.text) <= set("-=|+: \t"):  # A row of units, not a rule.
+            headings = [
+                f"{name} {unit}".strip()
+                for name, unit in zip(headings, cells + [""] * len(headings), strict=False)
+            ]
+    rows += [line for line in content if line.number >= first.number]
+    if headings and separator == " " and len(headings) != width:
+        raise fault(
+            path, header_line, f"{len(headings)} headings stand above {width} columns; use tabs or commas"
+        )
+    return Table(path, separator, headings, header_line, len(headings) or width, rows)
+
+
+def _read_lines(path: Path | str) -> list[_Line]:
+    text = read_text(path, MAX_BYTES)
+    if text.count("\n") > 3 * MAX_ROWS:
+        raise fault(path, None, f"more than the limit of {MAX_ROWS:,} rows; keep every second or tenth")
+    lines = []
+    for number, line in enumerate(text.split("\n"), start=1):
+        if len(line) > MAX_LINE:
+            raise fault(path, number, f"the line is longer than the limit of {MAX_LINE:,} characters")
+        if comment := _COMMENT.match(line):
+            lines.append(_Line(number, line.replace(comment[1], "", 1), True))
+        elif not _BLANK.fullmatch(line):
+            lines.append(_Line(number, _END_COMMENT.sub("", line), False))
+    return lines
+
+
+def _split(text: str, separator: str) -> list[str]:
+    """A line's cells, without quotes, padding or empty cells at the end."""
+    if separator == " ":
+        return [quoted or bare for quoted, bare in _SPACED_CELL.findall(text)]
+    cells = (
+        next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+        if '"' in text
+        else text.split(separator)
+    )
+    cells = [cell.strip().strip("'") for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _numeric(cells: list[str]) -> frozenset[int]:
+    return frozenset(place for place, cell in enumerate(cells) if decimal_marks(cell))
+
+
+def _fit(sample: list[str], separator: str) -> tuple[int, int]:
+    """How well a separator explains the rows: many with two numbers, then few cells that are left broken."""
+    rows = [cells for text in sample if len(_numeric(cells := _split(text, separator))) > 1]
+    broken = sum(" " in cell or not decimal_marks(cell) for cells in rows for cell in cells if cell)
+    return len(rows), -broken
+
+
+def _header(
+    preamble: list[_Line], separator: str, width: int, quantities: Sequence[Quantity]
+) -> tuple[int | None, list[str]]:
+    """The line above the rows that names the columns, be it a comment, and its headings."""
+
+    def known(cells: list[str]) -> int:
+        return sum(any(quantity.factor(cell) for quantity in quantities) for cell in cells)
+
+    # A header that is a comment often keeps its own separator when the rows are saved with another.
+    candidates = [
+        (line, cells)
+        for line in reversed(preamble)
+        for mark in ((separator, *_SEPARATORS) if line.is_comment else (separator,))
+        if len(cells := _split(line.text, mark)) > 1
+        and (not line.is_comment or mark != " " or len(cells) == width)
+    ]
+    candidates.sort(key=lambda found: (found[0].is_comment, len(found[1]) != width))
+    for line, cells in candidates:
+        if known(cells) > 1:
+            return line.number, cells
+    for line, cells in candidates:
+        may_be_prose = line.is_comment or separator == " "
+        if len(cells) == width and not _numeric(cells) and (known(cells) or not may_be_prose):
+            return line.number, cells
+    return None, []
+
+
+def _number(text: str, decimal: str | None, is_mixed: bool) -> float:
+    if not text:
+        raise ValueError("the value is missing")
+    if is_mixed and "." in text and decimal_marks(text) == ".,":
+        raise ValueError(f"{quote(text)} is ambiguous among both decimal points and commas; use one kind")
+    return parse_number(text, decimal)
