@@ -1,0 +1,98 @@
+"""Which storage files make up a bag, whether or not its ``metadata.yaml`` is there to say so."""
+
+import operator
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from platoon_wm.bags.base import SUFFIXES
+from platoon_wm.errors import InputError
+
+METADATA = "metadata.yaml"
+MAX_METADATA_BYTES = 16 * 2**20
+
+
+@dataclass
+class Layout:
+    """A bag's storage files in order, and what its metadata promises, if it has any."""
+
+    files: list[Path]
+    expected_messages: int | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+def storage_of(file: Path) -> str | None:
+    """The storage format that a file's name announces, under rosbag2's ``.zstd`` suffix too."""
+    name = file.name.lower().removesuffix(".zstd")
+    return next((storage for storage, suffix in SUFFIXES.items() if name.endswith(suffix)), None)
+
+
+def is_bag(path: Path) -> bool:
+    """Whether ``path`` is named like a bag: a storage file, or a folder with one or with metadata."""
+    if path.is_dir():
+        return (path / METADATA).is_file() or bool(_storage_files(path))
+    return path.name == METADATA or storage_of(path) is not None
+
+
+def find_layout(path: Path) -> Layout:
+    """Find the files of the bag at ``path``: a folder, its ``metadata.yaml``, or a lone storage file."""
+    if not path.exists():
+        raise InputError(f"{path}: no such bag")
+    if path.name == METADATA and path.is_file():
+        path = path.parent
+    if not path.is_dir():
+        if not path.is_file() or storage_of(path) is None:
+            raise InputError(f"{path}: not a ROS 2 bag; expected a bag's folder, or a .mcap or .db3 file")
+        return Layout([path])
+    present = _storage_files(path)
+    if not present:
+        raise InputError(f"{path}: not a ROS 2 bag; the folder holds no .mcap or .db3 file")
+    if not (path / METADATA).is_file():
+        return Layout(present, warnings=[f"{METADATA} is missing, so the storage files were read by name"])
+    try:
+        listed, expected = _read_metadata(path / METADATA)
+    except (OSError, yaml.YAMLError, LookupError, TypeError, ValueError, RecursionError):
+        return Layout(present, warnings=[f"{METADATA} is unreadable, so the storage files were read by name"])
+    by_name = {_plain_name(file.name): file for file in present}
+    files = [by_name[name] for name in listed if name in by_name]
+    warnings = [f"{name} is listed in {METADATA} but missing" for name in listed if name not in by_name]
+    if not files:
+        return Layout(present, expected, [f"no file has the name that {METADATA} lists, so all were read"])
+    warnings += [
+        f"{file.name} is not in {METADATA} and was left out" for file in present if file not in files
+    ]
+    return Layout(files, expected, warnings)
+
+
+def _plain_name(name: str) -> str:
+    return name.removesuffix(".zstd")
+
+
+def _storage_files(folder: Path) -> list[Path]:
+    """The folder's storage files, ``_2`` before ``_10``.
+
+    Playing a compressed bag leaves an unpacked copy beside each file. The copy is not counted.
+    """
+
+    def order(file: Path) -> tuple[list[int | str], str]:
+        parts = re.split(r"([0-9]+)", _plain_name(file.name))
+        return [int(part) if index % 2 else part for index, part in enumerate(parts)], file.name
+
+    try:
+        files = [file for file in folder.iterdir() if storage_of(file) and file.is_file()]
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be read: {error.strerror}") from None
+    visible = (file for file in files if not file.name.startswith("._"))  # macOS resource forks
+    return list({_plain_name(file.name): file for file in sorted(visible, key=order)}.values())
+
+
+def _read_metadata(file: Path) -> tuple[list[str], int]:
+    if file.stat().st_size > MAX_METADATA_BYTES:
+        raise ValueError("too large")
+    information: Any = yaml.safe_load(file.read_bytes())["rosbag2_bagfile_information"]
+    # Before version 4 each path began with the bag's folder. Only the name is ever used.
+    names = [_plain_name(re.split(r"[/\\]", name)[-1]) for name in information["relative_file_paths"]]
+    return list(dict.fromkeys(names)), operator.index(information["message_count"])
