@@ -27,8 +27,7 @@
   <exec_depend>std_srvs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- rosdep has no key for pyarrow (studies) or mcap (bags). ./run installs them, and so does pip. -->
-  <exec_depend>python3-lz4</exec_depend>
+  <!-- rosdep has no key for pyarrow (studies), or mcap, lz4 and zstandard (bags): use pip or ./run. -->
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numba</exec_depend>
   <exec_depend>python3-numpy</exec_depend>

@@ -1,0 +1,24 @@
+"""The car's private DDS network, on which its commands travel. Nothing here needs ROS."""
+
+from platoon_wm.scenario import Scenario
+
+
+def onboard_environment(scenario: Scenario) -> dict[str, str]:
+    """The variables under which a DDS participant joins the car's private network; empty if there is none.
+
+    Such a participant has shared memory as its only transport, and so opens no socket. A domain of its own
+    would not be private, nor would the discovery range LOCALHOST: that still listens on every interface, and
+    answers a computer that names this one in ROS_STATIC_PEERS. Any range but SYSTEM_DEFAULT lets
+    rmw_fastrtps choose the transports itself.
+    """
+    if scenario.onboard_domain is None or scenario.backend != "drivers":
+        return {}
+    return {
+        "RMW_IMPLEMENTATION": "rmw_fastrtps_cpp",
+        "FASTDDS_BUILTIN_TRANSPORTS": "SHM",
+        "ROS_DOMAIN_ID": str(scenario.onboard_domain),
+        "ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT",
+        "ROS_LOCALHOST_ONLY": "0",
+        "ROS_STATIC_PEERS": "",
+        "ROS_DISCOVERY_SERVER": "",
+    }
