@@ -1,0 +1,1 @@
+"""The `platoon-wm` command: one module for each subcommand."""

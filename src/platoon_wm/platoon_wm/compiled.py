@@ -1,0 +1,39 @@
+"""Numba kernels, and the array types that they share.
+
+A kernel calls only kernels of its own file: Numba's cache does not notice a change in another one.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+
+def kernel(function: _F) -> _F:
+    """Compile `function` on first use and cache it. Its plain Python form stays at ``.py_func``."""
+    return cast(_F, numba.njit(cache=True, error_model="numpy")(function))
+
+
+def inlined(function: _F) -> _F:
+    """Like `kernel`, for a small function that other kernels call in their inner loops."""
+    return cast(_F, numba.njit(cache=True, error_model="numpy", inline="always")(function))
+
+
+def vector_kernel(function: _F) -> _F:
+    """Like `kernel`, but sums may be reordered, so that they use the processor's vector units."""
+    return cast(_F, numba.njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract"})(function))
+
+
+class Shared:
+    """Marks data that never changes, so that copies of a simulation share it."""
+
+    def __deepcopy__(self, memo: dict[int, object]) -> "Shared":
+        return self

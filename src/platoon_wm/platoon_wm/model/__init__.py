@@ -1,0 +1,1 @@
+"""The plant, the track, the reference trajectory and the linearisation."""

@@ -1,0 +1,57 @@
+"""Attacks and detectors by name: ours, and those that installed packages offer as entry points."""
+
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any, Literal
+
+from platoon_wm.errors import InputError
+
+Kind = Literal["attacks", "detectors"]
+
+_BUILT_IN: dict[Kind, dict[str, str]] = {
+    "attacks": {
+        "replay": "attacks.replay:Replay",
+        "faded_replay": "attacks.replay:FadedReplay",
+        "aggressive": "attacks.values:Aggressive",
+        "constant": "attacks.values:Constant",
+        "offset": "attacks.values:Offset",
+        "drift": "attacks.values:Drift",
+        "scaling": "attacks.values:Scaling",
+        "noise": "attacks.values:Noise",
+        "frozen": "attacks.timing:Frozen",
+        "delay": "attacks.timing:Delay",
+        "drop": "attacks.timing:Drop",
+        "flood": "attacks.timing:Flood",
+        "false_stop": "attacks.false_stop:FalseStop",
+        "model_aware": "attacks.model_aware:ModelAware",
+    },
+    "detectors": {
+        "ltv": "detection.wishart:TimeVarying",
+        "lti": "detection.wishart:TimeInvariant",
+        "sequential": "detection.sequential:Sequential",
+        "plausibility": "detection.plausibility:Plausibility",
+    },
+}
+
+
+@cache
+def _offered(kind: Kind) -> dict[str, EntryPoint]:
+    return {point.name.lower(): point for point in entry_points(group=f"platoon_wm.{kind}")}
+
+
+def names(kind: Kind, installed: bool = True) -> list[str]:
+    """List our names of this kind and, unless `installed` is false, those of other packages."""
+    return list(dict.fromkeys([*_BUILT_IN[kind], *(_offered(kind) if installed else ())]))
+
+
+def load(kind: Kind, name: str) -> Any:
+    """Import the class behind `name`. Only installed code is reachable: a file cannot name a module."""
+    if name in _BUILT_IN[kind]:
+        return EntryPoint(name, f"platoon_wm.{_BUILT_IN[kind][name]}", kind).load()
+    if name not in _offered(kind):
+        raise InputError(f"no installed package offers {name!r} in the entry point group platoon_wm.{kind}")
+    point = _offered(kind)[name]
+    try:
+        return point.load()
+    except (ImportError, AttributeError) as error:
+        raise InputError(f"{name!r} is registered as {point.value}, which fails to load: {error}") from error

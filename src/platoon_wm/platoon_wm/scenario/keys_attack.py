@@ -1,0 +1,43 @@
+"""Keys for the attack."""
+
+import re
+from dataclasses import dataclass
+
+from platoon_wm import plugins
+from platoon_wm.scenario.key import key
+
+
+@dataclass(frozen=True)
+class AttackKeys:
+    """Attack"""
+
+    attack: str = key("none", "What the attacker does.", choices=lambda: ["none", *plugins.names("attacks")])
+    attack_start: float = key(100.0, "When it begins.", unit="s", low=0, high=7200)
+    attack_start_max: float | None = key(
+        None, "If set, it begins at a random time from `attack_start` to this.", unit="s", low=0, high=7200
+    )
+    attack_end: float | None = key(None, "When it ends; by default never.", unit="s", low=0, high=7200)
+    attack_fraction: float = key(1.0, "Share of the chosen channels, drawn at random.", low=0, high=1)
+    attack_channels: str | None = key(
+        None, "Channels as receiver-sender, such as `2-1,3-4`; by default the attack's own choice."
+    )
+    attack_car: int | None = key(None, "One lying car: every channel on which it sends.", low=1, high=100)
+    attack_field: str | None = key(
+        None,
+        "What is falsified; by default the attack's own choice.",
+        choices=("gap", "speed", "position", "all"),
+    )
+    attack_size: float | None = key(None, "The attack's size; each has its own default.", low=-1e6, high=1e6)
+    attack_time: float | None = key(
+        None, "The attack's delay, fade or period; each has its own default.", unit="s", low=0.05, high=600
+    )
+    attack_bag: str | None = key(None, "Bag to replay; by default a separate clean run.", path=True)
+    replay_distance: bool = key(False, "At level 2, replay the distance to the leader too.")
+
+
+def parse_channels(text: str) -> list[tuple[int, int]]:
+    """Read ``"2-1,3-4"`` as (receiver, sender) pairs, counted from 1."""
+    pairs = [re.fullmatch(r"(\d{1,3})-(\d{1,3})", part) for part in re.split(r"[,;\s]+", text.strip(" ,;"))]
+    if not all(pairs):
+        raise ValueError(f"must list channels as receiver-sender, such as 2-1,3-4, not {text!r}")
+    return [(int(pair[1]), int(pair[2])) for pair in pairs if pair]

@@ -1,0 +1,54 @@
+"""Keys for the detector, its calibration and the guard."""
+
+from dataclasses import dataclass
+
+from platoon_wm import plugins
+from platoon_wm.scenario.key import key
+
+
+@dataclass(frozen=True)
+class DefenceKeys:
+    """Defence"""
+
+    detector: str = key(
+        "sequential", "The test on V2V messages.", choices=lambda: [*plugins.names("detectors"), "none"]
+    )
+    mitigation: bool = key(True, "Switch to level 1 on an alarm.")
+    silence_timeout: float = key(
+        1.0, "Silence on a channel that raises an alarm.", unit="s", low=0.1, high=60
+    )
+    guard: bool = key(True, "Filter each command by the car's own range and speed.")
+    guard_margin: float = key(0.12, "Gap that the guard aims to keep at the least.", unit="m", low=0, high=5)
+    guard_authority: float = key(
+        0.6,
+        "With the guard, the most that feedback over the radio moves a command.",
+        unit="m/s",
+        low=0.05,
+        high=6,
+    )
+    false_switch_time: float = key(
+        360_000.0,
+        "`sequential`, `plausibility`: wanted mean time between false switches of the platoon.",
+        unit="s",
+        low=60,
+        high=1e10,
+    )
+    window: int = key(17, "`ltv`, `lti`: samples in the Wishart window.", unit="steps", low=5, high=64)
+    false_alarm_rate: float = key(
+        0.005, "`ltv`, `lti`: wanted share of clean steps over a channel's threshold.", low=1e-6, high=0.2
+    )
+    vote_count: int = key(25, "`ltv`, `lti`: steps over the threshold that raise an alarm.", low=1, high=400)
+    vote_window: int = key(40, "`ltv`, `lti`: steps in which they are counted.", low=1, high=400)
+
+
+@dataclass(frozen=True)
+class CalibrationKeys:
+    """Calibration"""
+
+    calibration: str | None = key(None, "Calibration file; by default one is made and cached.", path=True)
+    calibration_runs: int = key(50, "Clean runs that the detector is fitted to.", low=1, high=5000)
+    threshold_runs: int = key(20, "Further clean runs that set its thresholds.", low=1, high=5000)
+    calibration_seed: int = key(0, "Seed of those runs, which no `seed` repeats.", low=0, high=2**20 - 1)
+    table_stride: int = key(
+        100, "`ltv`: high-resolution indices (0.005 s) between stored matrices G.", low=1, high=2000
+    )

@@ -1,0 +1,34 @@
+"""Keys for the ROS 2 graph. None of them changes a lockstep run's result."""
+
+from dataclasses import dataclass
+
+from platoon_wm.scenario.key import key
+
+
+@dataclass(frozen=True)
+class GraphKeys:
+    """The ROS 2 graph"""
+
+    car: int | None = key(
+        None, "With drivers: start only this car's nodes, or with 0 only the base station's.", low=0, high=100
+    )
+    start: str | None = key(
+        None,
+        "Start when all nodes are `ready`, or on the word of the `operator`; the latter with drivers.",
+        choices=("ready", "operator"),
+    )
+    relay: bool | None = key(
+        None, "Pass V2V through the attacker node; by default when simulated, attacked or lossy."
+    )
+    respawn: bool = key(False, "In real time, start a dead vehicle node again instead of ending the run.")
+    radio_wait: float = key(
+        0.03, "In real time, the longest that a car waits for a step's V2V.", unit="s", low=0, high=0.04
+    )
+    node_timeout: float | None = key(
+        None,
+        "Longest wait for a node that neither answers nor dies; by default 60 s + 5 s a car, none with drivers.",
+        unit="s",
+        low=1,
+        high=86_400,
+    )
+    record_view: bool = key(True, "Also record the track, markers and diagnostics.")

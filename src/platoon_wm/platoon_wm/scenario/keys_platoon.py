@@ -1,0 +1,70 @@
+"""Keys for the cars, and for the honest trouble that they meet."""
+
+from dataclasses import dataclass
+
+from platoon_wm.scenario.key import key
+
+MAX_SEED = 2**32 - 1
+
+
+@dataclass(frozen=True)
+class PlatoonKeys:
+    """The platoon"""
+
+    cars: int = key(4, "Number of cars; car 1 leads.", low=2, high=100)
+    level: int = key(
+        3, "Starting level: 3 hears every car, 2 the leader and neighbours, 1 none.", low=1, high=3
+    )
+    duration: float = key(300.0, "Length of the run.", unit="s", low=0.05, high=7200)
+    seed: int = key(0, "Seed of the noise, the simulated watermarks and the attack.", low=0, high=MAX_SEED)
+    gap: float = key(0.5, "Wanted gap, bumper to bumper, at levels 3 and 2.", unit="m", low=0.1, high=10)
+    car_length: float = key(0.5, "Length of a car.", unit="m", low=0.05, high=5)
+    watermark_variance: float = key(
+        0.25, "Variance of each car's watermark; 0 turns it off.", unit="m²/s²", low=0, high=4
+    )
+    command_max: float = key(5.0, "Highest speed command.", unit="m/s", low=0.1, high=5.8)
+    steering_max: float = key(
+        0.6, "Largest steering input, in the model's unit (0.28 turns on a 1 m radius).", low=0.05, high=2
+    )
+    steering_dither: float = key(0.0, "Deviation of a random addition to the steering.", low=0, high=0.5)
+    from_rest: bool | None = key(
+        None, "Start from rest and stop at the end; by default true with `backend:=drivers`."
+    )
+    run_up: float = key(5.0, "Time to reach speed from rest, and to stop.", unit="s", low=1, high=60)
+
+
+@dataclass(frozen=True)
+class CarKeys:
+    """The cars' model and sensors"""
+
+    vehicles: str | None = key(
+        None, "Vehicle file from `identify`; it replaces the paper's constants and the noise keys.", path=True
+    )
+    gap_noise: float = key(0.01, "Deviation of a range reading.", unit="m", low=1e-4, high=0.5)
+    speed_noise: float = key(0.001**0.5, "Deviation of a speed reading.", unit="m/s", low=1e-4, high=0.5)
+    pose_noise: float = key(0.01, "Deviation of each coordinate of a pose.", unit="m", low=0, high=0.5)
+    heading_noise: float = key(0.01, "Deviation of a heading.", unit="rad", low=0, high=0.5)
+    process_noise: float = key(
+        0.001, "Deviation added to each gap (m) and speed (m/s) per step.", low=0, high=0.05
+    )
+    drivetrain_spread: float = key(
+        0.0, "Share by which each car's true c5 to c7 may differ from what it believes.", low=0, high=0.5
+    )
+    fleet_seed: int = key(0, "Seed of those differences.", low=0, high=MAX_SEED)
+
+
+@dataclass(frozen=True)
+class TroubleKeys:
+    """Honest trouble"""
+
+    radio_loss: float = key(0.0, "Share of V2V messages that the simulated radio loses.", low=0, high=0.9)
+    radio_burst: int = key(
+        1, "Messages lost in a row each time; 1 makes losses independent.", low=1, high=200
+    )
+    radio_latency: int = key(
+        0, "Age of the V2V messages that a car uses; later ones count as lost.", unit="steps", low=0, high=4
+    )
+    leader_brake_start: float | None = key(
+        None, "When the leader brakes as hard as it can, unannounced.", unit="s", low=0, high=7200
+    )
+    leader_brake_duration: float = key(3.0, "How long it keeps braking.", unit="s", low=0.05, high=7200)

@@ -1,0 +1,22 @@
+"""Keys for how a run is carried out and where it is stored."""
+
+from dataclasses import dataclass
+
+from platoon_wm.scenario.key import key
+
+
+@dataclass(frozen=True)
+class RunKeys:
+    """Running and storing"""
+
+    clock: str | None = key(
+        None,
+        "As fast as the nodes answer, or 20 Hz; by default `lockstep`, and `realtime` with drivers.",
+        choices=("lockstep", "realtime"),
+    )
+    backend: str = key("sim", "The simulator, or real cars' drivers.", choices=("sim", "drivers"))
+    record: str | None = key(None, "Bag to write.", path=True)
+    record_format: str = key("mcap", "Its storage.", choices=("mcap", "sqlite3"))
+    record_commands: bool = key(True, "Also record the commands, which reveal that run's watermarks.")
+    out: str | None = key(None, "Results folder; by default a new one under `results`.", path=True)
+    overwrite: bool = key(False, "Replace an existing bag or result.")

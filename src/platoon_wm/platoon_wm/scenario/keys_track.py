@@ -1,0 +1,35 @@
+"""Keys for the track and the speed along it."""
+
+from dataclasses import dataclass
+
+from platoon_wm.scenario.key import key
+
+BUILT_IN_TRACKS = ("loop", "short")
+
+
+@dataclass(frozen=True)
+class TrackKeys:
+    """Track and speed"""
+
+    track: str = key("loop", "A file, or a built-in track: `loop` (135 m) or `short` (27 m).", path=True)
+    track_scale: float = key(1.0, "Factor on the track's coordinates.", low=1e-3, high=1e3)
+    track_closed: bool | None = key(None, "Whether a track file is a loop; by default, if its ends meet.")
+    track_reverse: bool = key(False, "Drive a track file from its last point to its first.")
+    track_smoothing: float | None = key(
+        None,
+        "Longest wiggle to remove from a track file; by default to suit its noise.",
+        unit="m",
+        low=0.2,
+        high=200,
+    )
+    track_speeds: bool = key(True, "Use a track file's speed column, if it has one.")
+    bend_acceleration: float = key(
+        1.5,
+        "Sideways acceleration in the bends of a track file without speeds.",
+        unit="m/s²",
+        low=0.01,
+        high=20,
+    )
+    speed: float = key(1.35, "Speed on the straights of a track without speeds.", unit="m/s", low=0.1, high=5)
+    speed_scale: float = key(1.0, "Factor on the speeds of the track or speed profile.", low=1e-3, high=1e3)
+    speed_profile: str | None = key(None, "File of time and speed; replaces the track's speeds.", path=True)

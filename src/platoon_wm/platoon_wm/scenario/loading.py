@@ -1,0 +1,85 @@
+"""Scenario files, and the keys that the command line lays over them."""
+
+import os
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from platoon_wm.errors import InputError, suggestion
+from platoon_wm.files.mapping import Document, read_mapping
+from platoon_wm.paths import data_dir
+from platoon_wm.scenario.keys_track import BUILT_IN_TRACKS
+from platoon_wm.scenario.settings import KEYS, Scenario, convert
+
+FORMAT_VERSION = 1
+MAX_BASES = 8
+
+Source = str | os.PathLike[str]
+
+
+def load_scenario(source: Source | None = None, overrides: Mapping[str, object] | None = None) -> Scenario:
+    """Read a scenario file, or a shipped scenario by name, and apply `overrides`.
+
+    Without a source this is ``four_vehicle``; for real cars it is ``platoon``, which has the best defence.
+    """
+    changes = {name.lower(): convert(name.lower(), value) for name, value in (overrides or {}).items()}
+    if source is None:
+        source = "platoon" if changes.get("backend") == "drivers" else "four_vehicle"
+    return Scenario.from_dict({**read_keys(find_config(source)), **changes})
+
+
+def find_config(source: Source, folder: Path = Path()) -> Path:
+    """Find a YAML file by its path from `folder`, or by its name in the shipped ``config``."""
+    text = os.fspath(source)
+    path = folder / os.path.expanduser(text)
+    shipped = {file.stem: file for file in sorted(data_dir("config").rglob("*.yaml"))}
+    if text in shipped and not os.path.isfile(path):
+        return shipped[text]
+    if not os.path.exists(path):
+        hint = suggestion(path.stem, shipped) or f" ({', '.join(shipped)})"
+        raise InputError(f"{path}: no such file, and no shipped scenario of that name{hint}")
+    return path
+
+
+def read_keys(path: Path) -> dict[str, Any]:
+    """Read the keys that a scenario file sets, those of its ``base`` included."""
+    return document_keys(read_mapping(path), path)
+
+
+def document_keys(
+    document: Document, path: Path, others: Collection[str] = (), depth: int = 0
+) -> dict[str, Any]:
+    """Convert the scenario keys in a file's `document`, passing over the names in `others`."""
+    values: dict[str, Any] = {}
+    if str(document.get("version", FORMAT_VERSION)) not in (f"{FORMAT_VERSION}", f"{FORMAT_VERSION}.0"):
+        raise InputError(
+            f"{place_of(document, 'version', path)}version is {document['version']}, "
+            f"and this release reads version {FORMAT_VERSION}"
+        )
+    if "base" in document:
+        place = place_of(document, "base", path)
+        if depth == MAX_BASES:
+            raise InputError(f"{place}more than {MAX_BASES} files build on each other; is there a loop?")
+        try:
+            base = find_config(str(document["base"]), path.parent)
+        except InputError as error:
+            raise InputError(f"{place}base {error}") from None
+        values = document_keys(read_mapping(base), base, depth=depth + 1)
+    for name, value in document.items():
+        if name not in ("version", "base", *others):
+            values[name] = file_value(name, value, path, place_of(document, name, path))
+    return values
+
+
+def place_of(document: Document, name: str, path: Path) -> str:
+    """Return the ``file, line N: `` that goes in front of a message about `name`."""
+    line = document.line(name)
+    return f"{path}: " if line is None else f"{path}, line {line}: "
+
+
+def file_value(name: str, value: object, path: Path, place: str) -> Any:
+    """Convert one value of the file at `path`. A path in it is relative to that file."""
+    converted = convert(name, value, place)
+    if not KEYS[name].path or converted is None or (name == "track" and converted.lower() in BUILT_IN_TRACKS):
+        return converted
+    return str(path.absolute().parent / os.path.expanduser(converted))

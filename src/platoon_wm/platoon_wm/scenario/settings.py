@@ -1,0 +1,113 @@
+"""The scenario: every key's value, checked."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from platoon_wm.errors import InputError, suggestion
+from platoon_wm.scenario.key import Key, keys_of
+from platoon_wm.scenario.keys_attack import AttackKeys, parse_channels
+from platoon_wm.scenario.keys_defence import CalibrationKeys, DefenceKeys
+from platoon_wm.scenario.keys_drivers import DriverKeys
+from platoon_wm.scenario.keys_graph import GraphKeys
+from platoon_wm.scenario.keys_platoon import CarKeys, PlatoonKeys, TroubleKeys
+from platoon_wm.scenario.keys_run import RunKeys
+from platoon_wm.scenario.keys_track import TrackKeys
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario(
+    DriverKeys,
+    GraphKeys,
+    RunKeys,
+    TroubleKeys,
+    CarKeys,
+    AttackKeys,
+    CalibrationKeys,
+    DefenceKeys,
+    TrackKeys,
+    PlatoonKeys,
+):
+    """All settings of a run. Build one with `load_scenario`, or with keywords."""
+
+    def __post_init__(self) -> None:
+        for name in KEYS:
+            object.__setattr__(self, name, convert(name, getattr(self, name)))
+        self._check_attack()
+        if self.vote_count > self.vote_window:
+            raise InputError(f"vote_count ({self.vote_count}) cannot exceed vote_window ({self.vote_window})")
+        if self.backend == "drivers" and self.clock == "lockstep":
+            raise InputError("backend:=drivers needs clock:=realtime: real cars do not wait")
+        if self.radio_burst > 1 and self.radio_loss > self.radio_burst / (self.radio_burst + 1):
+            raise InputError(f"bursts of {self.radio_burst} cannot lose a share of {self.radio_loss}")
+
+    def _check_attack(self) -> None:
+        latest = self.attack_start if self.attack_start_max is None else self.attack_start_max
+        if latest < self.attack_start:
+            raise InputError(
+                f"attack_start_max ({latest:g} s) is before attack_start ({self.attack_start:g} s)"
+            )
+        if self.attack_end is not None and self.attack_end <= latest:
+            raise InputError(f"attack_end ({self.attack_end:g} s) must be after the start ({latest:g} s)")
+        if self.attack_car is not None and self.attack_car > self.cars:
+            raise InputError(f"attack_car is {self.attack_car}, but there are {self.cars} cars")
+        if self.attack_channels is not None:
+            if self.attack_car is not None:
+                raise InputError("give attack_channels or attack_car, not both")
+            try:
+                parse_channels(self.attack_channels)
+            except ValueError as error:
+                raise InputError(f"attack_channels {error}") from None
+
+    @property
+    def realtime(self) -> bool:
+        """Whether the graph runs on the wall clock."""
+        return self.clock == "realtime" or self.backend == "drivers"
+
+    @property
+    def starts_from_rest(self) -> bool:
+        """Whether the cars run up from rest and stop at the end."""
+        return self.backend == "drivers" if self.from_rest is None else self.from_rest
+
+    def replace(self, **changes: object) -> "Scenario":
+        """Return a copy with some keys changed."""
+        return Scenario.from_dict({**self.to_dict(), **changes})
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return every key's value, ready for JSON."""
+        return {name: getattr(self, name) for name in KEYS}
+
+    @staticmethod
+    def from_dict(values: Mapping[str, Any]) -> "Scenario":
+        """Build a scenario; missing keys take their defaults, and unknown ones are refused."""
+        return Scenario(**{name: convert(name, value) for name, value in values.items()})
+
+    @staticmethod
+    def from_stored(values: Mapping[str, Any]) -> "Scenario":
+        """Rebuild the scenario of a stored result, even if its attack or detector is not installed here."""
+        foreign = {
+            name: values[name]
+            for name in ("attack", "detector")
+            if isinstance(values.get(name), str) and values[name] not in KEYS[name].allowed()
+        }
+        scenario = Scenario.from_dict({**values, **dict.fromkeys(foreign, "none")})
+        for name, value in foreign.items():
+            object.__setattr__(scenario, name, value)
+        return scenario
+
+
+KEYS: dict[str, Key] = keys_of(Scenario)
+"""Every key, by name."""
+
+GROUPS: tuple[type, ...] = Scenario.__bases__[::-1]
+"""The keys by subject; each class's docstring is its title."""
+
+
+def convert(name: str, value: object, place: str = "") -> Any:
+    """Check one key and return its value in the key's type. `place` goes in front of any message."""
+    if name not in KEYS:
+        raise InputError(f"{place}unknown key {name!r}{suggestion(name, KEYS)}")
+    try:
+        return KEYS[name].convert(value)
+    except ValueError as error:
+        raise InputError(f"{place}{name} {error}") from None

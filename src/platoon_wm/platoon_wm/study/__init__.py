@@ -1,0 +1,1 @@
+"""Runs in one process: the engine, calibration, studies and their results."""
