@@ -9,4 +9,5 @@ builtin_interfaces/Time stamp
 string name          # the node's full name, such as /car_2/vehicle
 uint8 phase
 string detail
-string settings      # digest of the settings that all cars must share; empty if the node has no such settings
+uint32 step          # how far a recorder has got; 0 from other nodes
+string settings      # what all computers of the platoon must agree on, as one JSON object

@@ -1,0 +1,47 @@
+"""``platoon-wm-node``: runs one node of the graph. The runner and the launch files start it."""
+
+import argparse
+import os
+import signal
+import sys
+from importlib import import_module
+from pathlib import Path
+
+ROLES = {
+    "vehicle": "platoon_wm.ros.vehicle:VehicleNode",
+    "simulator": "platoon_wm.ros.simulator:Simulator",
+    "attacker": "platoon_wm.ros.attacker:Attacker",
+    "supervisor": "platoon_wm.ros.supervisor:Supervisor",
+    "recorder": "platoon_wm.ros.recorder:Recorder",
+    "bridge": "platoon_wm.ros.bridge:Bridge",
+}
+
+
+def main() -> int:
+    """Return 0 after a whole run or a signal, and 1 after an error, which the launcher then reports."""
+    # Until the node runs there is nothing to tidy up, and Ctrl-C should not print a traceback.
+    signal.signal(signal.SIGINT, lambda number, frame: os._exit(0))
+    parser = argparse.ArgumentParser(prog="platoon-wm-node", description=__doc__)
+    parser.add_argument("role", choices=ROLES)
+    parser.add_argument("--car", type=int, default=0, help="counted from 1; 0 for a shared node")
+    parser.add_argument("--plan", type=Path, required=True, help="the folder that the launcher prepared")
+    own = sys.argv[1 : sys.argv.index("--ros-args") if "--ros-args" in sys.argv else None]
+    arguments = parser.parse_args(own)
+
+    from platoon_wm.errors import InputError, RunError
+    from platoon_wm.ros.graph import NodeSpec
+    from platoon_wm.ros.plan import Plan
+
+    spec, plan = NodeSpec(arguments.role, arguments.car), Plan.load(arguments.plan)
+    module, _, name = ROLES[spec.role].partition(":")
+    try:
+        if getattr(import_module(module), name)(spec, plan).run():
+            plan.leave_note(spec.name)
+    except (InputError, RunError) as error:
+        plan.leave_note(spec.name, str(error))
+        return 1
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,309 @@
+"""What all nodes share: the handshake, orders, timers, and an orderly end."""
+
+import contextlib
+import gc
+import json
+import math
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import rclpy
+from builtin_interfaces.msg import Time
+from platoon_wm_msgs.msg import NodeState, Order
+from rclpy.duration import Duration
+from rclpy.signals import SignalHandlerOptions
+
+from platoon_wm import topics
+from platoon_wm.errors import RunError
+from platoon_wm.model.clock import STEP
+from platoon_wm.ros import qos
+from platoon_wm.ros.graph import NodeSpec
+from platoon_wm.ros.onboard import onboard_environment
+from platoon_wm.ros.plan import PARENT_VARIABLE, Plan
+
+try:  # It halves the cost of a message, but early Jazzy releases lack it.
+    from rclpy.experimental import EventsExecutor as Executor
+except ImportError:
+    from rclpy.executors import SingleThreadedExecutor as Executor
+
+POLL = 0.1
+"""Seconds between looks at signals, the launcher and readiness."""
+
+
+def to_stamp(seconds: float) -> Time:
+    whole, nanoseconds = divmod(round(seconds * 1e9), 10**9)
+    return Time(sec=whole, nanosec=nanoseconds)
+
+
+def to_seconds(stamp: Time) -> float:
+    return float(stamp.sec + stamp.nanosec * 1e-9)
+
+
+@contextlib.contextmanager
+def _variables(changes: Mapping[str, str]) -> Iterator[None]:
+    before = {name: os.environ.get(name) for name in changes}
+    os.environ.update(changes)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                del os.environ[name]
+            else:
+                os.environ[name] = value
+
+
+class Link:
+    """An rclpy node in a DDS participant of its own, made under the given environment variables.
+
+    Callbacks run while `lock` is held. rclpy's signal handler stays off, since it would close the context
+    before a last command could be sent.
+    """
+
+    def __init__(self, name: str, namespace: str, lock: Any, variables: Mapping[str, str]) -> None:
+        self._lock = lock
+        self._context = rclpy.Context()
+        with _variables(variables):
+            rclpy.init(context=self._context, signal_handler_options=SignalHandlerOptions.NO)
+            # Settings are fixed at start-up, and every further endpoint slows discovery.
+            self.node = rclpy.create_node(
+                name,
+                namespace=namespace,
+                context=self._context,
+                start_parameter_services=False,
+                parameter_overrides=[rclpy.Parameter("start_type_description_service", value=False)],
+            )
+        self._executor = Executor(context=self._context)
+        self._executor.add_node(self.node)
+        self._failure: Exception | None = None
+        self.heard = 0.0
+        """When the last message came, on the monotonic clock."""
+
+    def publisher(self, kind: type, topic: str, depth: int = qos.HISTORY) -> Any:
+        return self.node.create_publisher(kind, topic, qos.kept(depth))
+
+    def subscribe(
+        self, kind: type, topic: str, callback: Callable[[Any], None], profile: Any, **more: Any
+    ) -> Any:
+        def guarded(message: Any) -> None:
+            self.heard = time.monotonic()
+            try:
+                with self._lock:
+                    callback(message)
+            except Exception as error:  # raised again by `spin_once`, without the executor's own report
+                self._failure = self._failure or error
+
+        return self.node.create_subscription(kind, topic, guarded, profile, **more)
+
+    def spin_once(self, timeout: float) -> None:
+        self._executor.spin_once(timeout)
+        if self._failure is not None:
+            failure, self._failure = self._failure, None
+            raise failure
+
+    def close(self, patience: float = 1.0) -> None:
+        """Give the last messages `patience` seconds to be acknowledged, and leave the network."""
+        deadline = time.monotonic() + patience
+        for publisher in self.node.publishers:
+            publisher.wait_for_all_acked(Duration(seconds=max(deadline - time.monotonic(), 0.0)))
+        self._executor.shutdown()
+        self.node.destroy_node()
+        self._context.try_shutdown()
+
+
+class Timer:
+    """Calls back once, at a time on the monotonic clock. The callback may set it again."""
+
+    def __init__(self, callback: Callable[[], None]) -> None:
+        self.callback = callback
+        self.due = math.inf
+
+    def set(self, delay: float) -> None:
+        self.due = time.monotonic() + delay
+
+    def cancel(self) -> None:
+        self.due = math.inf
+
+
+class GraphNode:
+    """A process of the graph. Subclasses make their endpoints in `__init__` and override the hooks.
+
+    `radio` is the platoon's network. `onboard` is the car's private one, if the node asks for it and the
+    scenario has one; otherwise it is the same link. No two callbacks or hooks ever run at once.
+    """
+
+    def __init__(self, spec: NodeSpec, plan: Plan, *, onboard: bool = False) -> None:
+        self.spec, self.plan, self.scenario = spec, plan, plan.scenario
+        self._lock = threading.RLock()
+        self.radio = self.onboard = Link(spec.role, spec.namespace, self._lock, {})
+        private = onboard_environment(self.scenario) if onboard else {}
+        if private:
+            self.onboard = Link(spec.role, spec.namespace, self._lock, private)
+        self.log = self.radio.node.get_logger()
+        self.phase = NodeState.WAITING
+        self.start_time: float | None = None
+        """Wall time of step 0, once the order to start has come."""
+        self._announced: tuple[int, str, int] | None = None
+        self._obeyed: set[int] = set()
+        self._timers: list[Timer] = []
+        self._over = self._finished = False
+        self._failure: Exception | None = None
+        self._parent = int(os.environ.get(PARENT_VARIABLE, os.getppid()))
+        self._poll = self.timer(self._on_poll)
+        self._poll.set(0.0)
+        self.states = self.radio.publisher(NodeState, topics.NODES, depth=8)
+        self._orders = self.radio.publisher(Order, topics.ORDERS, depth=8)
+        self.radio.subscribe(Order, topics.ORDERS, self._on_order, qos.kept())
+
+    # Hooks
+
+    def lacking(self) -> str:
+        """Say what the node still waits for before it is ready; "" if nothing."""
+        return ""
+
+    def on_order(self, order: Order) -> None:
+        """Act on the first order of each kind. After END the node finishes."""
+
+    def on_poll(self) -> None:
+        """Do what is not urgent, every `POLL` seconds."""
+
+    def close(self) -> None:
+        """Say the last words, however the node ends. Publishers still work."""
+
+    # Services to subclasses
+
+    def timer(self, callback: Callable[[], None]) -> Timer:
+        """Make a timer that is not yet set. Only a callback of `onboard` or of a timer sets it punctually."""
+        self._timers.append(Timer(callback))
+        return self._timers[-1]
+
+    def every_step(self, callback: Callable[[int], None]) -> None:
+        """Call back at the beginning of each step of the wall clock, from the next on. Missed steps are skipped."""
+        start = self.start_time
+        assert start is not None, "the steps are not numbered before the order to start"
+
+        def tick() -> None:
+            nonlocal following
+            step = math.floor((time.time() - start) / STEP)
+            if step >= following:
+                following = step + 1
+                callback(step)
+            timer.set(start + following * STEP - time.time())
+
+        following = max(math.ceil((time.time() - start) / STEP), 0)
+        timer = self.timer(tick)
+        timer.set(0.0)
+
+    def stamp(self, step: int) -> Time:
+        """Return the time at which `step` begins: simulated in lockstep, else on the wall clock."""
+        origin = self.start_time if self.scenario.realtime else 0.0
+        return to_stamp(time.time() if origin is None else origin + step * STEP)
+
+    def stream(self, depth: int = 1) -> Any:
+        """Return the profile for subscribing to a topic that has a message every step."""
+        return qos.newest(depth) if self.scenario.realtime else qos.kept(max(depth, qos.HISTORY))
+
+    def announce(self, phase: int, detail: str = "", step: int = 0) -> None:
+        """Publish the node's state, if it has changed."""
+        self.phase = phase
+        if (phase, detail, step) != self._announced:
+            self._announced = (phase, detail, step)
+            settings = json.dumps(self.plan.shared)
+            state = NodeState(name=self.spec.name, phase=phase, detail=detail, step=step, settings=settings)
+            state.stamp = to_stamp(time.time())
+            self.states.publish(state)
+
+    def order(self, kind: int, step: int = 0, reason: str = "", at: float | None = None) -> None:
+        """Give an order to the whole platoon, this node included. `at` is START's wall time of step 0."""
+        order = Order(stamp=to_stamp(time.time() if at is None else at), step=step, kind=kind, reason=reason)
+        self._orders.publish(order)
+        self._on_order(order)
+
+    def repeat(self, order: Order) -> None:
+        """Publish another's order too, so that it outlives its publisher."""
+        self._orders.publish(order)
+
+    def obeyed(self, kind: int) -> bool:
+        return kind in self._obeyed
+
+    def drain(self, quiet: float = 0.3, longest: float = 4.0) -> None:
+        """In `close`: serve the messages still on their way, until none has come for `quiet` seconds."""
+        links, began = {self.radio, self.onboard}, time.monotonic()
+        while time.monotonic() < min(max(began, *(link.heard for link in links)) + quiet, began + longest):
+            for link in links:
+                link.spin_once(0.001)
+
+    def finish(self) -> None:
+        """End the process as one that saw the run through."""
+        self._over = self._finished = True
+
+    # The main loop
+
+    def run(self) -> bool:
+        """Serve callbacks until the end. Return False if a signal or the launcher's death cut the run short."""
+        gc.freeze()  # a full collection over the imported modules would take longer than a step
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            signal.signal(number, self._on_signal)
+        beside = threading.Thread(target=self._serve_radio) if self.onboard is not self.radio else None
+        if beside:
+            beside.start()
+        try:
+            self._serve()
+        finally:
+            self._over = True
+            if beside:
+                beside.join()
+            try:
+                self.close()
+                self.announce(NodeState.DONE, "" if self._finished else "ended early")
+            finally:
+                for link in {self.onboard, self.radio}:
+                    link.close()
+        if self._failure is not None:
+            raise self._failure
+        return self._finished
+
+    def _serve(self) -> None:
+        while not self._over:
+            timer = min(self._timers, key=lambda timer: timer.due)
+            wait = timer.due - time.monotonic()
+            self.onboard.spin_once(min(max(wait, 0.0), POLL))
+            if wait <= 0:
+                with self._lock:
+                    if timer.due <= time.monotonic():  # the callback just served may have moved it
+                        timer.cancel()
+                        timer.callback()
+
+    def _serve_radio(self) -> None:
+        try:
+            while not self._over:
+                self.radio.spin_once(POLL)
+        except Exception as error:
+            self._failure, self._over = error, True
+
+    def _on_signal(self, number: int, frame: object) -> None:
+        self._over = True
+
+    def _on_poll(self) -> None:
+        self._poll.set(POLL)
+        if os.getppid() != self._parent:
+            raise RunError("its launcher has gone")
+        if self.start_time is None:
+            lacking = self.lacking()
+            self.announce(NodeState.WAITING if lacking else NodeState.READY, lacking)
+        self.on_poll()
+
+    def _on_order(self, order: Order) -> None:
+        if order.kind in self._obeyed:
+            return
+        self._obeyed.add(order.kind)
+        if order.kind == Order.START:
+            self.start_time = to_seconds(order.stamp)
+            self.announce(NodeState.RUNNING)
+        self.on_order(order)
+        if order.kind == Order.END:
+            self.finish()
