@@ -1,0 +1,71 @@
+"""Turns a vehicle node's commands into a speed and a wheel angle within limits. Nothing here needs ROS."""
+
+import importlib.util
+import math
+
+import numpy as np
+
+from platoon_wm.errors import InputError
+from platoon_wm.model.plant import PAPER_CONSTANTS, turn_of
+from platoon_wm.model.platoon import Platoon
+from platoon_wm.scenario import Scenario
+
+
+class Actuator:
+    """Holds the newest command until it is `command_timeout` old. Once `halted`, the speed stays zero.
+
+    The steering input is always converted with the paper's constants. `identify` fits the car as it is behind
+    this conversion, so converting with the fitted constants would undo the fit.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self.halted = False
+        self._time = -math.inf
+        self._speed = 0.0
+        self._angle = 0.0
+        turn_of(PAPER_CONSTANTS, 0.0, 0.0)  # compiled now, and not at the first command
+
+    def take(self, time: float, speed: float, steering: float, measured_speed: float) -> bool:
+        """Take the command for the step that began at `time`, unless it is not finite or not the newest."""
+        if time <= self._time or not (math.isfinite(speed) and math.isfinite(steering)):
+            return False
+        scenario = self._scenario
+        steering = min(max(steering, -scenario.steering_max), scenario.steering_max)
+        angle = math.atan(scenario.wheelbase * turn_of(PAPER_CONSTANTS, measured_speed, steering))
+        self._time = time
+        self._speed = min(max(speed, 0.0), scenario.command_max)
+        self._angle = min(max(angle, -scenario.steering_right), scenario.steering_left)
+        return True
+
+    def lapsed(self, time: float) -> bool:
+        """Whether commands have come, and then stopped coming."""
+        return self._scenario.command_timeout < time - self._time < math.inf
+
+    def output(self, time: float) -> tuple[float, float]:
+        """Return the speed and the wheel angle. A car that rolls to a stop keeps steering."""
+        return 0.0 if self.halted or self.lapsed(time) else self._speed, self._angle
+
+
+def check_drivers(platoon: Platoon) -> None:
+    """Refuse, before any node starts, drivers that the bridge could not serve."""
+    scenario, track = platoon.scenario, platoon.track
+    if scenario.backend != "drivers":
+        return
+    angles = np.arctan(scenario.wheelbase * track.curvature)
+    for key, needed in (("steering_left", angles), ("steering_right", -angles)):
+        if needed.max() > getattr(scenario, key):
+            raise InputError(
+                f"the bend at {track.positions[needed.argmax()]:.1f} m of the track {scenario.track} needs a "
+                f"wheel angle of {needed.max():.2f} rad, and {key} is {getattr(scenario, key):g} rad; "
+                "use a larger track_scale"
+            )
+    if (
+        scenario.drive_type == "ackermann"
+        and scenario.car != 0
+        and not importlib.util.find_spec("ackermann_msgs")
+    ):
+        raise InputError(
+            "drive_type is ackermann, but ackermann_msgs is not installed. Source a workspace that has it "
+            "(sudo apt install ros-jazzy-ackermann-msgs), or use drive_type:=twist"
+        )
