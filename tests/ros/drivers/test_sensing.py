@@ -1,0 +1,124 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from platoon_wm.model.track import Track
+from platoon_wm.ros.sensing import Pose, Scan, Sensors, heading_of
+from platoon_wm.scenario import Scenario
+
+RADIUS = 1.5
+BEAMS = np.linspace(-2, 2, 801)
+TURN = np.linspace(0, math.tau, 2001)
+CIRCLE = Track.from_curve(RADIUS * np.cos(TURN), RADIUS * np.sin(TURN), np.array(1.0), closed=True)
+
+
+def follower(angle=0.0, **keys):
+    """A car at rest on the circle, at time 10."""
+    sensors = Sensors(Scenario(**keys), CIRCLE, leader=False)
+    sensors.add_odometry(10.0, 0.0, 0.0)
+    sensors.add_pose(10.0, Pose(RADIUS * math.cos(angle), RADIUS * math.sin(angle), angle + math.pi / 2))
+    return sensors
+
+
+def view(gap):
+    """What a laser on the front bumper sees: a wall 0.4 m outside the circle, and a bumper `gap` along it."""
+    sensor, rays = complex(RADIUS, 0.25), np.exp(1j * (BEAMS + math.pi / 2))
+    outward = (sensor * rays.conj()).real
+    ranges = np.sqrt(outward**2 + (RADIUS + 0.4) ** 2 - abs(sensor) ** 2) - outward
+    if gap is not None:
+        back = np.exp(-1j * (0.25 + gap) / RADIUS)  # turns the bumper onto the real axis
+        distance = -(sensor * back).imag / (rays * back).imag
+        hit = (distance > 0) & (abs(((sensor + distance * rays) * back).real - RADIUS) < 0.13)
+        ranges[hit] = distance[hit]
+    return ranges
+
+
+def scan(ranges):
+    return Scan(BEAMS[0], BEAMS[1] - BEAMS[0], 0.05, 10.0, ranges)
+
+
+@pytest.mark.parametrize("angle", [0.0, 2.0, -0.3])
+@pytest.mark.parametrize("gap", [0.1, 0.5, 1.6])
+def test_a_scan_gives_the_gap_along_a_bend_and_not_the_distance_to_the_wall(angle, gap):
+    sensors = follower(angle)
+    sensors.add_scan(10.0, scan(view(gap)))
+    assert sensors.gap == pytest.approx(gap, abs=0.002)
+
+
+def test_invalid_beams_and_a_speck_of_dust_leave_the_gap_alone():
+    ranges = view(0.5)
+    ranges[::3], ranges[1::7], ranges[2::11], ranges[5::13] = np.nan, np.inf, -np.inf, 0.0
+    ranges[400] = 0.2
+    sensors = follower()
+    sensors.add_scan(10.0, scan(ranges))
+    assert sensors.gap == pytest.approx(0.5, abs=0.002)
+
+
+@pytest.mark.parametrize("ranges", [view(None), np.full(801, np.nan), []], ids=["walls", "nan", "empty"])
+def test_a_scan_without_the_car_ahead_is_no_reading(ranges):
+    sensors = follower()
+    sensors.add_scan(10.0, scan(ranges))
+    assert sensors.stale(10.0) == {"range": "it does not see the car ahead"}
+
+
+def test_one_jump_of_a_slow_range_sensor_is_ridden_out():
+    sensors = follower(range_offset=0.1, sensor_timeout=0.5)
+    sensors.add_range(9.6, 0.6, 0.02, 4.0)
+    sensors.add_range(9.8, 2.0, 0.02, 4.0)
+    assert (sensors.gap, sensors.stale(10.0)) == (pytest.approx(0.5), {})
+    sensors.add_range(10.0, 0.7, 0.02, 4.0)
+    assert sensors.gap == pytest.approx(0.6)
+
+
+def test_a_jump_that_lasts_makes_the_sensor_stale():
+    sensors = follower()
+    for time, distance in [(9.6, 2.0), (9.8, 0.5), (10.0, 0.5)]:
+        sensors.add_range(time, distance, 0.02, 4.0)
+    assert sensors.stale(10.0) == {"range": "the gap jumped from 2.00 to 0.50 m"}
+
+
+def test_a_pose_is_carried_to_the_step_along_the_arc_that_the_car_drives():
+    sensors = follower()
+    sensors.add_odometry(10.01, 1.5, 1.5 / RADIUS)
+    pose = sensors.pose(10.04)
+    expected = (RADIUS * math.cos(0.04), RADIUS * math.sin(0.04), math.pi / 2 + 0.04)
+    assert (pose.x, pose.y, pose.heading) == pytest.approx(expected, abs=1e-5)
+
+
+def test_a_pose_at_the_rear_axle_is_moved_to_the_centre():
+    assert follower(pose_offset=0.16).pose(10.0).y == pytest.approx(0.16)
+
+
+def test_a_reordered_reading_does_not_replace_a_newer_one():
+    sensors = follower()
+    sensors.add_odometry(9.99, 3.0, 0.0)
+    assert sensors.speed == 0.0
+
+
+def test_the_leader_needs_no_range_and_each_sensor_goes_stale_by_itself():
+    sensors = Sensors(Scenario(), CIRCLE, leader=True)
+    sensors.add_odometry(1.0, 0.0, 0.0)
+    sensors.add_pose(1.2, Pose(RADIUS, 0.0, 0.0))
+    assert [list(sensors.stale(time)) for time in (1.29, 1.31, 1.51)] == [[], ["odom"], ["odom", "pose"]]
+    assert math.isnan(sensors.gap)
+
+
+def test_an_unset_quaternion_is_not_a_heading():
+    assert math.isnan(heading_of(0.0, 0.0, 0.0, 0.0))
+    assert heading_of(0.0, 0.0, math.sin(1.2), math.cos(1.2)) == pytest.approx(2.4)
+
+
+@settings(max_examples=150, derandomize=True, deadline=None)
+@given(st.lists(st.floats(width=32), min_size=12, max_size=12), st.lists(st.floats(width=32), max_size=20))
+def test_no_reading_makes_a_sample_that_is_not_finite(numbers, ranges):
+    sensors = follower()
+    sensors.add_range(10.0, 0.5, 0.0, 4.0)
+    sensors.add_odometry(10.01, *numbers[:2])
+    sensors.add_pose(10.01, Pose(*numbers[2:5]))
+    sensors.add_range(10.01, *numbers[5:8])
+    sensors.add_scan(10.02, Scan(*numbers[8:], ranges))
+    pose = sensors.pose(10.05)
+    assert np.isfinite([pose.x, pose.y, pose.heading, sensors.speed, sensors.gap]).all()

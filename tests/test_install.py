@@ -1,0 +1,110 @@
+"""The wheel, the colcon package, ./run's refusals and the Docker files. `.ci/install` does the slow rest."""
+
+import importlib.util
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+
+from platoon_wm.ros.graph import describe
+from platoon_wm.scenario import load_scenario
+
+SHIPPED = """
+import json, platoon_wm
+from platoon_wm.paths import data_dir
+print(json.dumps([platoon_wm.__path__[0], *(str(data_dir(kind)) for kind in ("config", "launch", "msg"))]))
+"""
+
+
+def run(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def need(module):
+    if not importlib.util.find_spec(module):
+        pytest.skip(f"{module} is not installed")
+
+
+def files_in(folder):
+    files = (file for file in Path(folder).rglob("*") if file.is_file() and "__pycache__" not in file.parts)
+    return {file.relative_to(folder) for file in files}
+
+
+def assert_whole_without_the_checkout(site, prefix, project_root):
+    output = run(sys.executable, "-c", SHIPPED, cwd=prefix, env=os.environ | {"PYTHONPATH": str(site)})
+    package, config, launch, msg = map(Path, json.loads(output))
+    for installed, source in [
+        (package, "src/platoon_wm/platoon_wm"),
+        (config, "config"),
+        (launch, "launch"),
+        (msg.parent, "src/platoon_wm_msgs"),
+    ]:
+        assert installed.is_relative_to(prefix)
+        assert not files_in(project_root / source) - files_in(installed)
+
+
+def test_the_wheel_holds_every_file_and_finds_them(project_root, tmp_path):
+    need("hatchling")
+    run(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=project_root)
+    shutil.unpack_archive(next(tmp_path.glob("*.whl")), tmp_path / "site", "zip")
+    assert_whole_without_the_checkout(tmp_path / "site", tmp_path, project_root)
+
+
+def test_colcon_installs_every_file_and_the_node_program(project_root, tmp_path):
+    need("colcon_ros")
+    ignore = ["--packages-ignore", "platoon_wm_msgs"]
+    run(sys.executable, "-m", "colcon", "build", "--base-paths", project_root, *ignore, cwd=tmp_path)
+    prefix = tmp_path / "install" / "platoon_wm"
+    assert_whole_without_the_checkout(next(prefix.glob("**/*-packages")), prefix, project_root)
+    assert os.access(prefix / "lib" / "platoon_wm" / "platoon-wm-node", os.X_OK)
+    assert (prefix / "share" / "ament_index" / "resource_index" / "packages" / "platoon_wm").is_file()
+
+
+@pytest.mark.parametrize(
+    ("present", "advice"), [([], "python3 python3-venv"), (["python3"], "cmake make g++")]
+)
+def test_run_says_what_to_install_before_it_installs_anything(present, advice, project_root, tmp_path):
+    need("rclpy")
+    tools = tmp_path / "bin"
+    tools.mkdir()
+    for name in ["bash", "dirname", "realpath", *present]:
+        (tools / name).symlink_to(sys._base_executable if name == "python3" else shutil.which(name))
+    script = shutil.copy(project_root / "run", tmp_path)
+    done = subprocess.run([script], env={"PATH": str(tools)}, capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (1, "")
+    assert f"sudo apt install {advice}" in done.stderr
+    assert not (tmp_path / ".venv").exists()
+
+
+def test_the_dockerfile_passes_hadolint(project_root):
+    hadolint = shutil.which("hadolint", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    if not hadolint:
+        pytest.skip("hadolint is not installed")
+    assert run(hadolint, project_root / "docker" / "Dockerfile") == ""
+
+
+def test_the_compose_file_meets_the_compose_specification(project_root):
+    need("check_jsonschema")
+    schema = ["--builtin-schema", "vendor.compose-spec"]
+    assert "ok" in run(
+        sys.executable, "-m", "check_jsonschema", *schema, project_root / "docker" / "compose.yaml"
+    )
+
+
+def test_the_containers_together_start_each_node_of_the_platoon_once(project_root):
+    folder = project_root / "docker"
+    names = []
+    for service in yaml.safe_load((folder / "compose.yaml").read_text())["services"].values():
+        command, file, *words = service["command"]
+        assert command == "launch"
+        scenario = load_scenario(str(folder / "data" / file), dict(word.split(":=") for word in words))
+        names += [node.name for node in describe(scenario)]
+    cars = [f"/car_{car}/{role}" for car in (1, 2, 3, 4) for role in ("bridge", "vehicle")]
+    assert sorted(names) == [*cars, "/platoon/supervisor"]
