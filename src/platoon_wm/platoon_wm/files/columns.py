@@ -32,7 +32,12 @@ class Quantity:
 
     def factor(self, heading: str) -> float | None:
         """What turns the column's numbers into SI units, or None if it holds something else."""
-        return self._headings.get("".join(_words(heading)))
+        words = _words(heading)
+        for cut in range(1, min(len(words), 6)):  # The unit twice: `x_m (m)` is not in mm.
+            size = self._headings.get("".join(words[:cut]))
+            if size and size == self.units.get("".join(words[cut:])):
+                return size
+        return self._headings.get("".join(words))
 
     def resembles(self, heading: str) -> bool:
         """Whether the heading begins with one of the names, whatever follows."""

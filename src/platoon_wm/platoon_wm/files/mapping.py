@@ -20,6 +20,7 @@ MAX_VALUES = 20_000
 """Keys and values in one file, with each alias counted as all that it stands for."""
 
 _NULLS = ("", "~", "null", "Null", "NULL")
+_NOT_TEXT = re.compile(f"[{UNDECODABLE}\0\ud800-\udfff]")
 _SPACELESS_KEY = re.compile(r"\s*[A-Za-z_]\w*\s*(:=|=|:(?![\s/\\]|$))")
 
 
@@ -45,6 +46,8 @@ def read_mapping(path: Path | str) -> Document:
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
         raise fault(path, line, "a character is not printable; save the file as UTF-8") from None
+    except InputError:
+        raise
     except (ValueError, OverflowError) as error:  # The scanner lets an impossible \U escape through.
         raise fault(path, None, f"not valid YAML: {error}") from None
 
@@ -119,7 +122,7 @@ class _Builder:
 
     def _scalar(self, event: Any) -> str | None:
         text = str(event.value)
-        if UNDECODABLE in text or not text.replace("\n", "").replace("\t", "").isprintable():
+        if _NOT_TEXT.search(text):
             raise self._fault(event, f"{quote(text)} is not UTF-8 text; save the file as UTF-8")
         return None if event.style is None and text in _NULLS else text
 

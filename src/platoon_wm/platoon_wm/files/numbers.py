@@ -8,7 +8,8 @@ from platoon_wm.files.text import quote
 _MINUS = str.maketrans("\u2212\u2013", "--")
 _SPELLINGS = {
     mark: re.compile(
-        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} '\u2019_]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?",
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} '\u2019_]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"(?:[eE][+-]?\d+)?",
         re.ASCII,
     )
     for mark, group in ((".", ","), (",", "."))

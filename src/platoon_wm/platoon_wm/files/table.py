@@ -65,7 +65,7 @@ class Table:
             raise self._header_fault(f"both {both} could be {name}; rename or remove one")
         if not found and (near := next(filter(quantity.resembles, self.headings), None)):
             raise self._header_fault(
-                f"{quote(near)} looks like {name} in an unknown unit; give it in {quantity.advice}, or rename it"
+                f"{quote(near)} looks like {name} in an unknown unit; use {quantity.advice}, or rename it"
             )
         return found[0] if found else None
 

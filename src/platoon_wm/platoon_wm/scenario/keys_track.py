@@ -30,6 +30,12 @@ class TrackKeys:
         low=0.01,
         high=20,
     )
-    speed: float = key(1.35, "Speed on the straights of a track without speeds.", unit="m/s", low=0.1, high=5)
+    speed: float = key(
+        1.35,
+        "Mean speed on a built-in track; top speed on a track file without speeds.",
+        unit="m/s",
+        low=0.1,
+        high=5,
+    )
     speed_scale: float = key(1.0, "Factor on the speeds of the track or speed profile.", low=1e-3, high=1e3)
     speed_profile: str | None = key(None, "File of time and speed; replaces the track's speeds.", path=True)
