@@ -1,0 +1,132 @@
+"""The paper's nonlinear car, and its inverse.
+
+    x' = v cos(psi) - psi' (c8 + c9 v^2) sin(psi)       psi' = tan(c1 delta + c2) v / (c3 + c4 v^2)
+    y' = v sin(psi) + psi' (c8 + c9 v^2) cos(psi)       v'   = c5 + c6 (v - v^d) + c7 (v - v^d)^2
+
+The scalar functions take one car's constants `c`; ``f.py_func(c, array)`` applies one to whole arrays.
+"""
+
+import numpy as np
+
+from platoon_wm.compiled import Floats, inlined, kernel
+from platoon_wm.model.clock import STEP
+
+PAPER_CONSTANTS = np.array(
+    [1.6615e-5, -1.9555e-7, 3.619e-6, 4.382e-7, -8.1112e-2, -1.4736, 1.2569e-1, 7.6459e-2, -1.3991e-2]
+)
+"""c1 to c9, from Porter et al."""
+
+
+@inlined
+def acceleration(c: Floats, speed: float, command: float) -> float:
+    """Return v'."""
+    excess = speed - command
+    return c[4] + c[5] * excess + c[6] * excess * excess  # type: ignore[no-any-return]
+
+
+@inlined
+def wheel_tangent(c: Floats, steering: float) -> float:
+    """Return tan(c1 delta + c2)."""
+    return np.tan(c[0] * steering + c[1])  # type: ignore[no-any-return]
+
+
+@inlined
+def wheelbase(c: Floats, speed: float) -> float:
+    """Return c3 + c4 v^2, which divides the wheel's tangent to give the turn per metre."""
+    return c[2] + c[3] * speed * speed  # type: ignore[no-any-return]
+
+
+@inlined
+def slip_arm(c: Floats, speed: float) -> float:
+    """Return c8 + c9 v^2: the sideways speed per unit of yaw rate."""
+    return c[7] + c[8] * speed * speed  # type: ignore[no-any-return]
+
+
+@kernel
+def turn_of(c: Floats, speed: float, steering: float) -> float:
+    """Return psi' / v, in 1/m, for a steering input. A real car's wheel angle is atan(wheelbase x this)."""
+    return wheel_tangent(c, steering) / wheelbase(c, speed)
+
+
+@kernel
+def steering_for(c: Floats, speed: float, turn: float) -> float:
+    """Invert `turn_of`."""
+    return (np.arctan(turn * wheelbase(c, speed)) - c[1]) / c[0]  # type: ignore[no-any-return]
+
+
+@inlined
+def _rates(
+    c: Floats, heading: float, speed: float, command: float, tangent: float
+) -> tuple[float, float, float, float]:
+    speed = max(speed, 0.0)
+    yaw_rate = tangent * speed / wheelbase(c, speed)
+    sideways = yaw_rate * slip_arm(c, speed)
+    cos, sin = np.cos(heading), np.sin(heading)
+    return (
+        speed * cos - sideways * sin,
+        speed * sin + sideways * cos,
+        yaw_rate,
+        acceleration(c, speed, command),
+    )
+
+
+@kernel
+def integrate(constants: Floats, state: Floats, command: Floats) -> None:
+    """Advance `state` (trials, cars, 4) in place by one Runge-Kutta step. Cars do not reverse."""
+    for trial in range(state.shape[0]):
+        for car in range(state.shape[1]):
+            c = constants[car]
+            heading, speed = state[trial, car, 2], state[trial, car, 3]
+            wanted, tangent = command[trial, car, 0], wheel_tangent(c, command[trial, car, 1])
+            k1 = _rates(c, heading, speed, wanted, tangent)
+            k2 = _rates(c, heading + STEP / 2 * k1[2], speed + STEP / 2 * k1[3], wanted, tangent)
+            k3 = _rates(c, heading + STEP / 2 * k2[2], speed + STEP / 2 * k2[3], wanted, tangent)
+            k4 = _rates(c, heading + STEP * k3[2], speed + STEP * k3[3], wanted, tangent)
+            for axis in range(4):
+                state[trial, car, axis] += STEP / 6 * (k1[axis] + 2 * k2[axis] + 2 * k3[axis] + k4[axis])
+            state[trial, car, 3] = max(state[trial, car, 3], 0.0)
+
+
+@kernel
+def invert_drive(constants: Floats, speed: Floats, wanted: Floats) -> tuple[Floats, Floats]:
+    """Return the command v^d that gives the `wanted` acceleration, and alpha = dv'/dv there.
+
+    Both are (trials, cars). Past the strongest braking of the parabola, the result is that braking.
+    """
+    command, alpha = np.empty_like(speed), np.empty_like(speed)
+    for trial in range(speed.shape[0]):
+        for car in range(speed.shape[1]):
+            c = constants[car]
+            constant = c[4] - wanted[trial, car]
+            root = np.sqrt(max(c[5] * c[5] - 4 * c[6] * constant, 1e-4))
+            command[trial, car] = speed[trial, car] - 2 * constant / (root - c[5])
+            alpha[trial, car] = -root
+    return command, alpha
+
+
+@kernel
+def invert_steering(constants: Floats, speed: Floats, curvature: Floats) -> Floats:
+    """Linearise the steering about a path of the given curvature.
+
+    Returns (trials, cars, 4): the steering that follows it; the slip angle, by which the path leads the
+    heading; d(psi')/d(delta); and the slip arm.
+    """
+    out = np.empty((*speed.shape, 4))
+    for trial in range(speed.shape[0]):
+        for car in range(speed.shape[1]):
+            c, v = constants[car], speed[trial, car]
+            arm, base = slip_arm(c, v), wheelbase(c, v)
+            slip_sine = min(max(curvature[trial, car] * arm, -0.9), 0.9)
+            turn = curvature[trial, car] / np.sqrt(1 - slip_sine * slip_sine)
+            out[trial, car, 0] = steering_for(c, v, turn)
+            out[trial, car, 1] = np.arcsin(slip_sine)
+            out[trial, car, 2] = c[0] * v * (1 + (turn * base) ** 2) / base
+            out[trial, car, 3] = arm
+    return out
+
+
+def stopping_distances(c: Floats, speeds: Floats) -> Floats:
+    """Return the distance to rest under a zero command, from each of the rising `speeds`, which begin at 0."""
+    middles = (speeds[1:] + speeds[:-1]) / 2
+    braking = np.maximum(-acceleration.py_func(c, middles, 0.0), 1e-3)  # type: ignore[attr-defined]
+    return np.concatenate([[0.0], np.cumsum(middles / braking * np.diff(speeds))])

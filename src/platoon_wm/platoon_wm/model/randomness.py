@@ -1,0 +1,70 @@
+"""Seed streams. Each trial owns its streams, so its result does not depend on the batch around it."""
+
+from collections.abc import Sequence
+from enum import IntEnum
+
+import numpy as np
+
+from platoon_wm.compiled import Floats
+
+_BLOCK_VALUES = 4096
+
+
+class Purpose(IntEnum):
+    """The independent streams of one seed."""
+
+    WORLD = 0
+    WATERMARK = 1
+    DITHER = 2
+    RADIO = 3
+    ATTACK_PLAN = 4
+    ATTACK = 5
+    FLEET = 6
+
+
+class Role(IntEnum):
+    """Runs that must share no noise with a user's runs, nor with each other."""
+
+    FITTING = 1
+    THRESHOLD = 2
+    ATTACKER = 3
+
+
+def reserved_seed(role: Role, number: int) -> int:
+    """Return a seed above any that the key `seed` can reach."""
+    return (int(role) << 48) + int(number)
+
+
+def generator(seed: int | None, purpose: Purpose, car: int = 0) -> np.random.Generator:
+    """Return one stream of `seed`; for None, one seeded from the operating system's entropy."""
+    entropy = None if seed is None else int(seed)
+    return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(int(purpose), int(car))))
+
+
+class Stream:
+    """Standard normal or uniform numbers for one step at a time, drawn in blocks for speed."""
+
+    def __init__(
+        self, generators: Sequence[np.random.Generator], shape: tuple[int, ...], uniform: bool = False
+    ):
+        self._generators = list(generators)
+        self._uniform = uniform
+        steps = max(1, min(256, _BLOCK_VALUES // int(np.prod(shape))))
+        self._block = np.empty((len(self._generators), steps, *shape))
+        self._used = steps
+
+    @classmethod
+    def of(
+        cls, seeds: Sequence[int], purpose: Purpose, shape: tuple[int, ...], uniform: bool = False
+    ) -> "Stream":
+        """Make a stream with one generator for each trial."""
+        return cls([generator(seed, purpose) for seed in seeds], shape, uniform)
+
+    def draw(self) -> Floats:
+        """Return the next numbers, shaped (generators, *shape)."""
+        if self._used == self._block.shape[1]:
+            for source, block in zip(self._generators, self._block, strict=True):
+                (source.random if self._uniform else source.standard_normal)(out=block)
+            self._used = 0
+        self._used += 1
+        return self._block[:, self._used - 1].copy()
