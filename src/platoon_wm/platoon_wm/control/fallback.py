@@ -1,0 +1,40 @@
+"""Level 1: following by the car's own range and speed."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from platoon_wm.compiled import Bools, Floats
+from platoon_wm.control.levels import Level
+from platoon_wm.control.observer import Observer
+from platoon_wm.model.layout import REPORT_GAP, REPORT_SPEED
+from platoon_wm.model.platoon import HEADWAY, STANDSTILL_GAP, Platoon
+
+
+class Fallback:
+    """The paper's constant-headway law, with a floor under the gap. It has no way to hear the radio."""
+
+    def __init__(self, platoon: Platoon, trials: int, cars: Sequence[int]):
+        level = Level(1, platoon.scenario.cars, cars)
+        self._gap = platoon.scenario.gap
+        self._follows = level.cars > 0
+        self._observer = Observer(level, trials, np.full(len(cars), self._gap))
+
+    def restart(self, own: Floats, speed: Floats, which: Bools) -> None:
+        """Start from the car's `own` report, with the car ahead at the same speed. `speed` is the reference."""
+        gap = np.nan_to_num(own[..., REPORT_GAP] - self._gap)
+        faster = np.nan_to_num(own[..., REPORT_SPEED] - speed)
+        estimate = self._observer.estimate
+        fresh = np.stack([np.where(self._follows, gap, faster), faster, faster], axis=-1)
+        estimate[which] = fresh[which][:, : estimate.shape[-1]]
+
+    def feedback(self, speed: Floats, alpha: Floats) -> Floats:
+        """Return the deviation from the feed-forward command, for the reference `speed`."""
+        own_speed = speed + self._observer.estimate[..., -1]
+        wanted_gap = HEADWAY * speed + np.maximum(0, STANDSTILL_GAP - HEADWAY * own_speed)
+        return self._observer.feedback(alpha) + self._follows * (self._gap - wanted_gap)
+
+    def update(self, own: Floats, speed: Floats, own_input: Floats, alpha: Floats, active: Bools) -> None:
+        """Advance the observer by one step."""
+        reading = np.ascontiguousarray(own[..., : REPORT_SPEED + 1])
+        self._observer.update(self._observer.residual(reading, speed, active), own_input, alpha, active)

@@ -1,0 +1,40 @@
+"""Each car's private random additions to its command."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from platoon_wm.compiled import Floats
+from platoon_wm.model.randomness import Purpose, Stream, generator
+from platoon_wm.scenario import Scenario
+
+_SPEED_PER_DEVIATION = 1.8
+
+
+class Watermark:
+    """One stream per trial and car. With None for `seeds`, one trial seeded from the system's entropy."""
+
+    def __init__(self, scenario: Scenario, seeds: Sequence[int] | None, cars: Sequence[int]):
+        trials: Sequence[int | None] = [None] if seeds is None else seeds
+        self._deviation, self._dither = scenario.watermark_variance**0.5, scenario.steering_dither
+        self._none = np.zeros((len(trials), len(cars)))
+        self._throttle, self._steering = (
+            Stream([generator(seed, purpose, car) for seed in trials for car in cars], ())
+            if size > 0
+            else None
+            for purpose, size in ((Purpose.WATERMARK, self._deviation), (Purpose.DITHER, self._dither))
+        )
+
+    def draw(self, speed: Floats) -> Floats:
+        """Return the paper's e. It fades at a low reference `speed`, where a command cannot go below zero."""
+        if self._throttle is None:
+            return self._none
+        return self._throttle.draw().reshape(speed.shape) * np.minimum(
+            self._deviation, speed / _SPEED_PER_DEVIATION
+        )
+
+    def dither(self) -> Floats:
+        """Return the addition to the steering, which makes a drive rich enough to identify the car."""
+        if self._steering is None:
+            return self._none
+        return self._dither * self._steering.draw().reshape(self._none.shape)
