@@ -1,0 +1,86 @@
+"""What a detector sees, and what it must provide."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol
+
+from numpy.typing import NDArray
+
+from platoon_wm.compiled import Bools, Floats, Ints, Shared
+from platoon_wm.control.levels import Level
+from platoon_wm.model.platoon import Platoon
+
+Tables = Mapping[str, NDArray[Any]]
+"""What calibration learns. Each array's first axis is the channel; ``"threshold"`` is always there."""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """All that the cars know in one step. A row is a car; a missing or unused entry is NaN."""
+
+    armed: Bools
+    """(trials, rows): whether the car is up to speed and listens to the radio."""
+    index: Ints
+    """(trials, rows): h_i(n)."""
+    speed: Floats
+    """(trials, rows): the reference speed."""
+    alpha: Floats
+    """(trials, rows): the linearised drive train."""
+    watermark: Floats
+    """(trials, rows): the car's own watermark, as it acted during the last step."""
+    reading: Floats
+    """(trials, channels, 2): each channel's distance and speed, all from `radio_latency` steps ago."""
+    residual: Floats
+    """(trials, channels, 2): the observer's residual r."""
+
+
+class CleanRuns(Protocol):
+    """Attack-free driving, simulated or recorded. Each method yields batches, and a batch yields its steps."""
+
+    @property
+    def fitting_steps(self) -> int:
+        """How many steps `fitting` yields at the most, over all trials."""
+
+    @property
+    def checking_steps(self) -> int:
+        """How many steps `checking` yields at the most, over all trials."""
+
+    def fitting(self) -> Iterable[Iterable[Evidence]]:
+        """Yield the data to fit to; every call yields the same."""
+
+    def checking(self) -> Iterable[Iterable[Evidence]]:
+        """Yield other data, to set thresholds on."""
+
+
+@dataclass(frozen=True, eq=False)
+class Setup(Shared):
+    """What a detector is built from. `level` and `tables` cover the channels into the cars that it serves."""
+
+    platoon: Platoon
+    level: Level
+    tables: Tables
+
+    def having(self, **tables: NDArray[Any]) -> "Setup":
+        """Return a copy with more tables."""
+        return Setup(self.platoon, self.level, {**self.tables, **tables})
+
+
+class Detector(ABC):
+    """Tests every channel into some cars, for a batch of trials. Most detectors extend `ScoreDetector`."""
+
+    depends_on: ClassVar[tuple[str, ...]] = ()
+    """The keys that its calibration depends on, beyond those that shape the platoon's motion."""
+
+    def __init__(self, setup: Setup, trials: int):
+        self.setup = setup
+        self.trials = trials
+
+    @classmethod
+    @abstractmethod
+    def calibrate(cls, setup: Setup, clean: CleanRuns) -> Tables:
+        """Learn the tables from clean runs of the whole platoon."""
+
+    @abstractmethod
+    def update(self, evidence: Evidence) -> tuple[Floats, Bools]:
+        """Return the statistic (NaN where nothing was tested) and the alarms, both (trials, channels)."""

@@ -1,0 +1,102 @@
+"""Detectors that alarm when a score passes one threshold, set by the wanted time between false switches."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from platoon_wm.compiled import Bools, Floats
+from platoon_wm.detection.base import CleanRuns, Detector, Evidence, Setup, Tables
+from platoon_wm.errors import InputError
+from platoon_wm.model.clock import STEP, steps_in
+
+BLOCK_SECONDS = 5.0
+MIN_BLOCKS = 10
+_TAIL_SHARE, _MIN_TAIL = 0.1, 8
+
+
+class ScoreDetector(Detector):
+    """Subclasses write `score`, and `fit` if they learn anything. The score's tail should be about exponential."""
+
+    depends_on = ("false_switch_time",)
+    least_tail_scale = 0.0
+    """A bound from theory under the scale of that tail."""
+
+    @abstractmethod
+    def score(self, evidence: Evidence) -> Floats:
+        """Return (trials, channels): higher is more suspicious, and NaN is untested."""
+
+    @classmethod
+    def fit(cls, setup: Setup, clean: CleanRuns) -> Tables:
+        """Learn any tables that `score` needs."""
+        return {}
+
+    @classmethod
+    def calibrate(cls, setup: Setup, clean: CleanRuns) -> Tables:
+        """Fit, then extrapolate the platoon's highest scores on other data to the wanted rate."""
+        setup = setup.having(**cls.fit(setup, clean))
+        peaks = np.concatenate([np.empty(0), *(cls._block_peaks(setup, batch) for batch in clean.checking())])
+        threshold = tail_threshold(peaks, setup.platoon.scenario.false_switch_time, cls.least_tail_scale)
+        return {**setup.tables, "threshold": np.full(len(setup.level.channels), threshold)}
+
+    @classmethod
+    def _block_peaks(cls, setup: Setup, batch: Iterable[Evidence]) -> Floats:
+        detector, highest = None, []
+        for evidence in batch:
+            detector = detector or cls(setup, len(evidence.armed))
+            score = detector.score(evidence)
+            highest.append(np.where(evidence.armed.any(axis=1), np.fmax.reduce(score, axis=1), np.nan))
+        size = steps_in(BLOCK_SECONDS)
+        tested = [series[~np.isnan(series)] for series in np.transpose(highest)]
+        blocks = [series[: len(series) // size * size].reshape(-1, size).max(axis=1) for series in tested]
+        return np.concatenate([np.empty(0), *blocks])
+
+    def update(self, evidence: Evidence) -> tuple[Floats, Bools]:
+        """Compare the score with the threshold."""
+        score = self.score(evidence)
+        return score, score > self.setup.tables["threshold"]
+
+
+def tail_threshold(peaks: Floats, mean_time: float, least_scale: float = 0.0) -> float:
+    """Return the level that one of the `peaks`, each of BLOCK_SECONDS, passes once in `mean_time` seconds.
+
+    Peaks over threshold: the highest tenth is taken to be exponential, with its scale one standard error up.
+    """
+    if len(peaks) < MIN_BLOCKS:
+        raise InputError(
+            f"too little data for a threshold: {len(peaks) * BLOCK_SECONDS:.0f} s of driving at speed, "
+            f"where {MIN_BLOCKS * BLOCK_SECONDS:.0f} s is the least"
+        )
+    count = max(_MIN_TAIL, int(_TAIL_SHARE * len(peaks)))
+    highest = np.sort(peaks)[::-1]
+    wanted = BLOCK_SECONDS / mean_time * len(peaks)
+    if wanted >= count:
+        return float(highest[int(wanted)])
+    scale = max(float(np.mean(highest[:count] - highest[count])) * (1 + count**-0.5), least_scale)
+    return float(highest[count] + scale * np.log(count / wanted))
+
+
+def moments(clean: CleanRuns, make: Callable[[int], Callable[[Evidence], Floats]]) -> tuple[Floats, Floats]:
+    """Return the mean and deviation over the fitting data of features (trials, channels, ...), NaN aside.
+
+    `make` takes the number of trials in a batch, and returns the function that gives each step's features.
+    """
+    sums = np.zeros(())
+    for batch in clean.fitting():
+        features = None
+        for evidence in batch:
+            features = features or make(len(evidence.armed))
+            values = features(evidence)
+            seen = ~np.isnan(values)
+            values = np.where(seen, values, 0.0)
+            sums = sums + np.stack([seen.sum(axis=0), values.sum(axis=0), (values**2).sum(axis=0)])
+    most = float(sums[0].max()) * STEP if sums.ndim else 0.0
+    if most < 2 * BLOCK_SECONDS:
+        raise InputError(
+            f"too little data to fit the detector: {most:.0f} s of driving at speed, "
+            f"where {2 * BLOCK_SECONDS:.0f} s is the least"
+        )
+    count = np.maximum(sums[0], 1)
+    mean = sums[1] / count
+    variance = sums[2] / count - mean**2
+    return mean, np.sqrt(np.where(variance > 1e-12, variance, 1.0))
