@@ -1,0 +1,77 @@
+"""What an attack knows, and what it must provide."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Protocol
+
+import numpy as np
+
+from platoon_wm.compiled import Bools, Floats, Ints, Shared
+from platoon_wm.control.levels import Channels
+from platoon_wm.model.clock import STEP
+from platoon_wm.model.platoon import Platoon
+
+
+class Shadow(Protocol):
+    """A platoon that the attacker simulates, with noise and watermarks of its own."""
+
+    def step(self, position: Floats, speed: Floats, follow: Bools) -> Floats:
+        """Move the trials that `follow` to the given cars' state, advance one step, and return the reports."""
+
+
+class Tools(Protocol):
+    """What an attacker can prepare from public knowledge."""
+
+    def recording(self, platoon: Platoon, seeds: Sequence[int]) -> Floats:
+        """Return the reports of `attack_bag` or of other clean runs: (steps, trials or 1, cars, 3)."""
+
+    def shadow(self, platoon: Platoon, seeds: Sequence[int]) -> Shadow:
+        """Start a simulation of the platoon."""
+
+
+@dataclass(frozen=True, eq=False)
+class Context(Shared):
+    """One attack in a batch of trials. `start`, `size` and `time` are (trials, 1, 1), to broadcast on reports."""
+
+    platoon: Platoon
+    channels: Channels
+    seeds: Sequence[int]
+    start: Ints
+    size: Floats
+    time: Floats
+    tools: Tools
+
+    def elapsed(self, step: int) -> Floats:
+        """Return the seconds since each trial's attack began: 0 in its first step, and before."""
+        return np.maximum(step - self.start, 0) * STEP
+
+
+class Attack(ABC):
+    """Forges reports. The network picks the channels, fields and steps in which the forgery is delivered."""
+
+    fields: ClassVar[tuple[str, ...]] = ("gap", "speed", "position")
+    """What it falsifies, unless `attack_field` says otherwise."""
+    size: ClassVar[float] = 0.0
+    """The default of `attack_size`."""
+    time: ClassVar[float] = np.inf
+    """The default of `attack_time`."""
+    size_range: ClassVar[tuple[float, float] | None] = None
+    time_range: ClassVar[tuple[float, float] | None] = None
+    """Where the search looks for the worst size and time; None if the attack has no such parameter."""
+    listens: ClassVar[bool] = True
+    """Whether `forge` must see the steps before the start. False saves time if it keeps no state."""
+    copies = 1
+    """How often the attacker node sends each attacked message."""
+
+    def __init__(self, context: Context):
+        self.context = context
+
+    @staticmethod
+    def targets(channels: Channels) -> Bools:
+        """Return the channels to attack when the scenario names none."""
+        return channels.radio
+
+    @abstractmethod
+    def forge(self, step: int, sent: Floats) -> Floats:
+        """Return false reports, by sender like `sent` (trials, cars, 3) or by channel. NaN drops a message."""

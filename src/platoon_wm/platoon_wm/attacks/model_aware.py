@@ -1,0 +1,42 @@
+"""An attacker who knows everything but the cars' watermarks."""
+
+import numpy as np
+
+from platoon_wm.attacks.base import Attack, Context
+from platoon_wm.attacks.replay import transplant
+from platoon_wm.compiled import Floats
+from platoon_wm.model.clock import STEP
+from platoon_wm.model.layout import REPORT_GAP, REPORT_POSITION, REPORT_SPEED
+
+_POSITION_GAIN = 0.3
+
+
+class ModelAware(Attack):
+    """Simulates the platoon with watermarks of its own, from the overheard state, so that nothing jumps.
+
+    Each distance then also creeps by `size` metres a second, which does the harm.
+    """
+
+    size, size_range = 0.003, (-0.05, 0.05)
+
+    def __init__(self, context: Context):
+        super().__init__(context)
+        self._shadow = context.tools.shadow(context.platoon, context.seeds)
+        self._position: Floats | None = None
+
+    def forge(self, step: int, sent: Floats) -> Floats:
+        context = self.context
+        simulated = self._shadow.step(*self._track(sent), follow=(step <= context.start).ravel())
+        forged = transplant(context, step, simulated, sent, distance=True)
+        forged[..., [REPORT_GAP, REPORT_POSITION]] += context.size * context.elapsed(step)
+        return forged
+
+    def _track(self, sent: Floats) -> tuple[Floats, Floats]:
+        """Filter the overheard positions by the overheard speeds."""
+        position, speed = sent[..., REPORT_POSITION], np.nan_to_num(sent[..., REPORT_SPEED])
+        if self._position is None:
+            self._position = np.where(np.isfinite(position), position, self.context.platoon.marks)
+        else:
+            expected = self._position + STEP * speed
+            self._position = expected + _POSITION_GAIN * np.nan_to_num(position - expected)
+        return self._position, speed

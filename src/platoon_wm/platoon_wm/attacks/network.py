@@ -1,0 +1,117 @@
+"""The way from senders to receivers: the attacker in the middle, and the radio's honest losses."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from platoon_wm.attacks import plan
+from platoon_wm.attacks.base import Attack, Context, Tools
+from platoon_wm.compiled import Bools, Floats, Ints, kernel
+from platoon_wm.control.levels import channels_of
+from platoon_wm.errors import InputError
+from platoon_wm.model.clock import steps_in
+from platoon_wm.model.platoon import Platoon
+from platoon_wm.model.randomness import Purpose, Stream
+from platoon_wm.scenario import Scenario
+
+
+class Network:
+    """Treats each channel of each trial on its own.
+
+    `start` and `end` are steps, by trial; `attacked` is (trials, channels). To give each trial its own
+    parameters of one attack, pass a scenario for each as `variants`.
+    """
+
+    def __init__(
+        self, platoon: Platoon, seeds: Sequence[int], tools: Tools, variants: Sequence[Scenario] | None = None
+    ):
+        scenario = self._scenario = platoon.scenario
+        variants = variants or [scenario] * len(seeds)
+        plan.check_plan(scenario)
+        self.channels = channels_of(scenario.level, scenario.cars)
+        shape = (len(seeds), len(self.channels))
+        self.start = np.array([plan.onset(*trial) for trial in zip(variants, seeds, strict=True)])
+        self.end = np.array(
+            [plan.NEVER if v.attack_end is None else steps_in(v.attack_end) for v in variants]
+        )
+        self.attacked = np.zeros(shape, bool)
+        self._fields = np.zeros((len(seeds), 3), bool)
+        self._attack = None if scenario.attack == "none" else self._plan(platoon, seeds, tools, variants)
+        self.copies = 1 if self._attack is None else self._attack.copies
+        self._first = 0 if self._attack is not None and self._attack.listens else int(self.start.min())
+        self._own_channel = np.arange(shape[1])
+        self._lost = np.zeros(shape, bool)
+        self._outage = np.zeros(shape, np.int64)
+        self._chance = (
+            Stream.of(seeds, Purpose.RADIO, shape[1:], uniform=True) if scenario.radio_loss else None
+        )
+
+    def _plan(
+        self, platoon: Platoon, seeds: Sequence[int], tools: Tools, variants: Sequence[Scenario]
+    ) -> Attack:
+        kind = plan.attack_class(platoon.scenario)
+        for trial, (variant, seed) in enumerate(zip(variants, seeds, strict=True)):
+            self.attacked[trial] = plan.attacked_channels(variant, self.channels, seed)
+            self._fields[trial] = plan.attacked_fields(variant)
+        size = np.array([kind.size if v.attack_size is None else v.attack_size for v in variants])
+        time = np.array([kind.time if v.attack_time is None else v.attack_time for v in variants])
+        by_trial = (values.reshape(-1, 1, 1) for values in (self.start, size, time))
+        return kind(Context(platoon, self.channels, seeds, *by_trial, tools))  # type: ignore[call-arg]
+
+    def overhear(self, step: int, sent: Floats) -> Floats:
+        """Let the attacker and the radio live through a step, and return the forgery, used or not."""
+        if self._chance is not None:
+            self._lose(self._chance.draw())
+        if self._attack is None or step < self._first:
+            return sent
+        forged = np.array(self._attack.forge(step, sent.copy()), dtype=float, order="C")
+        if forged.shape not in (sent.shape, (*self.attacked.shape, 3)):
+            raise InputError(
+                f"the attack {self._scenario.attack!r} returned the shape {forged.shape}, "
+                f"not {sent.shape} or {(*self.attacked.shape, 3)}"
+            )
+        return forged
+
+    def deliver(self, step: int, sent: Floats) -> Floats:
+        """Return what arrives on each channel, (trials, channels, 3), for the reports `sent`. NaN is lost."""
+        forged = self.overhear(step, sent)
+        source = self.channels.sender if forged.shape == sent.shape else self._own_channel
+        active = (self.start <= step) & (step < self.end)
+        return _route(
+            sent, forged, self.channels.sender, source, active, self.attacked, self._fields, self._lost
+        )
+
+    def _lose(self, chance: Floats) -> None:
+        """Lose messages one by one, or in bursts that at least one message separates."""
+        share, burst = self._scenario.radio_loss, self._scenario.radio_burst
+        if burst == 1:
+            self._lost = (chance < share) & self.channels.radio
+            return
+        begins = ~self._lost & (chance < share / (burst * (1 - share)))
+        self._outage = np.where(begins, burst, np.maximum(self._outage - 1, 0))
+        self._lost = (self._outage > 0) & self.channels.radio
+
+
+@kernel
+def _route(
+    sent: Floats,
+    forged: Floats,
+    sender: Ints,
+    source: Ints,
+    active: Bools,
+    attacked: Bools,
+    fields: Bools,
+    lost: Bools,
+) -> Floats:
+    heard = np.empty((sent.shape[0], len(sender), 3))
+    for trial in range(sent.shape[0]):
+        for channel in range(len(sender)):
+            false = active[trial] and attacked[trial, channel]
+            for entry in range(3):
+                if lost[trial, channel]:
+                    heard[trial, channel, entry] = np.nan
+                elif false and fields[trial, entry]:
+                    heard[trial, channel, entry] = forged[trial, source[channel], entry]
+                else:
+                    heard[trial, channel, entry] = sent[trial, sender[channel], entry]
+    return heard
