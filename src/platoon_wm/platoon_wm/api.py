@@ -1,0 +1,49 @@
+"""The Python interface: what the commands do, as functions.
+
+A scenario is a `Scenario`, a YAML file or the name of a shipped one; keywords override its keys.
+"""
+
+from collections.abc import Sequence
+
+from platoon_wm.detection.calibration import Calibration
+from platoon_wm.errors import InputError
+from platoon_wm.model.platoon import build_platoon
+from platoon_wm.report.results import save_run
+from platoon_wm.scenario import Scenario, load_scenario
+from platoon_wm.scenario.loading import Source
+from platoon_wm.study.calibrate import calibrate_from_simulation, calibration_for
+from platoon_wm.study.engine import Simulation, make_network
+from platoon_wm.study.run import Run, check_loggable, load_run
+from platoon_wm.study.simulate import log_run
+
+__all__ = ["Run", "Scenario", "calibrate", "load_run", "load_scenario", "save_run", "simulate"]
+
+
+def _resolve(scenario: Scenario | Source | None, keys: dict[str, object]) -> Scenario:
+    return scenario.replace(**keys) if isinstance(scenario, Scenario) else load_scenario(scenario, keys)
+
+
+def simulate(scenario: Scenario | Source | None = None, **keys: object) -> Run:
+    """Run one trial in this process. It writes nothing but the bag that `record` names."""
+    scenario = _resolve(scenario, keys)
+    if scenario.realtime:
+        raise InputError(
+            "simulate has neither a wall clock nor drivers: use launch for clock:=realtime and backend:=drivers"
+        )
+    platoon = build_platoon(scenario)
+    check_loggable(platoon)
+    network = make_network(platoon, [scenario.seed])
+    simulation = Simulation(platoon, calibration_for(platoon), [scenario.seed], network)
+    return log_run(simulation)
+
+
+def calibrate(
+    scenario: Scenario | Source | None = None, bags: Sequence[Source] = (), **keys: object
+) -> Calibration:
+    """Calibrate the scenario's detector on clean `bags`, or else on simulated runs. Store it with ``.save(path)``."""
+    platoon = build_platoon(_resolve(scenario, keys))
+    if not bags:
+        return calibrate_from_simulation(platoon)
+    from platoon_wm.study.calibrate_bags import calibrate_from_bags
+
+    return calibrate_from_bags(platoon, bags)

@@ -1,0 +1,108 @@
+"""What is measured of a trial, in a run and in a study alike."""
+
+from typing import Any
+
+import numpy as np
+
+from platoon_wm.compiled import Bools, Floats, Ints, kernel
+from platoon_wm.detection.monitor import Alarm
+from platoon_wm.model.clock import time_of
+from platoon_wm.scenario import Scenario
+
+OUTCOMES = ("crash", "false_alarm", "detection", "missed", "quiet")
+"""A trial has the first of these that applies. It is quiet if there was neither attack nor alarm."""
+
+_STEPS, _GAPS, _SUM, _SQUARES, _LEAST, _LEAST_CONNECTED, _LATERAL, _GUARDED, _END = range(9)
+
+
+class Tally:
+    """Running sums for a batch of trials. A trial ends with the step in which a gap reaches zero."""
+
+    def __init__(self, trials: int):
+        self._sums = np.zeros((trials, 9))
+        self._sums[:, [_LEAST, _LEAST_CONNECTED]] = np.inf
+        self.crash_step = np.full(trials, -1)
+
+    def add(self, step: int, gaps: Floats, lateral_error: Floats, level: Ints, guarded: Bools) -> None:
+        """Count one step; each array is (trials, cars), with one gap fewer. NaN is left out."""
+        _add(self._sums, self.crash_step, step, gaps, np.ascontiguousarray(lateral_error), level, guarded)
+
+    @property
+    def all_crashed(self) -> bool:
+        """Whether no trial is left."""
+        return bool(self.crash_step.min() >= 0)
+
+    def summary(
+        self, trial: int, scenario: Scenario, alarm: Alarm | None, attack_start: int | None
+    ) -> dict[str, Any]:
+        """Return a trial's results, ready for JSON. Times are in seconds, and cars count from 1.
+
+        An alarm in step n has the whole platoon at level 1 from step n + 1: that is its time.
+        """
+        sums, crash = self._sums[trial].tolist(), int(self.crash_step[trial])
+        if alarm is not None and 0 <= crash < alarm.step:
+            alarm = None
+        if attack_start is not None and attack_start >= sums[_END]:
+            attack_start = None
+        found = alarm is not None and attack_start is not None and alarm.step >= attack_start
+        applies = (crash >= 0, alarm is not None and not found, found, attack_start is not None, True)
+        switch = alarm if scenario.mitigation else None
+        mean = sums[_SUM] / sums[_GAPS] if sums[_GAPS] else None
+        return {
+            "steps": int(sums[_STEPS]),
+            "outcome": OUTCOMES[applies.index(True)],
+            "gap_mean": mean,
+            "gap_std": None if mean is None else max(sums[_SQUARES] / sums[_GAPS] - mean**2, 0.0) ** 0.5,
+            "gap_min": _finite(sums[_LEAST]),
+            "gap_min_before_switch": _finite(sums[_LEAST_CONNECTED]),
+            "lateral_error_max": sums[_LATERAL],
+            "guard_share": sums[_GUARDED] / max(sums[_STEPS] * (scenario.cars - 1), 1),
+            "crash_time": time_of(crash) if crash >= 0 else None,
+            "attack_start": None if attack_start is None else time_of(attack_start),
+            "alarm_time": alarm and time_of(alarm.step + 1),
+            "alarm_cause": alarm and alarm.cause,
+            "alarm_receiver": alarm and alarm.receiver + 1,
+            "alarm_sender": alarm.sender + 1 if alarm and alarm.sender >= 0 else None,
+            "switch_time": switch and time_of(switch.step + 1),
+            "switch_cause": switch and switch.cause,
+            "detection_delay": time_of(alarm.step + 1 - attack_start)
+            if alarm and attack_start is not None and found
+            else None,
+        }
+
+
+def _finite(value: float) -> float | None:
+    return value if np.isfinite(value) else None
+
+
+@kernel
+def _add(
+    sums: Floats,
+    crash_step: Ints,
+    step: int,
+    gaps: Floats,
+    lateral_error: Floats,
+    level: Ints,
+    guarded: Bools,
+) -> None:
+    for trial in range(len(sums)):
+        if crash_step[trial] >= 0:
+            continue
+        row = sums[trial]
+        row[_STEPS] += 1
+        row[_END] = step + 1
+        for car in range(lateral_error.shape[1]):
+            if abs(lateral_error[trial, car]) > row[_LATERAL]:
+                row[_LATERAL] = abs(lateral_error[trial, car])
+            if car == 0 or np.isnan(gaps[trial, car - 1]):
+                continue
+            gap = gaps[trial, car - 1]
+            row[_GAPS] += 1
+            row[_SUM] += gap
+            row[_SQUARES] += gap * gap
+            row[_GUARDED] += guarded[trial, car]
+            row[_LEAST] = min(row[_LEAST], gap)
+            if level[trial, car] > 1:
+                row[_LEAST_CONNECTED] = min(row[_LEAST_CONNECTED], gap)
+            if gap <= 0:
+                crash_step[trial] = step
