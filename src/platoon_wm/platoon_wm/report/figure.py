@@ -1,0 +1,60 @@
+"""The one figure that each run saves."""
+
+import io
+from pathlib import Path
+
+from matplotlib.figure import Figure
+from PIL import Image
+
+from platoon_wm.report import run_charts
+from platoon_wm.report.style import INK, literal, new_figure
+from platoon_wm.storage import whole_file
+from platoon_wm.study.run import Run
+
+
+def save_figure(run: Run, path: Path | str) -> None:
+    """Write the run's figure as a PNG file."""
+    drawn = io.BytesIO()
+    run_figure(run).savefig(drawn, format="png", dpi=110)
+    with whole_file(Path(path)) as partial, Image.open(drawn) as image:
+        # A palette makes the file a third of the size.
+        image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
+            partial, "PNG"
+        )
+
+
+def run_figure(run: Run) -> Figure:
+    """The track, gaps, speeds and statistic, with attack, switch and crash marked."""
+    figure = new_figure(12, 6.4)
+    corner = "track" if run.summary["alarm_time"] is None else "alarm"
+    panels = figure.subplot_mosaic(
+        [["track", "gaps"], ["track", "speeds"], [corner, "statistic"]], width_ratios=[1, 2]
+    )
+    figure.suptitle(literal(headline(run)), x=0.005, ha="left", fontsize=11, color=INK)
+    run_charts.draw_track(panels["track"], run)
+    run_charts.draw_gaps(panels["gaps"], run)
+    run_charts.draw_speeds(panels["speeds"], run)
+    run_charts.draw_statistic(panels["statistic"], run)
+    run_charts.label_events(panels["statistic"], run)
+    if "alarm" in panels:
+        run_charts.draw_statistic(panels["alarm"], run, close_up=True)
+    return figure
+
+
+def headline(run: Run) -> str:
+    """What happened, in one line."""
+    scenario, summary = run.scenario, run.summary
+    parts = [f"{scenario.cars} cars at level {scenario.level}"]
+    if summary["attack_start"] is not None:
+        parts.append(f"{scenario.attack} attack at {summary['attack_start']:g} s")
+    if summary["alarm_time"] is None:
+        parts.append("no alarm")
+    else:
+        delay = summary["detection_delay"]
+        found = f"false alarm at {summary['alarm_time']:g} s" if delay is None else f"alarm {delay:g} s later"
+        parts.append(found)
+    if summary["switch_time"] is not None:
+        recorded = "recorded " if summary.get("offline") else ""
+        parts.append(f"{recorded}switch to level 1 at {summary['switch_time']:g} s")
+    parts.append("no crash" if summary["crash_time"] is None else f"crash at {summary['crash_time']:g} s")
+    return "; ".join(parts) + "."

@@ -1,0 +1,212 @@
+"""The charts of one run, which its figure and its page share."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from platoon_wm.compiled import Floats
+from platoon_wm.model.clock import STEP
+from platoon_wm.report.style import ATTACK, CRASH, FAINT, INK, MAIN, SERIES, SWITCH, car_colours, dress, say
+from platoon_wm.study.run import Run
+
+_MAX_POINTS = 3000
+_ROWS_AT_ONCE = 500
+
+
+class Event(NamedTuple):
+    """A moment to mark."""
+
+    name: str
+    time: float
+    colour: str
+    marker: str
+
+
+def events(run: Run) -> list[Event]:
+    """Those of attack, alarm, switch and crash that happened. A switch stands for the alarm that caused it."""
+    summary = run.summary
+    alarm, switch = summary["alarm_time"], summary["switch_time"]
+    marks = [
+        Event("attack", summary["attack_start"], ATTACK, "o"),
+        Event("alarm", None if alarm == switch else alarm, SERIES[2], "D"),
+        Event("switch", switch, SWITCH, "s"),
+        Event("crash", summary["crash_time"], CRASH, "X"),
+    ]
+    return [event for event in marks if event.time is not None]
+
+
+def excess_blocks(run: Run) -> Iterator[Floats]:
+    """The statistic less its threshold, a few steps at a time: the whole can be a gigabyte."""
+    for start in range(0, len(run.time), _ROWS_AT_ONCE):
+        yield run.statistic[start : start + _ROWS_AT_ONCE] - run.threshold
+
+
+def peak_excess(run: Run) -> Floats:
+    """How far each channel's statistic rose above its threshold; NaN if it was never tested."""
+    peaks = [np.fmax.reduce(block, axis=0) for block in excess_blocks(run)]
+    return np.fmax.reduce([np.full(len(run.threshold), np.nan), *peaks], axis=0)
+
+
+def alarm_channel(run: Run) -> int | None:
+    """The index of the channel that raised the first alarm."""
+    ends = run.summary["alarm_receiver"], run.summary["alarm_sender"]
+    found = np.flatnonzero((run.receiver + 1 == ends[0]) & (run.sender + 1 == ends[1]))
+    return int(found[0]) if len(found) else None
+
+
+def channel_name(run: Run, channel: int) -> str:
+    """(receiver, sender), as the paper writes it."""
+    return f"({run.receiver[channel] + 1}, {run.sender[channel] + 1})"
+
+
+def draw_track(axes: Axes, run: Run) -> None:
+    """The track from above, and where the leader was at each event."""
+    dress(axes, "Track", "x (m)", "y (m)")
+    axes.plot(*run.track.T, color="#dde2e7", linewidth=6, solid_capstyle="round")
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.grid(False)
+    if not len(run.time):
+        return
+    axes.plot(*run.state[:, 0, :2].T, color=INK, linewidth=0.7, label="path of car 1")
+    for event in events(run):
+        size = 6 if event.marker in "sD" else 12
+        x, y = run.state[min(np.searchsorted(run.time, event.time), len(run.time) - 1), 0, :2]
+        axes.plot(
+            x, y, event.marker, color=event.colour, markersize=size, markeredgecolor="white", label=event.name
+        )
+    _legend(axes, handletextpad=0.3)
+
+
+def draw_gaps(axes: Axes, run: Run) -> None:
+    """Each follower's gap to the car ahead."""
+    dress(axes, "Gap to the car ahead", y="m")
+    _draw_cars(axes, run, run.gaps, first=1)
+    axes.set_ylim(bottom=min(0, np.fmin.reduce(run.gaps, axis=None, initial=0)))
+
+
+def draw_speeds(axes: Axes, run: Run) -> None:
+    """Each car's speed."""
+    dress(axes, "Speed", y="m/s")
+    _draw_cars(axes, run, run.state[:, :, 3], first=0)
+
+
+def draw_lateral_errors(axes: Axes, run: Run) -> None:
+    """Each car's distance from the centre line."""
+    dress(axes, "Lateral error", y="m")
+    _draw_cars(axes, run, run.lateral_error, first=0)
+
+
+def draw_statistic(axes: Axes, run: Run, close_up: bool = False) -> None:
+    """One channel against its threshold: that of the alarm, or else the one that came nearest to one."""
+    dress(axes, "Around the alarm" if close_up else "Test statistic", "time (s)")
+    span = _around_alarm(run) if close_up else None
+    _mark_time(axes, run, span)
+    peaks = peak_excess(run)
+    if np.isnan(peaks).all():
+        say(axes, "No channel was tested")
+        return
+    channel = alarm_channel(run)
+    if channel is None or np.isnan(peaks[channel]):
+        channel = int(np.nanargmax(peaks))
+    threshold = run.threshold[channel]
+    others = np.concatenate(
+        [np.fmax.reduce(np.delete(block, channel, 1), axis=1, initial=np.nan) for block in excess_blocks(run)]
+    )
+    shown = np.ones(len(run.time), bool) if span is None else (run.time >= span[0]) & (run.time <= span[1])
+    own = run.statistic[:, channel]
+    for values, colour, label in (
+        (others + threshold, FAINT, "highest other"),
+        (own, MAIN, f"channel {channel_name(run, channel)}"),
+    ):
+        axes.plot(
+            *_thinned(run.time[shown], values[shown]),
+            color=colour,
+            linewidth=1.4 if close_up else 0.7,
+            label=label,
+        )
+    axes.axhline(threshold, color=INK, linewidth=1, linestyle=(0, (4, 2)), label="threshold")
+    # An attack can send the statistic up by orders of magnitude, which would flatten all that matters.
+    low = float(np.fmin.reduce(own, initial=threshold))
+    room = threshold - low or max(abs(threshold), 1.0)
+    axes.set_ylim(low - 0.05 * room, threshold + np.clip(1.1 * np.nanmax(peaks), 0.2 * room, 2 * room))
+    if not close_up:
+        _legend(axes)
+
+
+def _around_alarm(run: Run) -> tuple[float, float]:
+    alarm, delay = run.summary["alarm_time"], run.summary["detection_delay"]
+    lead = min(2 * delay, delay + 5) if delay else 3.0
+    return alarm - max(lead, 1.5), alarm + max(lead / 4, 0.5)
+
+
+def _draw_cars(axes: Axes, run: Run, values: Floats, first: int) -> None:
+    cars = run.state.shape[1]
+    colours = car_colours(cars)
+    for car in reversed(range(first, cars)):
+        axes.plot(
+            *_thinned(run.time, values[:, car - first]),
+            color=colours[car],
+            linewidth=0.7 if cars <= 10 else 0.4,
+        )
+    named = np.unique(np.linspace(first, cars - 1, 6 if cars <= 6 else 4).round().astype(int))
+    _legend(axes, handles=[Line2D([], [], color=colours[car], label=f"car {car + 1}") for car in named])
+    _mark_time(axes, run)
+
+
+def _thinned(time: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """Keep the extremes of each stretch of a long series, so that no peak is lost."""
+    if len(time) <= _MAX_POINTS:
+        return time, values
+    starts = np.linspace(0, len(time), _MAX_POINTS // 2, endpoint=False).astype(int)
+    extremes = np.column_stack([np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)])
+    return np.repeat(time[starts], 2), extremes.ravel()
+
+
+def _mark_time(axes: Axes, run: Run, span: tuple[float, float] | None = None) -> None:
+    if span is None:
+        first, last = (run.time[0], run.time[-1] + STEP) if len(run.time) else (0.0, STEP)
+        span = first, last + 0.005 * (last - first)
+    axes.set_xlim(*span)
+    axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
+    for event in events(run):
+        if event.name == "attack":
+            axes.axvspan(
+                event.time, run.scenario.attack_end or span[1], color=ATTACK, alpha=0.05, linewidth=0
+            )
+        axes.axvline(event.time, color=event.colour, linewidth=1.1)
+
+
+def label_events(axes: Axes, run: Run) -> None:
+    """Name the events' lines: the attack to the left of its line, and what follows to the right."""
+    start, end = axes.get_xlim()
+    for row, event in enumerate(event for event in events(run) if start <= event.time <= end):
+        share = (event.time - start) / (end - start)
+        left = share > 0.78 or (event.name == "attack" and share > 0.22)
+        axes.annotate(
+            f"{event.name} {event.time:g} s",
+            (event.time, 1),
+            xycoords=("data", "axes fraction"),
+            xytext=(-4 if left else 4, -3 - 12 * row),
+            textcoords="offset points",
+            ha="right" if left else "left",
+            va="top",
+            color=event.colour,
+            fontsize=8.5,
+            fontweight="bold",
+            bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
+        ).set_in_layout(False)
+
+
+def _legend(axes: Axes, **options: Any) -> None:
+    """A row of keys on the line of the title."""
+    legend = axes.legend(
+        loc="lower right", bbox_to_anchor=(1, 1), ncols=6, frameon=False, fontsize=8.5, borderaxespad=0.1,
+        handlelength=1.2, columnspacing=1, **options,
+    )  # fmt: skip
+    legend.set_in_layout(False)
+    for line in legend.get_lines():
+        line.set_linewidth(1.6)

@@ -1,0 +1,168 @@
+"""The page of one run, or of a bag."""
+
+import numpy as np
+from matplotlib.colors import CenteredNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from platoon_wm.compiled import Floats
+from platoon_wm.report import run_charts
+from platoon_wm.report.figure import headline
+from platoon_wm.report.markup import Markup, document, picture, quantity, section, table, tag, tiles
+from platoon_wm.report.playback import playback
+from platoon_wm.report.scenario_table import scenario_section
+from platoon_wm.report.style import INK, SOFT, dress, new_figure
+from platoon_wm.study.run import Run
+
+_LISTED_CHANNELS = 8
+
+
+def run_page(run: Run, title: str) -> str:
+    """The whole page."""
+    summary = run.summary
+    figures = {
+        "Outcome": summary["outcome"].replace("_", " "),
+        "Detection delay": quantity(summary["detection_delay"], "s"),
+        "Smallest gap": quantity(summary["gap_min"], "m"),
+        "Gap, mean ± deviation": f"{quantity(summary['gap_mean'])} ± {quantity(summary['gap_std'], 'm')}",
+        "Largest lateral error": quantity(summary["lateral_error_max"], "m", 3),
+        "Guard acted": quantity(100 * summary["guard_share"], "%", 1) if run.scenario.guard else "off",
+    }
+    parts = [
+        *(tag("p", warning, class_="warning") for warning in summary.get("warnings", ())),
+        tiles(figures),
+    ]
+    if summary.get("offline"):
+        parts.insert(
+            0,
+            tag("p", f"The statistics and the alarm come from running {run.scenario.detector} over the bag."),
+        )
+    if len(run.time):
+        parts += [playback(run), _over_time(run), *_channels(run), _cars(run)]
+    parts.append(scenario_section(run.scenario))
+    return document(title, headline(run), parts, script="playback.js" if len(run.time) else None)
+
+
+def _over_time(run: Run) -> Markup:
+    figure = new_figure(10.8, 8)
+    gaps, speeds, lateral, statistic = figure.subplots(4, sharex=True, height_ratios=[3, 2.4, 1.6, 3])
+    run_charts.draw_gaps(gaps, run)
+    run_charts.draw_speeds(speeds, run)
+    run_charts.draw_lateral_errors(lateral, run)
+    run_charts.draw_statistic(statistic, run)
+    run_charts.label_events(statistic, run)
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")  # The cursor relies on the axes staying where they are now.
+    box, (start, end) = gaps.get_position(), gaps.get_xlim()
+    return section(
+        "Over time",
+        "Click a chart to move the playback there. Grey is the highest of the other channels, shifted to the same "
+        "threshold. A car stops testing once it is at level 1.",
+        picture(
+            figure,
+            "Gaps, speeds, lateral errors and the test statistic against time",
+            data_left=box.x0,
+            data_right=box.x1,
+            data_start=start,
+            data_end=end,
+        ),
+    )
+
+
+def _channels(run: Run) -> list[Markup]:
+    peaks = run_charts.peak_excess(run)
+    if np.isnan(peaks).all():
+        return []
+    fired = run_charts.alarm_channel(run)
+    steps_over = sum((block > 0).sum(axis=0) for block in run_charts.excess_blocks(run))
+    order = sorted(
+        np.flatnonzero(~np.isnan(peaks)).tolist(), key=lambda channel: (channel != fired, -peaks[channel])
+    )
+    rows = [
+        (
+            run_charts.channel_name(run, channel),
+            "first alarm" if channel == fired else "",
+            "yes" if run.attacked[channel] else "no",
+            f"{run.threshold[channel]:.4g}",
+            f"{run.threshold[channel] + peaks[channel]:.4g}",
+            np.asarray(steps_over)[channel],
+        )
+        for channel in order[:_LISTED_CHANNELS]
+    ]
+    summary = run.summary
+    note = "Channel (i, j) is what car i hears from car j. "
+    if fired is None:
+        note += "No channel raised an alarm."
+    else:
+        note += f"The first alarm, {summary['alarm_cause']}, came on {run_charts.channel_name(run, fired)}."
+    return [
+        section(
+            "Which channel fired",
+            note + f" The table lists the highest {len(rows)} of {len(order):,} tested channels.",
+            picture(_channel_figure(run, peaks, fired), "Each channel's peak against its threshold"),
+            table(("Channel", "", "Attacked", "Threshold", "Peak", "Steps over"), rows, "channels"),
+        )
+    ]
+
+
+def _channel_figure(run: Run, peaks: Floats, fired: int | None) -> Figure:
+    cars, has_alarm = run.state.shape[1], run.summary["alarm_time"] is not None
+    figure = new_figure(10.8 if has_alarm else 5.4, 4)
+    panels = figure.subplots(1, 1 + has_alarm, squeeze=False)[0]
+    axes = panels[0]
+    dress(axes, "Peak above the threshold", "sender", "receiver")
+    grid = np.full((cars, cars), np.nan)
+    grid[run.receiver, run.sender] = peaks
+    norm = CenteredNorm(halfrange=float(np.nanpercentile(np.abs(peaks), 90)) or 1.0)
+    edge = cars + 0.5
+    image = axes.imshow(
+        grid, cmap="coolwarm", norm=norm, extent=(0.5, edge, edge, 0.5), interpolation="nearest"
+    )
+    figure.colorbar(image, extend="both", shrink=0.85).ax.tick_params(labelsize=8.5, labelcolor=SOFT)
+    axes.grid(False)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(10, integer=True, steps=[1, 2, 5, 10]))
+    if run.attacked.any():
+        ends = run.sender[run.attacked] + 1, run.receiver[run.attacked] + 1
+        axes.plot(*ends, "o", color=INK, markersize=min(4, 60 / cars), markeredgewidth=0, label="attacked")
+    if fired is not None:
+        ends = run.sender[fired] + 1, run.receiver[fired] + 1
+        axes.plot(
+            *ends,
+            "o",
+            color=INK,
+            fillstyle="none",
+            markersize=13,
+            markeredgewidth=2,
+            label="first alarm",
+            clip_on=False,
+        )
+    if axes.lines:
+        figure.legend(loc="outside lower left", ncols=2, frameon=False, fontsize=8.5)
+    if has_alarm:
+        run_charts.draw_statistic(panels[1], run, close_up=True)
+        run_charts.label_events(panels[1], run)
+    return figure
+
+
+def _cars(run: Run) -> Markup:
+    rows = []
+    for car in range(run.state.shape[1]):
+        gap = run.gaps[:, car - 1] if car else np.empty(0)
+        gap = gap[np.isfinite(gap)]
+        gap_figures = (gap.mean(), gap.std(), gap.min()) if len(gap) else (None,) * 3
+        lateral = np.fmax.reduce(np.abs(run.lateral_error[:, car]))
+        alone = run.time[run.level[:, car] == 1]
+        rows.append(
+            (
+                car + 1,
+                *(quantity(value, digits=3) for value in (*gap_figures, lateral)),
+                quantity(100 * run.guarded[:, car].mean(), digits=1),
+                quantity(alone[0] if len(alone) else None),
+            )
+        )
+    headings = (
+        "Car", "Mean gap (m)", "Deviation (m)", "Smallest gap (m)", "Largest lateral error (m)",
+        "Guarded steps (%)", "At level 1 from (s)",
+    )  # fmt: skip
+    return section("Each car", "", table(headings, rows, "cars"))

@@ -1,0 +1,31 @@
+"""The settings behind a result."""
+
+from collections.abc import Collection
+
+from platoon_wm.report.markup import Markup, section, table, tag
+from platoon_wm.scenario import KEYS, Scenario
+
+
+def scenario_section(scenario: Scenario, varied: Collection[str] = ()) -> Markup:
+    """The keys that differ from their defaults, with the rest folded away. A study's `varied` keys are left out."""
+    changed: list[tuple[str, str, str]] = []
+    rest: list[tuple[str, str, str]] = []
+    for name, value in scenario.to_dict().items():
+        if name not in varied:
+            key = KEYS[name]
+            row = (
+                name,
+                f"{as_typed(value)} {key.unit if value is not None else ''}",
+                key.help.replace("`", ""),
+            )
+            (rest if value == key.default else changed).append(row)
+    headings = ("Key", "Value", "Meaning")
+    folded = tag("details", tag("summary", "Keys at their defaults"), table(headings, rest, "defaults"))
+    return section("Scenario", "", table(headings, changed, "scenario"), folded)
+
+
+def as_typed(value: object) -> str:
+    """A key's value as one would type it."""
+    if value is None or isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.10g}" if isinstance(value, float) else str(value)

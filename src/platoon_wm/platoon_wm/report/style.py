@@ -1,0 +1,47 @@
+"""The look that all charts share. It sets nothing globally, and needs no display."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+
+INK, SOFT, FAINT, RULE = "#1f2933", "#5f6b76", "#b4bdc6", "#e4e8ec"
+ATTACK, SWITCH, CRASH, MAIN = "#c2410c", "#0f766e", "#dc2626", "#2563eb"
+SERIES = (MAIN, "#d97706", "#9333ea", "#0891b2", "#be185d", "#4d7c0f", "#78350f", "#475569")
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """A figure of that many inches."""
+    return Figure(figsize=(width, height), layout="constrained", facecolor="white")
+
+
+def dress(axes: Axes, title: str = "", x: str = "", y: str = "") -> None:
+    """Give `axes` its words and a quiet frame."""
+    axes.set_title(literal(title), loc="left", fontsize=10, fontweight="bold", color=INK)
+    axes.set_xlabel(literal(x), fontsize=9, color=SOFT)
+    axes.set_ylabel(literal(y), fontsize=9, color=SOFT)
+    axes.tick_params(which="both", labelsize=8.5, labelcolor=SOFT, color=FAINT)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[["left", "bottom"]].set_color(FAINT)
+    axes.grid(color=RULE, linewidth=0.6)
+    axes.set_axisbelow(True)
+
+
+def say(axes: Axes, text: str) -> None:
+    """Fill `axes` with the reason that it has nothing to show."""
+    axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color=SOFT, fontsize=10)
+    axes.set_yticks([])
+    axes.grid(False)
+
+
+def literal(text: str) -> str:
+    """Keep Matplotlib from reading a user's text as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def car_colours(cars: int) -> list[str]:
+    """A colour for each car: distinct ones for a few, a gradient from front to back for many."""
+    if cars <= 6:
+        return [INK, *SERIES[: cars - 1]]
+    return [to_hex(colour) for colour in colormaps["viridis"](np.linspace(0, 0.8, cars))]
