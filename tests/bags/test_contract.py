@@ -318,3 +318,12 @@ def test_ctrl_c_closes_the_bag(tmp_path, storage, writing, reading):
     with pytest.raises(KeyboardInterrupt):
         write(tmp_path / "bag", interrupted(), storage, writing)
     assert read(tmp_path / "bag", reading) == (chatter(7), [])
+
+
+def test_overwriting_spares_a_folder_of_other_recordings(tmp_path):
+    lone = shutil.copy(write(tmp_path / "monday", chatter(3)), tmp_path / "lone.mcap")
+    (tmp_path / "monday").rename(tmp_path / "renamed")
+    write(tmp_path / "renamed", chatter(4), overwrite=True)
+    shutil.copy(lone, tmp_path / "renamed")
+    with pytest.raises(InputError, match="lone.mcap"):
+        BagWriter(tmp_path / "renamed", overwrite=True)

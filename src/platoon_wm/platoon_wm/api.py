@@ -5,6 +5,7 @@ A scenario is a `Scenario`, a YAML file or the name of a shipped one; keywords o
 
 from collections.abc import Sequence
 
+from platoon_wm.bags.writer import check_destination
 from platoon_wm.detection.calibration import Calibration
 from platoon_wm.errors import InputError
 from platoon_wm.model.platoon import build_platoon
@@ -32,9 +33,16 @@ def simulate(scenario: Scenario | Source | None = None, **keys: object) -> Run:
         )
     platoon = build_platoon(scenario)
     check_loggable(platoon)
+    if scenario.record is not None:
+        check_destination(scenario.record, scenario.overwrite)
     network = make_network(platoon, [scenario.seed])
     simulation = Simulation(platoon, calibration_for(platoon), [scenario.seed], network)
-    return log_run(simulation)
+    if scenario.record is None:
+        return log_run(simulation)
+    from platoon_wm.bags.record import Recording
+
+    with Recording(platoon, network) as recording:
+        return log_run(simulation, recording.add)
 
 
 def calibrate(

@@ -1,6 +1,7 @@
 """Which storage files make up a bag, whether or not its ``metadata.yaml`` is there to say so."""
 
 import operator
+import os
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,6 +14,7 @@ from platoon_wm.errors import InputError
 
 METADATA = "metadata.yaml"
 MAX_METADATA_BYTES = 16 * 2**20
+_UNREADABLE = (OSError, yaml.YAMLError, LookupError, TypeError, ValueError, RecursionError)
 
 
 @dataclass
@@ -32,14 +34,22 @@ def storage_of(file: Path) -> str | None:
 
 def is_bag(path: Path) -> bool:
     """Whether ``path`` is named like a bag: a storage file, or a folder with one or with metadata."""
-    if path.is_dir():
+    if os.path.isdir(path):
         return (path / METADATA).is_file() or bool(_storage_files(path))
     return path.name == METADATA or storage_of(path) is not None
 
 
+def split_paths(text: str) -> list[Path]:
+    """Read ``A,B`` as two paths, unless a file or folder has that very name."""
+    parts = [text] if os.path.exists(text) else [part.strip() for part in text.split(",") if part.strip()]
+    if not parts:
+        raise InputError("give the path of a bag, or of several with commas between them")
+    return [Path(os.path.expanduser(part)) for part in parts]
+
+
 def find_layout(path: Path) -> Layout:
     """Find the files of the bag at ``path``: a folder, its ``metadata.yaml``, or a lone storage file."""
-    if not path.exists():
+    if not os.path.exists(path):
         raise InputError(f"{path}: no such bag")
     if path.name == METADATA and path.is_file():
         path = path.parent
@@ -54,7 +64,7 @@ def find_layout(path: Path) -> Layout:
         return Layout(present, warnings=[f"{METADATA} is missing, so the storage files were read by name"])
     try:
         listed, expected = _read_metadata(path / METADATA)
-    except (OSError, yaml.YAMLError, LookupError, TypeError, ValueError, RecursionError):
+    except _UNREADABLE:
         return Layout(present, warnings=[f"{METADATA} is unreadable, so the storage files were read by name"])
     by_name = {_plain_name(file.name): file for file in present}
     files = [by_name[name] for name in listed if name in by_name]
@@ -65,6 +75,15 @@ def find_layout(path: Path) -> Layout:
         f"{file.name} is not in {METADATA} and was left out" for file in present if file not in files
     ]
     return Layout(files, expected, warnings)
+
+
+def listed_files(folder: Path) -> list[Path]:
+    """The storage files in a folder that its metadata lists; none if that is missing or unreadable."""
+    try:
+        listed = _read_metadata(folder / METADATA)[0]
+    except _UNREADABLE:
+        return []
+    return [file for file in _storage_files(folder) if _plain_name(file.name) in listed]
 
 
 def _plain_name(name: str) -> str:

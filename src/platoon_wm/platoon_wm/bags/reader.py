@@ -1,5 +1,6 @@
 """Streaming the serialized messages of any rosbag2 bag: split, packed, without metadata, or cut short."""
 
+import os
 import shutil
 import tempfile
 from collections import Counter
@@ -138,7 +139,7 @@ class Bag:
 
 def open_bag(path: str | Path, library: Library | None = None) -> Bag:
     """Open a bag's folder, or a lone ``.mcap`` or ``.db3`` file. Use the result as a context manager."""
-    return Bag(Path(path), library or installed_library())
+    return Bag(Path(os.path.expanduser(path)), library or installed_library())
 
 
 def _unpack_file(packed: Path, plain: Path) -> None:

@@ -1,6 +1,7 @@
 """Writing serialized messages to a new standard rosbag2 bag."""
 
 import os
+import re
 import shutil
 import sqlite3
 import tempfile
@@ -9,13 +10,13 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from platoon_wm.bags.base import SUFFIXES, Library, Sink, installed_library
-from platoon_wm.bags.layout import METADATA, storage_of
+from platoon_wm.bags.layout import METADATA, listed_files
 from platoon_wm.errors import InputError, RunError
 
 
 def check_destination(path: str | Path, overwrite: bool = False) -> None:
     """Refuse a place where a new bag cannot go, or would cost the user anything but an old bag."""
-    folder = Path(path)
+    folder = Path(os.path.expanduser(path))
     if not os.path.lexists(folder):
         parent = next(parent for parent in folder.absolute().parents if os.path.lexists(parent))
         if not parent.is_dir() or not os.access(parent, os.W_OK | os.X_OK):
@@ -24,16 +25,23 @@ def check_destination(path: str | Path, overwrite: bool = False) -> None:
     if not folder.is_dir():
         raise InputError(f"{folder}: exists and is not a folder; give the bag another name")
     entries = sorted(folder.iterdir())
-    other = next((entry for entry in entries if not _belongs_to_a_bag(entry)), None)
+    # Storage files that no metadata ties together may be a user's collection of other recordings.
+    listed = listed_files(folder)
+    other = next(
+        (entry for entry in entries if entry not in listed and not _named_after(entry, folder)), None
+    )
     if other is not None:
-        raise InputError(f"{folder}: holds {other.name}, which is no part of a bag; record to a new folder")
+        raise InputError(
+            f"{folder}: holds {other.name}, which is no part of a bag there; record to a new folder"
+        )
     if entries and not overwrite:
         raise InputError(f"{folder}: holds a bag already; choose another folder, or add overwrite:=true")
 
 
-def _belongs_to_a_bag(entry: Path) -> bool:
-    name = entry.name.removesuffix("-wal").removesuffix("-shm").removesuffix("-journal")
-    return entry.is_file() and (name == METADATA or storage_of(Path(name)) is not None)
+def _named_after(entry: Path, folder: Path) -> bool:
+    """Whether a file has a name that a recorder gives the files of a bag in `folder`."""
+    storage = rf"{re.escape(folder.resolve().name)}(_\d+)?\.(mcap|db3)(\.zstd|-wal|-shm|-journal)?"
+    return entry.is_file() and (entry.name == METADATA or re.fullmatch(storage, entry.name) is not None)
 
 
 class BagWriter:
@@ -48,7 +56,7 @@ class BagWriter:
         if storage not in SUFFIXES:
             raise InputError(f"unknown bag storage {storage!r}; choose {' or '.join(SUFFIXES)}")
         check_destination(path, overwrite)
-        self.path = Path(path).resolve()
+        self.path = Path(os.path.expanduser(path)).resolve()
         self._topics: dict[str, str] = {}
         self._replaced: Path | None = None
         with self._reporting():

@@ -1,0 +1,51 @@
+"""``platoon-wm identify BAG``: fit the vehicle model to a recorded drive, and write a vehicle file."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+from platoon_wm.bags.identify import identify
+from platoon_wm.bags.layout import split_paths
+from platoon_wm.cli.request import Answer, Request
+from platoon_wm.errors import InputError
+from platoon_wm.model.fleet_file import write_vehicle_file
+from platoon_wm.model.identification import HORIZON, CarFit
+from platoon_wm.scenario.settings import convert
+from platoon_wm.storage import refuse_overwrite
+
+
+def run(request: Request) -> Answer:
+    """Fit the cars of ``BAG`` or ``A,B,...``, and write them to ``out:=`` (``vehicles.yaml``)."""
+    options = request.take_only("out", "overwrite")
+    bags = split_paths(request.path("a bag"))
+    out = Path(convert("out", options.get("out")) or "vehicles.yaml").expanduser()
+    if out.is_dir():
+        raise InputError(f"{out}: is a folder; out:= names the vehicle file, such as {out / 'vehicles.yaml'}")
+    refuse_overwrite(out, convert("overwrite", options.get("overwrite", False)))
+    result = identify(bags)
+    write_vehicle_file(out, result.vehicle_file())
+    cars = [{"car": car, **asdict(fit)} for car, fit in result.cars.items()]
+    lines = [line for car, fit in result.cars.items() for line in _describe(car, fit)]
+    lines += [f"warning: {warning}" for warning in result.warnings]
+    lines.append(f"Wrote {out}. Use it with vehicles:={out}")
+    return Answer({"out": str(out), "cars": cars, "warnings": result.warnings}, "\n".join(lines))
+
+
+def _describe(car: int, fit: CarFit) -> list[str]:
+    def errors(scores: dict[str, float]) -> str:
+        return f"{scores['speed']:.3f} m/s, {scores['heading']:.3f} rad, {scores['position']:.3f} m"
+
+    lag, gain, values = fit.time_constant, fit.steering_gain, fit.values
+    gap = f", gap {values['gap_noise']:.3f} m" if "gap_noise" in values else ""
+    lines = [
+        f"car {car}, from {fit.seconds:.0f} s of driving",
+        f"  speed time constant  {lag.value:.3f} s +/- {2 * lag.error:.1%}",
+        f"  steering gain        {gain.value:.3f} rad/m +/- {2 * gain.error:.1%}",
+        f"  command delay        {values['command_delay']:.2f} s",
+        f"  sensor noise         {values['speed_noise']:.3f} m/s, {values['heading_noise']:.3f} rad, "
+        f"{values['pose_noise']:.3f} m{gap}",
+        f"  held out, over {HORIZON:g} s   {errors(fit.held_out)} off",
+        f"  the paper's car      {errors(fit.held_out_paper)} off",
+    ]
+    if fit.unsettled:
+        lines.append(f"  near the paper's for want of evidence: {', '.join(fit.unsettled)}")
+    return lines

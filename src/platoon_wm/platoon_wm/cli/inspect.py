@@ -1,0 +1,150 @@
+"""``platoon-wm inspect PATH``: what a file or folder holds, read by the code that would use it.
+
+Each kind imports its reader when it is met, so that looking at a bag does not load the maths.
+"""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from platoon_wm.bags.layout import is_bag
+from platoon_wm.cli.request import Answer, Request
+from platoon_wm.errors import InputError
+from platoon_wm.files.columns import SPEED, TIME, X, Y
+from platoon_wm.files.mapping import read_mapping
+from platoon_wm.files.table import read_table
+from platoon_wm.scenario import Scenario, load_scenario
+from platoon_wm.scenario.loading import read_keys
+from platoon_wm.storage import archive_kind
+
+
+def run(request: Request) -> Answer:
+    """Describe PATH. Keys such as ``track_scale`` apply as they would in a run."""
+    path = Path(os.path.expanduser(request.path("a bag, track, speed profile, calibration or result")))
+    scenario = load_scenario(None, request.overrides)
+    if not os.path.exists(path):
+        raise InputError(f"{path}: no such file or folder")
+    if is_bag(path) or path.suffix == ".bag":
+        return _bag(path)
+    if path.is_dir() or path.suffix == ".npz":
+        return _stored(path)
+    if path.suffix.lower() in (".yaml", ".yml"):
+        return _settings(path)
+    table = read_table(path, (X, Y, TIME, SPEED))
+    if any(map(TIME.factor, table.headings)) and not any(map(X.factor, table.headings)):
+        return _speed_profile(scenario.replace(speed_profile=path))
+    return _track(scenario.replace(track=path.absolute()))
+
+
+def _answer(kind: str, data: dict[str, Any], headline: str, *lines: str) -> Answer:
+    """Text from a file may hold a terminal's control codes, which are shown instead of sent."""
+    shown = (
+        "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in line)
+        for line in (f"{kind.replace('_', ' ')}: {headline}", *lines)
+    )
+    return Answer({"kind": kind, **data}, "\n".join(shown))
+
+
+def _bag(path: Path) -> Answer:
+    from platoon_wm.bags.drive import read_events
+    from platoon_wm.bags.reader import open_bag
+
+    with open_bag(path) as bag:
+        counts, duration = bag.contents.counts, bag.contents.duration
+        platoon = read_events(bag)
+    topics = [
+        {"name": name, "type": bag.topics.get(name, ""), "messages": count} for name, count in counts.items()
+    ]
+    data = {
+        "messages": sum(counts.values()),
+        "duration": duration,
+        "storage": bag.storage,
+        "files": len(bag.files),
+    }
+    width = max(map(len, counts), default=0)
+    lines = ["  {messages:>8}  {name:<{width}}  {type}".format(**topic, width=width) for topic in topics]
+    if platoon:
+        lines.append(
+            "run: " + ", ".join(f"{name} {value}" for name, value in platoon.items() if value is not None)
+        )
+    return _answer(
+        "bag",
+        {**data, "topics": topics, "run": platoon, "warnings": bag.warnings},
+        "{messages} messages over {duration:.2f} s, in {files} {storage} file".format(**data)
+        + "s" * (len(bag.files) > 1),
+        *lines,
+        *(f"warning: {warning}" for warning in bag.warnings),
+    )
+
+
+def _track(scenario: Scenario) -> Answer:
+    from platoon_wm.model.track_file import read_track
+
+    file = read_track(scenario)
+    curve, speeds = file.curve, file.speeds
+    bend = float(abs(curve.curvature).max())
+    radius = 1 / bend if bend > 1e-6 else None
+    speed_range = None if speeds is None else [float(speeds.min()), float(speeds.max())]
+    data = {"points": file.rows, "length": float(curve.length), "closed": bool(curve.closed)}
+    return _answer(
+        "track",
+        {**data, "radius_min": radius, "smoothing_shift": float(curve.shift), "speed_range": speed_range},
+        f"{file.rows} points, {curve.length:.1f} m, {'closed' if curve.closed else 'open'}",
+        "  straight" if radius is None else f"  tightest bend has a radius of {radius:.2f} m",
+        f"  smoothing moved it by up to {curve.shift:.3f} m",
+        "  no speeds" if speed_range is None else "  speeds of {:.2f} to {:.2f} m/s".format(*speed_range),
+    )
+
+
+def _speed_profile(scenario: Scenario) -> Answer:
+    from platoon_wm.model.speed_file import load_speed_profile
+
+    time, speed = load_speed_profile(scenario)
+    distance = float((time[1:] - time[:-1]) @ (speed[1:] + speed[:-1]) / 2)
+    data = {
+        "points": len(time),
+        "duration": float(time[-1]),
+        "speed_max": float(speed.max()),
+        "length": distance,
+    }
+    text = "{points} points over {duration:g} s and {length:.1f} m, up to {speed_max:.2f} m/s"
+    return _answer("speed_profile", data, text.format(**data))
+
+
+def _settings(path: Path) -> Answer:
+    document = read_mapping(path)
+    if "default" in document or isinstance(document.get("cars"), dict):
+        from platoon_wm.model.fleet_file import read_vehicle_file
+
+        file = read_vehicle_file(path)
+        entries = {"default": file.default, **{f"car {car}": values for car, values in file.cars.items()}}
+        lines = (f"  {name}: {_pairs(values)}" for name, values in entries.items() if values)
+        return _answer(
+            "vehicles", {"default": file.default, "cars": file.cars}, f"{len(file.cars)} cars listed", *lines
+        )
+    scenario, keys = load_scenario(path), read_keys(path)
+    return _answer(
+        "scenario", {"keys": keys}, f"{scenario.cars} cars at level {scenario.level}", f"  {_pairs(keys)}"
+    )
+
+
+def _stored(path: Path) -> Answer:
+    from platoon_wm.detection.calibration import read_header
+    from platoon_wm.study.run import DATA_FILE, load_run
+
+    file = path / DATA_FILE if path.is_dir() else path
+    if not file.is_file():
+        raise InputError(f"{path}: holds neither a bag nor a result")
+    if archive_kind(file) != "calibration":
+        result = load_run(file)
+        return _answer(
+            "run", {**result.summary, "scenario": result.scenario.to_dict()}, *result.describe().split("\n")
+        )
+    header = read_header(file)
+    keys = {name: value for name, value in header["fingerprint"].items() if not isinstance(value, list)}
+    data = {"keys": keys, "source": header["source"], "release": header.get("release")}
+    return _answer("calibration", data, _pairs(keys), f"  source: {_pairs(header['source'])}")
+
+
+def _pairs(values: dict[str, Any]) -> str:
+    return ", ".join(f"{name} {value}" for name, value in values.items())

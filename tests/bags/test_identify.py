@@ -1,0 +1,179 @@
+import json
+
+import numpy as np
+import pytest
+import yaml
+from scipy.integrate import solve_ivp
+
+from platoon_wm import api
+from platoon_wm.bags.record import Recording
+from platoon_wm.cli.main import main
+from platoon_wm.errors import InputError
+from platoon_wm.model.fleet_file import read_vehicle_file
+from platoon_wm.model.identification import fit_car
+from platoon_wm.model.platoon import build_platoon
+from platoon_wm.model.world import World
+from platoon_wm.study.engine import Simulation
+from platoon_wm.study.simulate import log_run
+
+PAPER = [1.6615e-5, -1.9555e-7, 3.619e-6, 4.382e-7, -8.1112e-2, -1.4736, 1.2569e-1, 7.6459e-2, -1.3991e-2]
+NAMES = [f"c{number}" for number in range(1, 10)]
+OFF = np.array(PAPER) * [1.2, 0.8, 0.8, 1.2, 1.2, 0.8, 1.2, 0.8, 1.2]
+OTHER_WAY = np.array(PAPER) * [0.8, 1.2, 1.2, 0.8, 0.8, 1.2, 0.8, 1.2, 0.8]
+
+
+def rates(c, state, command):
+    """The paper's equation (1), apart from the code under test."""
+    _, _, heading, speed = state
+    yaw = np.tan(c[0] * command[1] + c[1]) * speed / (c[2] + c[3] * speed**2)
+    velocity = (speed + 1j * yaw * (c[7] + c[8] * speed**2)) * np.exp(1j * heading)
+    return np.array(
+        [
+            velocity.real,
+            velocity.imag,
+            yaw,
+            c[4] + c[5] * (speed - command[0]) + c[6] * (speed - command[0]) ** 2,
+        ]
+    )
+
+
+def step_response(c, command):
+    """How the speed changes in the three seconds after a new command."""
+    times = np.linspace(0, 3, 31)
+    return (
+        solve_ivp(lambda _, s: rates(c, s, (command, 0)), (0, 3), [0, 0, 0, 1.35], t_eval=times, rtol=1e-8).y[
+            3
+        ]
+        - 1.35
+    )
+
+
+def assert_responses_within_5_percent(values, true):
+    found = [values[name] for name in NAMES]
+    assert found[5] == pytest.approx(true[5], rel=0.05)
+    for command in (0.6, 2.2):
+        wanted = step_response(true, command)
+        assert np.abs(step_response(found, command) - wanted).max() < 0.05 * np.abs(wanted).max()
+    for speed in (1.0, 1.35, 1.7):
+        for steering in (-0.2, 0.1, 0.3):
+            yaw_rates = [rates(c, (0, 0, 0, speed), (0, steering))[2] for c in (found, true)]
+            assert yaw_rates[0] == pytest.approx(yaw_rates[1], rel=0.05)
+
+
+def drive(scenario, true_file, calibration=None):
+    """Run cars that believe `scenario`, in a world where they are those of `true_file`."""
+    platoon = build_platoon(scenario)
+    simulation = Simulation(platoon, calibration, [scenario.seed])
+    simulation.world = World(build_platoon(scenario.replace(vehicles=true_file)), [scenario.seed])
+    if scenario.record is None:
+        return log_run(simulation)
+    with Recording(platoon, simulation.network) as recording:
+        return log_run(simulation, recording.add)
+
+
+def test_cars_that_are_20_percent_off_are_identified_then_calibrate_and_find_a_replay(
+    tmp_path, capsys, quick
+):
+    cars = {1: (OFF, 0.0), 2: (OTHER_WAY, 0.1), 3: (OFF, 0.05)}
+    true_file, found_file = tmp_path / "true.yaml", tmp_path / "found.yaml"
+    entries = {
+        car: {**dict(zip(NAMES, c.tolist(), strict=True)), "command_delay": delay}
+        for car, (c, delay) in cars.items()
+    }
+    true_file.write_text(
+        yaml.safe_dump({"default": {"speed_noise": 0.025, "gap_noise": 0.015}, "cars": entries})
+    )
+    collecting = drive(api.load_scenario("identify", {"cars": 3, "record": tmp_path / "bag"}), true_file)
+    assert collecting.summary["crash_time"] is None
+
+    assert main(["identify", str(tmp_path / "bag"), f"out:={found_file}", "--json"]) == 0
+    answer, found = json.loads(capsys.readouterr().out), read_vehicle_file(found_file)
+    for fit, (car, (true, delay)) in zip(answer["cars"], cars.items(), strict=True):
+        values = found.cars[car]
+        assert_responses_within_5_percent(values, true)
+        assert values["command_delay"] == delay
+        assert [values["speed_noise"], values["pose_noise"], values["heading_noise"]] == pytest.approx(
+            [0.025, 0.01, 0.01], rel=0.1
+        )
+        assert fit["held_out"]["speed"] < 0.03 < fit["held_out_paper"]["speed"]
+        assert fit["held_out"]["heading"] < 0.02 < fit["held_out_paper"]["heading"]
+    assert found.default["gap_noise"] == pytest.approx(0.015, rel=0.1) and answer["warnings"] == []
+    assert main(["identify", str(tmp_path / "bag"), f"out:={found_file}"]) == 2
+    assert "overwrite:=true" in capsys.readouterr().err
+
+    for detector in ("sequential", "ltv"):
+        keys = {
+            "cars": 3,
+            "vehicles": found_file,
+            "detector": detector,
+            "attack": "replay",
+            "attack_start": 30,
+        }
+        scenario = api.load_scenario(
+            "platoon", {**quick, **keys, "duration": 60, "seed": 1, "calibration_runs": 20}
+        )
+        summary = drive(scenario, true_file, api.calibrate(scenario)).summary
+        assert summary["detection_delay"] is not None and summary["crash_time"] is None
+
+
+def test_a_dull_drive_is_called_so_and_writes_nothing(record, tmp_path, capsys):
+    bag, _ = record(cars=2, detector="none", track="loop", watermark_variance=0)
+    assert main(["identify", str(bag), f"out:={tmp_path / 'cars.yaml'}"]) == 2
+    assert "too dull" in capsys.readouterr().err and not (tmp_path / "cars.yaml").exists()
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"record_commands": False}, "holds no /car_N/command"),
+        ({"duration": 3, "detector": "none"}, "too little data on car 1"),
+    ],
+)
+def test_a_bag_that_cannot_tell_is_refused(record, tmp_path, capsys, keys, cause):
+    assert main(["identify", str(record(**keys)[0]), f"out:={tmp_path / 'cars.yaml'}"]) == 2
+    assert cause in capsys.readouterr().err
+
+
+def open_loop(true, delay, steps=1600):
+    """A drive by the midpoint rule, with a heading that wraps as a localiser's does."""
+    rng = np.random.default_rng(0)
+    commands = [1.35, 0.1] + np.repeat(rng.normal(size=(steps // 4, 2)), 4, axis=0) * [0.5, 0.08]
+    states = [np.array([0, 0, 0, 1.3])]
+    for step in range(steps - 1):
+        command, state = commands[max(step - delay, 0)], states[-1]
+        states.append(state + 0.05 * rates(true, state + 0.025 * rates(true, state, command), command))
+    samples = np.column_stack([states, np.full(steps, np.nan)]) + rng.normal(size=(steps, 5)) * [
+        0.01,
+        0.01,
+        0.01,
+        0.03,
+        0,
+    ]
+    samples[:, 2] = np.angle(np.exp(1j * samples[:, 2]))
+    return samples, commands
+
+
+def test_lost_messages_wild_readings_and_a_long_delay_do_not_spoil_the_fit():
+    samples, commands = open_loop(OFF, delay=6)
+    samples[::11], samples[500:560], commands[500:560] = np.nan, np.nan, np.nan
+    samples[[200, 700, 900], 3] = [0.0, 3.0, np.inf]
+    fit = fit_car(samples, commands)
+    assert_responses_within_5_percent(fit.values, OFF)
+    assert fit.values["command_delay"] == 0.3 and "gap_noise" not in fit.values
+    assert fit.values["speed_noise"] == pytest.approx(0.03, rel=0.15)
+
+
+def test_the_held_out_part_has_no_say_in_the_fit():
+    samples, commands = open_loop(OFF, delay=0)
+    changed = samples.copy()
+    changed[1300:, 3] *= 1.3
+    fit, other = fit_car(samples, commands), fit_car(changed, commands)
+    assert fit.values == other.values and other.held_out["speed"] > 3 * fit.held_out["speed"]
+
+
+def test_a_car_that_ignores_its_commands_is_not_known_and_a_parked_one_is_refused():
+    samples, commands = open_loop(OFF, delay=0)
+    fit = fit_car(samples, commands[::-1])
+    assert not fit.time_constant.known and not fit.steering_gain.known
+    with pytest.raises(InputError, match="moved for 0 s"):
+        fit_car(0 * samples, commands)

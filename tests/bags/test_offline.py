@@ -1,0 +1,136 @@
+"""The detector over a bag, and calibration from bags."""
+
+import numpy as np
+import pytest
+
+from platoon_wm import api
+from platoon_wm.errors import InputError
+from platoon_wm.model.platoon import build_platoon
+from platoon_wm.model.world import World
+from platoon_wm.study.engine import Simulation
+from platoon_wm.study.from_bag import run_from_bag
+from platoon_wm.study.simulate import log_run
+
+ATTACKED = {"attack": "replay", "attack_start": 15, "attack_fraction": 0.5}
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        ATTACKED,
+        {**ATTACKED, "detector": "ltv", "guard": False, "level": 2, "attack": "aggressive"},
+        {"from_rest": True, "radio_latency": 1, "radio_loss": 0.1},
+    ],
+)
+def test_the_detector_offline_repeats_what_it_did_in_the_cars(record, keys):
+    bag, live = record(**keys)
+    offline = run_from_bag(bag)
+    assert np.isfinite(live.statistic).any() and (live.summary["alarm_time"] is None) == (
+        "attack" not in keys
+    )
+    np.testing.assert_allclose(offline.statistic, live.statistic, rtol=1e-5, atol=1e-6)
+    assert offline.summary == {**live.summary, "offline": True, "warnings": []}
+    np.testing.assert_array_equal(offline.attacked, live.attacked)
+
+
+def test_another_detector_finds_an_attack_that_no_car_tested_for(record):
+    bag, _ = record(**ATTACKED, detector="none")
+    summary = run_from_bag(bag, {"detector": "sequential"}).summary
+    assert 0 < summary["detection_delay"] < 2 and summary["switch_time"] is None
+
+
+def test_a_late_bag_without_scenario_or_truth_is_judged_by_a_named_scenario(record, rewrite, quick):
+    bag, live = record(**ATTACKED)
+    late = rewrite(
+        bag, lambda topic, m: [m] if topic.startswith("/car_") and m.step >= 100 + 9 * int(topic[5]) else []
+    )
+    summary = run_from_bag(late, {"scenario": "platoon", **quick}).summary
+    assert summary["alarm_time"] == pytest.approx(live.summary["alarm_time"], abs=0.11)
+    assert summary["switch_time"] == live.summary["switch_time"] and summary["lateral_error_max"] < 0.1
+
+
+def own_bag(car):
+    """What a real car's own recorder hears."""
+    private = ("sample", "command")
+    return lambda topic, m: (
+        [m] * ("truth" not in topic and (not topic.endswith(private) or f"_{car}/" in topic))
+    )
+
+
+def test_the_cars_own_bags_of_one_run_are_joined(record, rewrite):
+    bag, live = record(**ATTACKED)
+    joined = run_from_bag(",".join(str(rewrite(bag, own_bag(car))) for car in (1, 2, 3, 4)))
+    assert joined.summary["offline"] and joined.summary["alarm_time"] == live.summary["alarm_time"]
+    with pytest.raises(InputError, match="different runs"):
+        run_from_bag(f"{bag},{record(seed=7)[0]}")
+
+
+def test_without_commands_the_recorded_verdict_is_shown_and_said_to_be(record, rewrite):
+    bag, live = record(**ATTACKED)
+    run = run_from_bag(rewrite(bag, own_bag(2)))
+    assert not run.summary["offline"] and "no commands of car 1, 3, 4" in run.summary["warnings"][0]
+    assert run.summary["alarm_time"] == live.summary["alarm_time"]
+    np.testing.assert_array_equal(run.statistic, live.statistic)
+
+
+def test_a_bag_of_something_else_is_refused_with_what_it_holds(shared_data):
+    talker = shared_data / "bags/talker_sqlite3"
+    for use in (run_from_bag, lambda bag: api.calibrate("platoon", [bag])):
+        with pytest.raises(InputError, match="std_msgs/msg/String"):
+            use(talker)
+
+
+def test_bags_calibrate_cars_that_are_noisier_than_their_model(record, quick, caplog):
+    """The cars believe in 1 cm of range noise, and have 3 cm."""
+
+    def drive(calibration, **keys):
+        believed = api.load_scenario("platoon", {**quick, "duration": 60, "seed": 5, **keys})
+        simulation = Simulation(build_platoon(believed), calibration, [5])
+        simulation.world = World(build_platoon(believed.replace(gap_noise=0.03)), [5])
+        return log_run(simulation).summary
+
+    bags = [record(detector="none", gap_noise=0.03, duration=60, seed=seed)[0] for seed in (1, 2)]
+    calibration = api.calibrate("platoon", bags, **quick)
+    assert calibration.source["seconds"] == 120 and "little data" in caplog.text
+    assert drive(api.calibrate("platoon", **quick))["outcome"] == "false_alarm"
+    assert drive(calibration)["alarm_time"] is None
+    assert drive(calibration, attack="replay", attack_start=30)["detection_delay"] < 3
+
+
+def test_the_papers_detector_calibrates_from_bags_and_sets_thresholds_on_other_data(record, quick):
+    bags = [record(detector="none", gap_noise=0.03, duration=60, seed=seed)[0] for seed in (1, 2)]
+    other = record(detector="none", gap_noise=0.03, duration=60, seed=3)[0]
+    first, second = (
+        api.calibrate("platoon", [bags[0], last], **quick, detector="ltv") for last in (bags[1], other)
+    )
+    np.testing.assert_array_equal(first.tables["normaliser"], second.tables["normaliser"])
+    assert (first.threshold != second.threshold).all()
+
+
+@pytest.mark.parametrize(
+    ("recorded", "wanted", "cause"),
+    [
+        ({}, {}, "too little data.*hold 25 s"),
+        ({}, {"detector": "ltv"}, "too little data.*hold 25 s"),
+        (ATTACKED, {}, "not a clean drive: the attack 'replay' begins at 15 s"),
+        ({"record_commands": False}, {}, "no commands of car 1, 2, 3, 4"),
+        ({}, {"watermark_variance": 0.1}, "watermark_variance is 0.25 there and 0.1 here"),
+        ({}, {"track": "loop"}, "another track"),
+        ({}, {"speed": 1.0}, "other speeds"),
+        ({}, {"cars": 3}, "holds 4 cars"),
+    ],
+)
+def test_bags_that_cannot_calibrate_are_refused_with_the_cause(record, quick, recorded, wanted, cause):
+    with pytest.raises(InputError, match=cause):
+        api.calibrate("platoon", [record(**recorded)[0]], **{**quick, **wanted})
+
+
+def test_an_attack_shows_even_without_its_ground_truth(record, rewrite, quick):
+    bag = rewrite(record(**ATTACKED, detector="none")[0], lambda topic, m: [m] * ("truth" not in topic))
+    with pytest.raises(InputError, match="1200 V2V reports arrived with other content"):
+        api.calibrate("platoon", [bag], **quick)
+
+
+def test_a_bag_given_twice_counts_once(record, quick):
+    with pytest.raises(InputError, match="hold 25 s"):
+        api.calibrate("platoon", [record()[0]] * 2, **quick)
