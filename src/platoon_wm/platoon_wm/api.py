@@ -17,7 +17,7 @@ from platoon_wm.study.engine import Simulation, make_network
 from platoon_wm.study.run import Run, check_loggable, load_run
 from platoon_wm.study.simulate import log_run
 
-__all__ = ["Run", "Scenario", "calibrate", "load_run", "load_scenario", "save_run", "simulate"]
+__all__ = ["Run", "Scenario", "calibrate", "launch", "load_run", "load_scenario", "save_run", "simulate"]
 
 
 def _resolve(scenario: Scenario | Source | None, keys: dict[str, object]) -> Scenario:
@@ -43,6 +43,13 @@ def simulate(scenario: Scenario | Source | None = None, **keys: object) -> Run:
 
     with Recording(platoon, network) as recording:
         return log_run(simulation, recording.add)
+
+
+def launch(scenario: Scenario | Source | None = None, **keys: object) -> Run | None:
+    """Run the ROS 2 graph to its end. The result is None only on a real car's own computer (``car=i``)."""
+    from platoon_wm.ros import runner
+
+    return runner.launch(_resolve(scenario, keys))
 
 
 def calibrate(
