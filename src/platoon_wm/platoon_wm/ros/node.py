@@ -147,6 +147,8 @@ class GraphNode:
         self.phase = NodeState.WAITING
         self.start_time: float | None = None
         """Wall time of step 0, once the order to start has come."""
+        self.stop_reason: str | None = None
+        """Why the run is being cut short, once a stop has been ordered."""
         self._announced: tuple[int, str, int] | None = None
         self._obeyed: set[int] = set()
         self._timers: list[Timer] = []
@@ -304,6 +306,8 @@ class GraphNode:
         if order.kind == Order.START:
             self.start_time = to_seconds(order.stamp)
             self.announce(NodeState.RUNNING)
+        elif order.kind in (Order.STOP, Order.EMERGENCY_STOP):
+            self.stop_reason = order.reason[:300] or "an order"
         self.on_order(order)
         if order.kind == Order.END:
             self.finish()

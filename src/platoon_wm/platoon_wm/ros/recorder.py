@@ -57,7 +57,7 @@ class Recorder(GraphNode):
         scenario = self.scenario
         assert scenario.record is not None
         self._bag = BagWriter(
-            Path(scenario.record), storage=scenario.record_format, overwrite=scenario.overwrite
+            Path(scenario.record).expanduser(), storage=scenario.record_format, overwrite=scenario.overwrite
         )
         self._latest = 0
         self._subscriptions: dict[str, Any] = {}

@@ -86,8 +86,6 @@ class Supervisor(GraphNode):
             self.log.warning(f"stopping: {order.reason}")
             if self.start_time is None:
                 raise RunError(f"the start was called off by {order.reason}")
-            if self._log:
-                self._log.stopped_by(order)
 
     def on_poll(self) -> None:
         self._view.follow_listeners()
@@ -117,16 +115,11 @@ class Supervisor(GraphNode):
     def _on_state(self, state: NodeState) -> None:
         if state.name in self._car_recorders:
             self._roll.expect(state.name)
-        before = self._roll.states.get(state.name)
         self._roll.add(state)
-        if self.start_time is None or self.scenario.backend != "drivers" or before is None:
-            return
-        if self._roll.all_in(NodeState.DONE, "vehicle"):
+        # A simulation that nobody stops is ended by the simulator, once it has the last commands.
+        ends_here = self.start_time is not None and (self.stop_reason or self.scenario.backend == "drivers")
+        if ends_here and self._roll.all_in(NodeState.DONE, "vehicle") and not self.obeyed(Order.END):
             self.order(Order.END)
-        elif state.name.endswith("/bridge") and state.phase != NodeState.RUNNING and state.detail:
-            # That car stands on the track, and the leader has no range sensor to find it with.
-            if before.phase == NodeState.RUNNING and not self.obeyed(Order.EMERGENCY_STOP):
-                self.order(Order.EMERGENCY_STOP, reason=f"{state.name}: {state.detail}")
 
     def close(self) -> None:
         if self.obeyed(Order.END):
