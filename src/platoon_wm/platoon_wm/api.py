@@ -13,11 +13,25 @@ from platoon_wm.report.results import save_run
 from platoon_wm.scenario import Scenario, load_scenario
 from platoon_wm.scenario.loading import Source
 from platoon_wm.study.calibrate import calibrate_from_simulation, calibration_for
+from platoon_wm.study.design import load_design
 from platoon_wm.study.engine import Simulation, make_network
+from platoon_wm.study.results import Study, load_study
 from platoon_wm.study.run import Run, check_loggable, load_run
 from platoon_wm.study.simulate import log_run
 
-__all__ = ["Run", "Scenario", "calibrate", "launch", "load_run", "load_scenario", "save_run", "simulate"]
+__all__ = [
+    "Run",
+    "Scenario",
+    "Study",
+    "calibrate",
+    "launch",
+    "load_run",
+    "load_scenario",
+    "load_study",
+    "save_run",
+    "simulate",
+    "study",
+]
 
 
 def _resolve(scenario: Scenario | Source | None, keys: dict[str, object]) -> Scenario:
@@ -62,3 +76,16 @@ def calibrate(
     from platoon_wm.study.calibrate_bags import calibrate_from_bags
 
     return calibrate_from_bags(platoon, bags)
+
+
+def study(scenario: Scenario | Source | None = None, /, **keys: object) -> Study:
+    """Run or resume a study file, or many trials of a scenario. A key whose value is a list is an axis."""
+    from platoon_wm.study.campaign import run_study
+
+    design = load_design(scenario, keys)
+    result = run_study(design)
+    if design.options.keep:
+        from platoon_wm.report.study_figures import save_figures
+
+        save_figures(result, design.options.drawn_channel)
+    return result

@@ -1,0 +1,102 @@
+"""A cell's statistics, gathered from its trials in bounded memory."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from scipy.special import betaincinv
+
+from platoon_wm.study.trials import Row
+
+CONFIDENCE = 0.95
+
+RATES = {
+    "detections": "detection_rate",
+    "false_alarms": "false_alarm_rate",
+    "potential_crashes": "potential_crash_rate",
+    "actual_crashes": "actual_crash_rate",
+    "missed": "missed_rate",
+}
+"""Each count, and the name of its share of the trials."""
+
+
+def rate_interval(count: int, total: int) -> list[float]:
+    """Return the exact (Clopper-Pearson) confidence interval of the rate `count` / `total`."""
+    tail = (1 - CONFIDENCE) / 2
+    low = betaincinv(count, total - count + 1, tail) if count > 0 else 0.0
+    high = betaincinv(count + 1, total - count, 1 - tail) if count < total else 1.0
+    return [float(low), float(high)]
+
+
+class CellSummary:
+    """Running counts and sums. Delays are whole steps, so a count of each is small, and gives the exact median."""
+
+    def __init__(self) -> None:
+        self._outcomes: Counter[str] = Counter()
+        self._delays: Counter[float] = Counter()
+        self._twins: Counter[bool | None] = Counter()
+        self._named = self._steps = 0
+        self._gaps = self._squares = self._guarded = self._lateral = 0.0
+        self._worst = (math.inf, 0)
+
+    def add(self, rows: Iterable[Row]) -> None:
+        """Count more trials."""
+        for row in rows:
+            steps = row["steps"]
+            self._outcomes[row["outcome"]] += 1
+            self._twins[row.get("potential_crash")] += 1
+            if row["outcome"] == "detection":
+                self._delays[row["detection_delay"]] += 1
+                self._named += bool(row["named_attacked_channel"])
+            self._steps += steps
+            self._gaps += steps * row["gap_mean"]
+            self._squares += steps * (row["gap_std"] ** 2 + row["gap_mean"] ** 2)
+            self._guarded += steps * row["guard_share"]
+            self._lateral = max(self._lateral, row["lateral_error_max"])
+            self._worst = min(self._worst, (row["gap_min"], row["seed"]))
+
+    def result(self) -> dict[str, Any]:
+        """Return the cell's JSON. Gaps are pooled over every step; delays are those of the detections."""
+        outcomes, trials = self._outcomes, self._outcomes.total()
+        counts = {
+            "detections": outcomes["detection"],
+            "false_alarms": outcomes["false_alarm"],
+            "potential_crashes": None if self._twins[None] else self._twins[True],
+            "actual_crashes": outcomes["crash"],
+            "missed": outcomes["missed"],
+        }
+        rates: dict[str, Any] = {}
+        for name, count in counts.items():
+            rates[RATES[name]] = None if count is None else count / trials
+            rates[f"{RATES[name]}_interval"] = None if count is None else rate_interval(count, trials)
+        mean = self._gaps / self._steps
+        return {
+            "trials": trials,
+            **counts,
+            "quiet": outcomes["quiet"],
+            **rates,
+            **self._delay_statistics(),
+            "named_share": self._named / outcomes["detection"] if outcomes["detection"] else None,
+            "gap_mean": mean,
+            "gap_std": math.sqrt(max(self._squares / self._steps - mean**2, 0.0)),
+            "gap_min": self._worst[0],
+            "worst_seed": self._worst[1],
+            "lateral_error_max": self._lateral,
+            "guard_share": self._guarded / self._steps,
+        }
+
+    def _delay_statistics(self) -> dict[str, float | None]:
+        total = self._delays.total()
+        if not total:
+            return dict.fromkeys(("delay_mean", "delay_median", "delay_std", "delay_max"))
+        delays, counts = np.array(sorted(self._delays.items())).T
+        mean = math.fsum(delays * (counts / total))
+        middle = np.searchsorted(np.cumsum(counts), [(total + 1) // 2, total // 2 + 1])
+        return {
+            "delay_mean": mean,
+            "delay_median": float(delays[middle].mean()),
+            "delay_std": math.sqrt(math.fsum(counts * (delays - mean) ** 2) / max(total - 1, 1)),
+            "delay_max": float(delays[-1]),
+        }
