@@ -6,8 +6,9 @@ infinite and spurious beams, and it keeps driving at the last command for ever.
 
     python cars.py SETUP.json LOG.jsonl
 
-SETUP holds `starts` (x, y, heading of each car), `walls` (segments), `seed`, and the message types `pose`,
-`range` and `drive`. A line such as "2 scan mute" on stdin gives a sensor a fault: mute, nan or freeze.
+SETUP holds `starts` (x, y, heading of each car), `driven` (the cars that have drivers here), `walls`
+(segments), `seed`, and the message types `pose`, `range` and `drive`. A line such as "2 scan mute" on stdin
+gives a sensor a fault: mute, nan or freeze.
 """
 
 import json
@@ -91,7 +92,7 @@ class Cars:
         self.now = time.time()
         self.faults, self.last = {}, {}
         self.node = rclpy.create_node("drivers", start_parameter_services=False)
-        kinds = {
+        self.kinds = {
             "odom": Odometry,
             "pose": {"pose": PoseStamped, "covariance": PoseWithCovarianceStamped, "odometry": Odometry}[
                 setup["pose"]
@@ -100,14 +101,14 @@ class Cars:
         }
         self.publishers = {
             (car, sensor): self.node.create_publisher(kind, f"/car_{car}/{sensor}", qos_profile_sensor_data)
-            for car in self.bodies
-            for sensor, kind in kinds.items()
+            for car in setup["driven"]
+            for sensor, kind in self.kinds.items()
             if (car, sensor) != (1, "scan")
         }
         drive = TwistStamped
         if setup["drive"] == "ackermann":
             from ackermann_msgs.msg import AckermannDriveStamped as drive
-        for car in self.bodies:
+        for car in setup["driven"]:
             self.node.create_subscription(
                 drive, f"/car_{car}/drive", lambda m, car=car: self.drive(car, m), 10
             )
@@ -144,7 +145,7 @@ class Cars:
         return message
 
     def pose(self, body, spoil):
-        message = self.publishers[1, "pose"].msg_type()
+        message = self.kinds["pose"]()
         pose = message.pose if isinstance(message, PoseStamped) else message.pose.pose
         pose.position.x, pose.position.y = body.x + self.noise(0.005) + spoil, body.y + self.noise(0.005)
         half = (body.heading + self.noise(0.005)) / 2

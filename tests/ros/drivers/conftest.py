@@ -1,0 +1,182 @@
+import contextlib
+import importlib.util
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+
+from platoon_wm.model.platoon import build_platoon
+from platoon_wm.ros.build import ensure_messages
+from platoon_wm.ros.domain import private_domain
+from platoon_wm.scenario import load_scenario
+
+HERE = Path(__file__).parent
+PATIENCE = 240.0  # s; a first launch also calibrates and compiles
+
+# The noise is that of cars.py. The timeouts are generous, since all the cars share one busy computer.
+KEYS = {
+    "backend": "drivers",
+    "start": "ready",
+    "track": "short",
+    "drive_type": "twist",
+    "range_offset": 0.1,
+    "speed_noise": 0.02,
+    "gap_noise": 0.005,
+    "pose_noise": 0.005,
+    "heading_noise": 0.005,
+    "sensor_timeout": 0.5,
+    "command_timeout": 0.5,
+}
+
+
+class Process:
+    """A child in a process group of its own, as a terminal would start it."""
+
+    def __init__(self, command, environment, stem):
+        self._out, self._err = stem.with_suffix(".out"), stem.with_suffix(".err")
+        with self._out.open("w") as out, self._err.open("w") as err:
+            self.child = subprocess.Popen(
+                list(map(str, command)),
+                env=environment,
+                cwd=stem.parent,
+                stdin=subprocess.PIPE,
+                stdout=out,
+                stderr=err,
+                start_new_session=True,
+            )
+
+    @property
+    def said(self):
+        return self._err.read_text()
+
+    def tell(self, line):
+        self.child.stdin.write(f"{line}\n".encode())
+        self.child.stdin.flush()
+
+    def wait(self):
+        self.child.stdin.close()
+        return self.child.wait(PATIENCE)
+
+    def result(self):
+        assert self.wait() == 0, self.said
+        return json.loads(self._out.read_text())
+
+    def node(self, role, car):
+        words = f" {role} --car {car} "
+        children = psutil.Process(self.child.pid).children()
+        return next(child for child in children if words in " ".join(child.cmdline()))
+
+    def press_ctrl_c(self):
+        os.killpg(self.child.pid, signal.SIGINT)
+
+    def end(self):
+        self.child.stdin.close()
+        if self.child.poll() is None:
+            self.press_ctrl_c()  # a killed DDS participant leaves its shared memory behind
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self.child.wait(10)
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(self.child.pid, signal.SIGKILL)
+        self.child.wait()
+
+
+class Cars:
+    """The process of cars.py, and what it has logged: the truth, and the commands that reached it."""
+
+    def __init__(self, process, log):
+        self.process, self._log = process, log
+
+    def _entries(self):
+        lines = self._log.read_text().split("\n")[:-1] if self._log.exists() else []
+        return [json.loads(line) for line in lines]
+
+    def truth(self, name):
+        return np.array([entry[name] for entry in self._entries() if "speeds" in entry])
+
+    def commands(self, car):
+        """Rows of time, speed and wheel angle."""
+        own = (entry for entry in self._entries() if entry.get("car") == car)
+        return np.array([(entry["time"], entry["command"], entry["angle"]) for entry in own]).reshape(-1, 3)
+
+    def all_faster_than(self, speed):
+        speeds = self.truth("speeds")
+        return len(speeds) > 0 and speeds[-1].min() > speed
+
+    def zero_since(self, car):
+        """The time of the zero command after which the car got no other speed."""
+        times, speeds, _ = self.commands(car).T
+        assert speeds[-1] == 0, f"car {car} was left driving"
+        return times[np.flatnonzero(speeds)[-1] + 1]
+
+
+class Lab:
+    """Starts drivers and launches in one DDS domain of their own, and ends them all afterwards."""
+
+    def __init__(self, folder, environment):
+        self.folder, self.environment = folder, environment
+        self.processes = []
+
+    def start(self, name, *arguments, host=(), variables=None):
+        """Run Python with `arguments`. `host` is a command prefix that enters another computer."""
+        stem = self.folder / f"{len(self.processes)}_{name}"
+        environment = self.environment | (variables or {})
+        self.processes.append(Process([*host, sys.executable, *arguments], environment, stem))
+        return self.processes[-1]
+
+    def command(self, *words, **options):
+        return self.start(words[0], "-m", "platoon_wm", *words, "--json", **options)
+
+    def launch(self, keys, source="platoon", **options):
+        out = {"out": self.folder / f"result_{len(self.processes)}"}
+        words = [f"{name}:={value}" for name, value in (KEYS | out | keys).items()]
+        return self.command("launch", source, *words, **options)
+
+    def cars(self, keys, seed=0, driven=None, **options):
+        """Put cars a little off their marks, between walls 0.7 m to each side of the track."""
+        platoon = build_platoon(load_scenario("platoon", KEYS | keys))
+        scenario, track, random = platoon.scenario, platoon.track, np.random.default_rng(seed)
+        starts = np.column_stack(track.pose_at(platoon.marks)[:3])
+        starts += random.uniform(-0.06, 0.06, starts.shape)
+        x, y, heading, _ = track.pose_at(np.linspace(0, track.length, round(track.length / 0.5)))
+        sides = [
+            np.column_stack([x - left * np.sin(heading), y + left * np.cos(heading)]) for left in (0.7, -0.7)
+        ]
+        setup = {
+            "starts": starts.tolist(),
+            "driven": driven or list(range(1, scenario.cars + 1)),
+            "walls": np.vstack([np.hstack([side[:-1], side[1:]]) for side in sides]).tolist(),
+            "seed": seed,
+            "pose": scenario.pose_type,
+            "range": scenario.range_type,
+            "drive": scenario.drive_type,
+        }
+        file = self.folder / f"cars_{len(self.processes)}.json"
+        file.write_text(json.dumps(setup))
+        log = file.with_suffix(".jsonl")
+        return Cars(self.start("cars", HERE / "cars.py", file, log, **options), log)
+
+    def wait_until(self, condition, *alive):
+        deadline = time.monotonic() + PATIENCE
+        while not condition():
+            for process in alive:
+                assert process.child.poll() is None, process.said
+            assert time.monotonic() < deadline, "\n".join(process.said for process in self.processes)
+            time.sleep(0.1)
+
+
+@pytest.fixture
+def lab(tmp_path):
+    if not importlib.util.find_spec("rclpy"):
+        pytest.skip("rclpy is not installed")
+    with private_domain(0, tmp_path) as domain:
+        lab = Lab(tmp_path, ensure_messages() | domain | {"OPENBLAS_NUM_THREADS": "1"})
+        yield lab
+        for process in reversed(lab.processes):
+            process.end()

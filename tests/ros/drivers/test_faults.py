@@ -1,0 +1,90 @@
+"""Whatever goes wrong, the last command that reaches each car's driver is zero speed."""
+
+import importlib.util
+import time
+
+import pytest
+
+PAIR = {"cars": 2, "detector": "none", "run_up": 1, "duration": 120}
+SOON = 1.2  # s: the timeouts of 0.5 s, and room for a busy computer
+
+
+def under_way(lab, **keys):
+    cars, launch = lab.cars(PAIR | keys), lab.launch(PAIR | keys)
+    lab.wait_until(lambda: cars.all_faster_than(0.5), launch, cars.process)
+    return cars, launch
+
+
+def assert_stopped(cars, fault_time):
+    for car in (1, 2):
+        assert cars.zero_since(car) - fault_time < SOON
+    assert cars.truth("gaps").min() > 0
+
+
+@pytest.mark.parametrize(
+    ("fault", "keys", "reason"),
+    [
+        ("2 scan nan", {"range_type": "range"}, "Range on /car_2/scan (it does not see the car ahead)"),
+        ("1 pose freeze", {"pose_type": "covariance"}, "Stamped on /car_1/pose (its stamps are old)"),
+        ("2 odom mute", {"pose_type": "odometry"}, "Odometry on /car_2/odom (no reading is newer"),
+    ],
+    ids=["range", "pose", "odometry"],
+)
+def test_a_stale_sensor_stops_every_car_and_is_named(lab, fault, keys, reason):
+    cars, launch = under_way(lab, **keys)
+    then = time.time()
+    cars.process.tell(fault)
+    assert reason in launch.result()["stop_reason"]
+    assert_stopped(cars, then)
+
+
+def test_a_vehicle_node_that_hangs_and_then_dies_stops_every_car(lab):
+    cars, launch = under_way(lab)
+    vehicle, then = launch.node("vehicle", 1), time.time()
+    vehicle.suspend()  # its launcher notices nothing, so only the bridge's watchdog can act
+    time.sleep(SOON)
+    assert_stopped(cars, then)
+    assert "car 1 had no command" in launch.said
+    vehicle.kill()
+    assert launch.wait() == 1
+    assert_stopped(cars, then)
+
+
+def test_ctrl_c_stops_every_car(lab):
+    cars, launch = under_way(lab)
+    then = time.time()
+    launch.press_ctrl_c()
+    assert launch.wait() == 130
+    assert "Traceback" not in launch.said
+    assert_stopped(cars, then)
+
+
+def test_cars_wait_for_the_operator_s_start_and_obey_the_emergency_stop(lab):
+    launch = lab.launch(PAIR | {"start": "operator"})
+    cars = lab.cars(PAIR)
+    lab.wait_until(lambda: "all nodes are ready" in launch.said, launch)
+    asked = time.time()
+    lab.command("operate", "start").result()
+    lab.wait_until(lambda: cars.all_faster_than(0.5), launch)
+    times, speeds, _ = cars.commands(1).T
+    assert (times < asked).any() and not speeds[times < asked].any()
+
+    order = lab.command("operate", "emergency-stop")
+    lab.wait_until(lambda: "emergency stop" in launch.said, launch)
+    then = time.time()
+    order.result()
+    assert "operator" in launch.result()["stop_reason"]
+    assert_stopped(cars, then)
+
+
+def test_ackermann_drivers_are_steered_along_the_track_and_brought_to_a_gentle_stop(lab):
+    if not importlib.util.find_spec("ackermann_msgs"):
+        pytest.skip("ackermann_msgs is not installed")
+    cars, launch = under_way(lab, drive_type="ackermann", run_up=3)
+    lab.wait_until(lambda: cars.truth("travelled")[-1, 0] > 3, launch)
+    lab.command("operate", "stop").result()
+    summary = launch.result()
+    assert summary["lateral_error_max"] < 0.15 and summary["steps"] < 600
+    times, speeds = cars.truth("time"), cars.truth("speeds")[:, 0]
+    assert cars.zero_since(1) - times[speeds > 0.9][-1] > 0.8
+    assert speeds[-1] < 0.05
