@@ -64,9 +64,12 @@ function drawCloseUp(cars, time) {
   const first = Math.max(0, Math.min(Number(byId("follow").value) - 3, cars.length - 5));
   const near = cars.slice(first, first + 5).filter((car) => Number.isFinite(car.x + car.y));
   if (!near.length) return void openView(canvas, wholeTrack);
-  const mean = (name) => near.reduce((sum, car) => sum + car[name], 0) / near.length;
-  const span = near.length * run.spacing;
-  const { pen, scale, place } = openView(canvas, { x: mean("x"), y: mean("y"), wide: span, high: span });
+  // The scale holds still unless the cars spread out too far for it.
+  const [[x, wide], [y, high]] = ["x", "y"].map((axis) => {
+    const values = near.map((car) => car[axis]), low = Math.min(...values), top = Math.max(...values);
+    return [(low + top) / 2, Math.max(top - low + run.carLength, (near.length + 0.3) * run.spacing)];
+  });
+  const { pen, scale, place } = openView(canvas, { x, y, wide, high });
   const length = run.carLength * scale;
   Object.assign(pen, { textAlign: "center", lineWidth: 3 });
   for (const car of cars) {

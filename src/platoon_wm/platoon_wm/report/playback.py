@@ -64,14 +64,13 @@ def _data(run: Run, steps: Ints) -> dict[str, object]:
     gaps = np.pad(run.gaps[steps], ((0, 0), (1, 0)), constant_values=np.nan)
     frames = np.dstack([run.state[steps] - [*origin, 0, 0], gaps])
     summary, scenario = run.summary, run.scenario
-    usual_gap = np.nanpercentile(gaps, 75) if np.isfinite(gaps).any() else scenario.gap
     return {
         "times": run.time[steps].round(3).tolist(),
         "track": _packed(run.track - origin),
         "frames": _packed(frames),
         "colours": car_colours(run.state.shape[1]),
         "carLength": scenario.car_length,
-        "spacing": scenario.car_length + max(float(usual_gap), scenario.gap),
+        "spacing": scenario.car_length + scenario.gap,
         "alarms": {summary["alarm_receiver"]: summary["alarm_time"]} if summary["alarm_receiver"] else {},
         "phases": _phases(run),
     }

@@ -10,7 +10,19 @@ from matplotlib.ticker import MaxNLocator
 
 from platoon_wm.compiled import Floats
 from platoon_wm.model.clock import STEP
-from platoon_wm.report.style import ATTACK, CRASH, FAINT, INK, MAIN, SERIES, SWITCH, car_colours, dress, say
+from platoon_wm.report.style import (
+    ATTACK,
+    CRASH,
+    FAINT,
+    INK,
+    MAIN,
+    SERIES,
+    SOFT,
+    SWITCH,
+    car_colours,
+    dress,
+    say,
+)
 from platoon_wm.study.run import Run
 
 _MAX_POINTS = 3000
@@ -27,7 +39,7 @@ class Event(NamedTuple):
 
 
 def events(run: Run) -> list[Event]:
-    """Those of attack, alarm, switch and crash that happened. A switch stands for the alarm that caused it."""
+    """Those of attack, alarm, switch and crash that happened; a switch stands for its own alarm."""
     summary = run.summary
     alarm, switch = summary["alarm_time"], summary["switch_time"]
     marks = [
@@ -133,8 +145,21 @@ def draw_statistic(axes: Axes, run: Run, close_up: bool = False) -> None:
     low = float(np.fmin.reduce(own, initial=threshold))
     room = threshold - low or max(abs(threshold), 1.0)
     axes.set_ylim(low - 0.05 * room, threshold + np.clip(1.1 * np.nanmax(peaks), 0.2 * room, 2 * room))
-    if not close_up:
-        _legend(axes)
+    if close_up:
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        return
+    _legend(axes)
+    switch, (start, end) = run.summary["switch_time"], axes.get_xlim()
+    if switch is not None and end - switch > 0.3 * (end - start):
+        where = ((switch + end) / 2, 0.08)
+        axes.text(
+            *where,
+            "level 1 ignores the radio",
+            transform=axes.get_xaxis_transform(),
+            ha="center",
+            color=SOFT,
+            fontsize=9,
+        )
 
 
 def _around_alarm(run: Run) -> tuple[float, float]:

@@ -24,7 +24,7 @@ def run_page(run: Run, title: str) -> str:
         "Outcome": summary["outcome"].replace("_", " "),
         "Detection delay": quantity(summary["detection_delay"], "s"),
         "Smallest gap": quantity(summary["gap_min"], "m"),
-        "Gap, mean ± deviation": f"{quantity(summary['gap_mean'])} ± {quantity(summary['gap_std'], 'm')}",
+        "Mean gap": quantity(summary["gap_mean"], "m"),
         "Largest lateral error": quantity(summary["lateral_error_max"], "m", 3),
         "Guard acted": quantity(100 * summary["guard_share"], "%", 1) if run.scenario.guard else "off",
     }
@@ -56,8 +56,8 @@ def _over_time(run: Run) -> Markup:
     box, (start, end) = gaps.get_position(), gaps.get_xlim()
     return section(
         "Over time",
-        "Click a chart to move the playback there. Grey is the highest of the other channels, shifted to the same "
-        "threshold. A car stops testing once it is at level 1.",
+        "Click a chart to move the playback there. Grey is the highest of the other channels, shifted "
+        "to the same threshold. A car stops testing once it is at level 1.",
         picture(
             figure,
             "Gaps, speeds, lateral errors and the test statistic against time",
@@ -90,7 +90,7 @@ def _channels(run: Run) -> list[Markup]:
         for channel in order[:_LISTED_CHANNELS]
     ]
     summary = run.summary
-    note = "Channel (i, j) is what car i hears from car j. "
+    note = "Channel (i, j) is what car i hears from car j; (i, i) is its own sensors. "
     if fired is None:
         note += "No channel raised an alarm."
     else:

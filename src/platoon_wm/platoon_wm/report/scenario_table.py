@@ -7,7 +7,7 @@ from platoon_wm.scenario import KEYS, Scenario
 
 
 def scenario_section(scenario: Scenario, varied: Collection[str] = ()) -> Markup:
-    """The keys that differ from their defaults, with the rest folded away. A study's `varied` keys are left out."""
+    """The keys that differ from their defaults, and the rest folded away, without a study's `varied` ones."""
     changed: list[tuple[str, str, str]] = []
     rest: list[tuple[str, str, str]] = []
     for name, value in scenario.to_dict().items():
