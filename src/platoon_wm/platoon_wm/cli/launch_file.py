@@ -24,7 +24,7 @@ from platoon_wm.scenario.key import Key
 def describe_launch(
     file: str, scenario: str, preset: Mapping[str, object] | None = None, required: tuple[str, ...] = ()
 ) -> LaunchDescription:
-    """Describe the launch `file`: the shipped `scenario` with `preset` keys, and one argument for every key."""
+    """Describe the launch `file`: a shipped `scenario` with `preset` keys, and an argument for every key."""
     preset = dict(preset or {})
     defaults = load_scenario(scenario, preset).to_dict()
     given: dict[str, str] = {}

@@ -1,4 +1,4 @@
-"""The attacker in the middle of the V2V topics. It also plays the lossy radio, and bundles for each receiver."""
+"""The attacker in the middle of the V2V topics. It also plays the lossy radio, and bundles reports."""
 
 import copy
 import math
@@ -92,7 +92,7 @@ class Attacker(GraphNode):
                     publisher.publish(message)
 
     def _deliver(self, step: int, sent: Floats) -> Floats:
-        """Return what each channel carries. An attack sees a silent car's last report, and cannot speak for it."""
+        """Return what each channel carries. For a silent car the attack sees its last report, unsent."""
         present = (np.abs(sent[:, [REPORT_SPEED, REPORT_POSITION]]) <= LARGEST).all(axis=1)
         self._last_reports = np.where(present[:, None], sent, self._last_reports)
         heard = self._network.deliver(step, self._last_reports)[0]

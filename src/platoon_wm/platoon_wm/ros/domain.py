@@ -52,23 +52,29 @@ def _variables(domain: int, nodes: int, folder: Path) -> dict[str, str]:
     if os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE") == "SYSTEM_DEFAULT":
         return variables  # the user configures DDS
     variables["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    participants = nodes + _ROOM_FOR_TOOLS
-    if participants > _FOUND_BY_DEFAULT and "FASTRTPS_DEFAULT_PROFILES_FILE" not in os.environ:
+    if not any(os.environ.get(f"{name}_DEFAULT_PROFILES_FILE") for name in ("FASTRTPS", "FASTDDS")):
         profile = folder / "fastdds.xml"
-        profile.write_text(_further_peers(domain, range(_FOUND_BY_DEFAULT, participants)))
+        profile.write_text(_profile(domain, range(_FOUND_BY_DEFAULT, nodes + _ROOM_FOR_TOOLS)))
         variables["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(profile)
     return variables
 
 
-def _further_peers(domain: int, participants: range) -> str:
-    """Return a Fast DDS profile that also looks for `participants`, at the ports that RTPS assigns them."""
-    ports = (7410 + 250 * domain + 2 * participant for participant in participants)
+def _profile(domain: int, further: range) -> str:
+    """Return a Fast DDS profile that also looks for `further` participants, at the ports that RTPS assigns.
+
+    Its writers ask for acknowledgement four times a second. By default one with a full history asks with
+    every message, which triples the traffic.
+    """
+    ports = (7410 + 250 * domain + 2 * participant for participant in further)
     peers = "".join(
         f"<locator><udpv4><address>127.0.0.1</address><port>{port}</port></udpv4></locator>" for port in ports
     )
-    return (
-        '<profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">'
-        '<participant profile_name="platoon_wm" is_default_profile="true">'
-        f"<rtps><builtin><initialPeersList>{peers}</initialPeersList></builtin></rtps>"
-        "</participant></profiles>"
-    )
+    discovery = f"<builtin><initialPeersList>{peers}</initialPeersList></builtin>" if peers else "<builtin/>"
+    return f"""<profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
+  <participant profile_name="platoon_wm" is_default_profile="true"><rtps>{discovery}</rtps></participant>
+  <data_writer profile_name="platoon_wm" is_default_profile="true">
+    <qos><disable_heartbeat_piggyback>true</disable_heartbeat_piggyback></qos>
+    <times><heartbeatPeriod><sec>0</sec><nanosec>250000000</nanosec></heartbeatPeriod></times>
+  </data_writer>
+</profiles>
+"""

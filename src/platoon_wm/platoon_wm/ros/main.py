@@ -17,6 +17,19 @@ ROLES = {
 }
 
 
+def _load_numba_without_blas() -> None:
+    """Numba imports scipy.linalg just to see whether it is there, which costs a node 16 MB.
+
+    It is hidden for that one look. A kernel that does need BLAS still imports it.
+    """
+    if "scipy.linalg" not in sys.modules:
+        sys.modules["scipy.linalg"] = None  # type: ignore[assignment]
+        try:
+            import_module("numba.np.arraymath")
+        finally:
+            del sys.modules["scipy.linalg"]
+
+
 def main() -> int:
     """Return 0 after a whole run or a signal, and 1 after an error, which the launcher then reports."""
     # Until the node runs there is nothing to tidy up, and Ctrl-C should not print a traceback.
@@ -35,6 +48,8 @@ def main() -> int:
     spec, plan = NodeSpec(arguments.role, arguments.car), Plan.load(arguments.plan)
     module, _, name = ROLES[spec.role].partition(":")
     try:
+        if spec.role != "recorder" and (spec.role != "supervisor" or plan.scenario.backend == "drivers"):
+            _load_numba_without_blas()
         if getattr(import_module(module), name)(spec, plan).run():
             plan.leave_note(spec.name)
     except (InputError, RunError) as error:

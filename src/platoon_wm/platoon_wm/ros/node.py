@@ -184,7 +184,7 @@ class GraphNode:
         return self._timers[-1]
 
     def every_step(self, callback: Callable[[int], None]) -> None:
-        """Call back at the beginning of each step of the wall clock, from the next on. Missed steps are skipped."""
+        """Call back as each step of the wall clock begins, from the next on. Missed steps are skipped."""
         start = self.start_time
         assert start is not None, "the steps are not numbered before the order to start"
 
@@ -246,7 +246,7 @@ class GraphNode:
     # The main loop
 
     def run(self) -> bool:
-        """Serve callbacks until the end. Return False if a signal or the launcher's death cut the run short."""
+        """Serve callbacks until the end. Return False if a signal cut the run short."""
         gc.freeze()  # a full collection over the imported modules would take longer than a step
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             signal.signal(number, self._on_signal)

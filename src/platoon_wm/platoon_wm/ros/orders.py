@@ -61,4 +61,5 @@ def _wait(link: Link, condition: Callable[[], bool], seconds: float) -> bool:
 
 
 def _where() -> str:
-    return f"in ROS_DOMAIN_ID={os.environ.get('ROS_DOMAIN_ID') or 0}; is the platoon launched, and in that domain?"
+    domain = os.environ.get("ROS_DOMAIN_ID") or 0
+    return f"in ROS_DOMAIN_ID={domain}; is the platoon launched, and in that domain?"

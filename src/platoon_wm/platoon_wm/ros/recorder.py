@@ -89,7 +89,7 @@ class Recorder(GraphNode):
         return write
 
     def _simulated(self, topic: str, data: bytes) -> int:
-        """Return a message's simulated time, in ns. Its stamp comes first in its CDR, or first in its array."""
+        """Return a message's simulated time in ns. The stamp leads its CDR, or follows an array's length."""
         if topic == topics.ORDERS:  # stamped by the wall clock
             return self._latest
         seconds, nanoseconds = struct.unpack_from("<iI", data, 8 if topic == topics.MARKERS else 4)

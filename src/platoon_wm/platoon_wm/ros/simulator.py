@@ -25,7 +25,7 @@ from platoon_wm.ros.plan import Plan
 RECORDER_LEAD = 100
 """Steps by which a lockstep run may get ahead of its recorder; well within what the publishers keep."""
 SHORTEST_WAIT = 0.9 * STEP
-"""In real time the cars get this long for a step, even if the simulator itself was late with their samples."""
+"""In real time the cars get this long for a step, even if the simulator was late with their samples."""
 
 
 class Simulator(GraphNode):

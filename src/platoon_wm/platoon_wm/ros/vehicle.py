@@ -6,6 +6,7 @@ import numpy as np
 from platoon_wm_msgs.msg import V2V, Alarm, Command, NodeState, Order, Sample, Status
 
 from platoon_wm import topics
+from platoon_wm.control.reading import LARGEST
 from platoon_wm.detection.calibration import load_calibration
 from platoon_wm.model.clock import STEP, steps_in
 from platoon_wm.model.layout import REPORT_SPEED
@@ -113,7 +114,7 @@ class VehicleNode(GraphNode):
 
     @property
     def _switched(self) -> bool:
-        """Whether another car's alarm applies. In lockstep it does from the next step, however soon it comes."""
+        """Whether an alarm applies. In lockstep it does from the next step, however soon it comes."""
         return self._alarm_step is not None and (self.scenario.realtime or self._alarm_step < self._step)
 
     def _on_v2v(self, message: V2V) -> None:
@@ -149,7 +150,9 @@ class VehicleNode(GraphNode):
         if self._halt_step is not None or self.phase == NodeState.DONE:
             speed = 0.0
         status = self._status(sample, decision)
-        status.missing = int(np.isnan(reports[:, REPORT_SPEED]).sum()) if status.level > 1 else 0
+        status.missing = sum(not abs(x) <= LARGEST for x in reports[:, REPORT_SPEED].tolist()) * (
+            status.level > 1
+        )
         for _, alarm in decision.alarms:
             status.alarm_cause, status.alarm_sender = alarm.cause, alarm.sender + 1
             channel = {"receiver": self.spec.car, "sender": alarm.sender + 1}

@@ -26,7 +26,7 @@ class GraphKeys:
     )
     node_timeout: float | None = key(
         None,
-        "Longest wait for a node that neither answers nor dies; by default 60 s + 5 s a car, none with drivers.",
+        "Longest wait for a node that hangs; by default 60 s plus 5 s a car, and no limit with drivers.",
         unit="s",
         low=1,
         high=86_400,
