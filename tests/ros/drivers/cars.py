@@ -7,8 +7,8 @@ infinite and spurious beams, and it keeps driving at the last command for ever.
     python cars.py SETUP.json LOG.jsonl
 
 SETUP holds `starts` (x, y, heading of each car), `driven` (the cars that have drivers here), `walls`
-(segments), `seed`, and the message types `pose`, `range` and `drive`. A line such as "2 scan mute" on stdin
-gives a sensor a fault: mute, nan or freeze.
+(segments), `rates`, `seed`, and the message types `pose`, `range` and `drive`. A line such as "2 scan mute"
+on stdin gives a sensor a fault: mute, nan or freeze.
 """
 
 import json
@@ -31,7 +31,6 @@ except ImportError:
 
 LENGTH, WIDTH, WHEELBASE = 0.5, 0.26, 0.33
 SENSOR_SETBACK = 0.1
-RATES = {"odom": 50.0, "pose": 33.0, "scan": 27.0}
 BEAMS = np.linspace(-2.0, 2.0, 361)
 # Porter et al., the table of fitted constants: the drive train, and the slip.
 C5, C6, C7 = -8.1112e-2, -1.4736, 1.2569e-1
@@ -211,7 +210,7 @@ class Cars:
             source = min(due, key=due.get)
             executor.spin_once(max(due[source] - time.time(), 0.0))
             if time.time() >= due[source]:
-                period = 1 / RATES[source[1]] if source else 0.05
+                period = 1 / self.setup["rates"][source[1]] if source else 0.05
                 due[source] = time.time() + period * self.random.uniform(0.7, 1.3)
                 self.publish(*source) if source else self.report()
         executor.shutdown()

@@ -138,7 +138,7 @@ class Lab:
         words = [f"{name}:={value}" for name, value in (KEYS | out | keys).items()]
         return self.command("launch", source, *words, **options)
 
-    def cars(self, keys, seed=0, driven=None, **options):
+    def cars(self, keys, seed=0, driven=None, range_rate=27, **options):
         """Put cars a little off their marks, between walls 0.7 m to each side of the track."""
         platoon = build_platoon(load_scenario("platoon", KEYS | keys))
         scenario, track, random = platoon.scenario, platoon.track, np.random.default_rng(seed)
@@ -152,6 +152,7 @@ class Lab:
             "starts": starts.tolist(),
             "driven": driven or list(range(1, scenario.cars + 1)),
             "walls": np.vstack([np.hstack([side[:-1], side[1:]]) for side in sides]).tolist(),
+            "rates": {"odom": 50, "pose": 33, "scan": range_rate},
             "seed": seed,
             "pose": scenario.pose_type,
             "range": scenario.range_type,

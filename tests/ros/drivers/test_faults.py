@@ -10,7 +10,10 @@ SOON = 1.2  # s: the timeouts of 0.5 s, and room for a busy computer
 
 
 def under_way(lab, **keys):
-    cars, launch = lab.cars(PAIR | keys), lab.launch(PAIR | keys)
+    cars, launch = (
+        lab.cars(PAIR | keys, range_rate=10 if "range_type" in keys else 27),
+        lab.launch(PAIR | keys),
+    )
     lab.wait_until(lambda: cars.all_faster_than(0.5), launch, cars.process)
     return cars, launch
 

@@ -119,6 +119,8 @@ class Bridge(GraphNode):
         return ""
 
     def _on_step(self, step: int) -> None:
+        if step > self._step + 1 > 0:
+            self._sensors.take()  # what came before a pause is not a reading of this step
         self._step = step
         # A car that boots after the start has to get ready first.
         self._sampling = self._sampling or self._was_ready or not self.lacking()
@@ -130,7 +132,7 @@ class Bridge(GraphNode):
         stamp = self.stamp(step)
         pose = self._sensors.pose(to_seconds(stamp))
         sample = Sample(stamp=stamp, step=step, car=self.spec.car, x=pose.x, y=pose.y, heading=pose.heading)
-        sample.speed, sample.gap = float(self._sensors.speed), float(self._sensors.gap)
+        sample.speed, sample.gap = self._sensors.take()
         self._samples.publish(sample)
 
     # Motors

@@ -63,6 +63,7 @@ class Sensors:
         self._track = track
         self._times = dict.fromkeys(["odom", "pose"] if leader else ["odom", "pose", "range"], -math.inf)
         self._complaints = dict.fromkeys(self._times, "nothing has arrived")
+        self._taken = dict(self._times)
         self._speed = self._yaw_rate = 0.0
         self._pose = Pose(0.0, 0.0, 0.0)
         self._gap = math.nan
@@ -113,6 +114,16 @@ class Sensors:
             np.array(self._track.locate(pose.x, pose.y, pose.heading, 0.0))
         )
         return math.hypot(pose.x - x, pose.y - y), abs(math.remainder(pose.heading - tangent, math.tau))
+
+    def take(self) -> tuple[float, float]:
+        """Return the speed and the gap, each reading only once; NaN where there is no new one.
+
+        The vehicle predicts what is missing. A reading that was held instead would look like a replay.
+        """
+        self._read_scan()
+        new = {sensor for sensor, time in self._times.items() if time > self._taken[sensor]}
+        self._taken = dict(self._times)
+        return self._speed if "odom" in new else math.nan, self._gap if "range" in new else math.nan
 
     @property
     def speed(self) -> float:
