@@ -2,6 +2,7 @@
 
 import io
 from pathlib import Path
+from textwrap import fill
 
 from matplotlib.figure import Figure
 from PIL import Image
@@ -14,8 +15,13 @@ from platoon_wm.study.run import Run
 
 def save_figure(run: Run, path: Path | str) -> None:
     """Write the run's figure as a PNG file."""
+    save_png(run_figure(run), path)
+
+
+def save_png(figure: Figure, path: Path | str) -> None:
+    """Write a figure as a small PNG file, whole or not at all."""
     drawn = io.BytesIO()
-    run_figure(run).savefig(drawn, format="png", dpi=110)
+    figure.savefig(drawn, format="png", dpi=110)
     with whole_file(Path(path)) as partial, Image.open(drawn) as image:
         # A palette makes the file a third of the size.
         image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
@@ -30,7 +36,7 @@ def run_figure(run: Run) -> Figure:
     panels = figure.subplot_mosaic(
         [["track", "gaps"], ["track", "speeds"], [corner, "statistic"]], width_ratios=[1, 2]
     )
-    figure.suptitle(literal(headline(run)), x=0.005, ha="left", fontsize=11, color=INK)
+    figure.suptitle(literal(fill(headline(run), 135)), x=0.005, ha="left", fontsize=11, color=INK)
     run_charts.draw_track(panels["track"], run)
     run_charts.draw_gaps(panels["gaps"], run)
     run_charts.draw_speeds(panels["speeds"], run)
@@ -56,5 +62,7 @@ def headline(run: Run) -> str:
     if summary["switch_time"] is not None:
         recorded = "recorded " if summary.get("offline") else ""
         parts.append(f"{recorded}switch to level 1 at {summary['switch_time']:g} s")
+    if summary.get("stop_reason"):
+        parts.append(f"stopped: {summary['stop_reason']}")
     parts.append("no crash" if summary["crash_time"] is None else f"crash at {summary['crash_time']:g} s")
     return "; ".join(parts) + "."

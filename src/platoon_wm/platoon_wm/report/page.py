@@ -1,13 +1,17 @@
 """One self-contained HTML page for a run, a study or a bag."""
 
 import os
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 
 from platoon_wm.bags.layout import is_bag, split_paths
 from platoon_wm.errors import InputError
 from platoon_wm.report.run_page import run_page
+from platoon_wm.report.study_page import study_page
 from platoon_wm.storage import refuse_overwrite, whole_file
+from platoon_wm.study.from_bag import run_from_bag
+from platoon_wm.study.results import is_study, load_study
 from platoon_wm.study.run import DATA_FILE, load_run
 
 PAGE_FILE = "report.html"
@@ -39,9 +43,12 @@ def write_report(
 
     title = f"{kind.capitalize()} {home.name}"
     if kind == "bag":
-        from platoon_wm.study.from_bag import run_from_bag
-
-        page = run_page(run_from_bag(path, overrides), title)
+        run = run_from_bag(path, overrides)
+        for warning in run.summary["warnings"]:
+            print(f"warning: {warning}", file=sys.stderr)
+        page = run_page(run, title)
+    elif kind == "study":
+        page = study_page(load_study(source))
     else:
         page = run_page(load_run(source), title)
     with whole_file(target) as partial:
@@ -54,6 +61,8 @@ def _kind(source: Path) -> str:
         raise InputError(f"{source}: no such file or folder")
     if os.path.isfile(source / DATA_FILE) or source.suffix == ".npz":
         return "run"
+    if is_study(source):
+        return "study"
     if is_bag(source):
         return "bag"
     raise InputError(f"{source}: is neither a bag, nor the results folder of a run or a study")

@@ -3,7 +3,6 @@
 import numpy as np
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from platoon_wm.compiled import Floats
 from platoon_wm.report import run_charts
@@ -11,7 +10,7 @@ from platoon_wm.report.figure import headline
 from platoon_wm.report.markup import Markup, document, picture, quantity, section, table, tag, tiles
 from platoon_wm.report.playback import playback
 from platoon_wm.report.scenario_table import scenario_section
-from platoon_wm.report.style import INK, SOFT, dress, new_figure
+from platoon_wm.report.style import INK, channel_map, new_figure
 from platoon_wm.study.run import Run
 
 _LISTED_CHANNELS = 8
@@ -110,18 +109,10 @@ def _channel_figure(run: Run, peaks: Floats, fired: int | None) -> Figure:
     figure = new_figure(10.8 if has_alarm else 5.4, 4)
     panels = figure.subplots(1, 1 + has_alarm, squeeze=False)[0]
     axes = panels[0]
-    dress(axes, "Peak above the threshold", "sender", "receiver")
     grid = np.full((cars, cars), np.nan)
     grid[run.receiver, run.sender] = peaks
     norm = CenteredNorm(halfrange=float(np.nanpercentile(np.abs(peaks), 90)) or 1.0)
-    edge = cars + 0.5
-    image = axes.imshow(
-        grid, cmap="coolwarm", norm=norm, extent=(0.5, edge, edge, 0.5), interpolation="nearest"
-    )
-    figure.colorbar(image, extend="both", shrink=0.85).ax.tick_params(labelsize=8.5, labelcolor=SOFT)
-    axes.grid(False)
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(10, integer=True, steps=[1, 2, 5, 10]))
+    channel_map(axes, grid, "Peak above the threshold", cmap="coolwarm", norm=norm)
     if run.attacked.any():
         ends = run.sender[run.attacked] + 1, run.receiver[run.attacked] + 1
         axes.plot(*ends, "o", color=INK, markersize=min(4, 60 / cars), markeredgewidth=0, label="attacked")

@@ -1,10 +1,16 @@
 """The look that all charts share. It sets nothing globally, and needs no display."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colorbar import Colorbar
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from platoon_wm.compiled import Floats
 
 INK, SOFT, FAINT, RULE = "#1f2933", "#5f6b76", "#b4bdc6", "#e4e8ec"
 ATTACK, SWITCH, CRASH, MAIN = "#c2410c", "#0f766e", "#dc2626", "#2563eb"
@@ -45,3 +51,17 @@ def car_colours(cars: int) -> list[str]:
     if cars <= 6:
         return [INK, *SERIES[: cars - 1]]
     return [to_hex(colour) for colour in colormaps["viridis"](np.linspace(0, 0.8, cars))]
+
+
+def channel_map(axes: Axes, grid: Floats, title: str, **colouring: Any) -> Colorbar:
+    """Show a value for each (receiver, sender), with cars counted from 1."""
+    dress(axes, title, "sender", "receiver")
+    edge = len(grid) + 0.5
+    image = axes.imshow(grid, extent=(0.5, edge, edge, 0.5), interpolation="nearest", **colouring)
+    axes.grid(False)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(10, integer=True, steps=[1, 2, 5, 10]))
+    bar = axes.figure.colorbar(image, shrink=0.85)
+    bar.ax.tick_params(labelsize=8.5, labelcolor=SOFT, color=FAINT)
+    bar.ax.spines[:].set_visible(False)
+    return bar
