@@ -202,9 +202,9 @@ class Vehicles:
             throttle[:, 0] = 0.0
         if self._guard is None:
             return throttle
-        ceiling = self._guard.ceiling(own)
-        guarded |= throttle > ceiling
-        return np.minimum(throttle, ceiling)
+        vetoed = self._guard.vetoes(own, throttle)
+        guarded |= vetoed
+        return np.where(vetoed, 0.0, throttle)
 
     def _leader_brakes(self, step: int) -> bool:
         start = self._scenario.leader_brake_start

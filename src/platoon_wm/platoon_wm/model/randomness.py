@@ -1,5 +1,6 @@
 """Seed streams. Each trial owns its streams, so its result does not depend on the batch around it."""
 
+import copy
 from collections.abc import Sequence
 from enum import IntEnum
 
@@ -8,6 +9,7 @@ import numpy as np
 from platoon_wm.compiled import Floats
 
 _BLOCK_VALUES = 4096
+_ANY_SEED = np.random.SeedSequence(0)
 
 
 class Purpose(IntEnum):
@@ -38,7 +40,9 @@ def reserved_seed(role: Role, number: int) -> int:
 def generator(seed: int | None, purpose: Purpose, car: int = 0) -> np.random.Generator:
     """Return one stream of `seed`; for None, one seeded from the operating system's entropy."""
     entropy = None if seed is None else int(seed)
-    return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(int(purpose), int(car))))
+    return np.random.Generator(
+        np.random.PCG64(np.random.SeedSequence(entropy, spawn_key=(int(purpose), int(car))))
+    )
 
 
 class Stream:
@@ -59,6 +63,14 @@ class Stream:
     ) -> "Stream":
         """Make a stream with one generator for each trial."""
         return cls([generator(seed, purpose) for seed in seeds], shape, uniform)
+
+    def __deepcopy__(self, memo: dict[int, object]) -> "Stream":
+        twin = copy.copy(self)  # Several times faster than NumPy's own copy of a generator, by way of pickle.
+        twin._block = self._block.copy()
+        twin._generators = [np.random.Generator(np.random.PCG64(_ANY_SEED)) for _ in self._generators]
+        for mine, theirs in zip(self._generators, twin._generators, strict=True):
+            theirs.bit_generator.state = mine.bit_generator.state
+        return twin
 
     def draw(self) -> Floats:
         """Return the next numbers, shaped (generators, *shape)."""

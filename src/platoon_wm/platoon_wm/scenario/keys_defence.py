@@ -18,7 +18,7 @@ class DefenceKeys:
         1.0, "Silence on a channel that raises an alarm.", unit="s", low=0.1, high=60
     )
     guard: bool = key(True, "Filter each command by the car's own range and speed.")
-    guard_margin: float = key(0.12, "Gap that the guard aims to keep at the least.", unit="m", low=0, high=5)
+    guard_margin: float = key(0.15, "Gap that the guard keeps in reserve.", unit="m", low=0, high=5)
     guard_authority: float = key(
         0.6,
         "With the guard, the most that feedback over the radio moves a command.",
