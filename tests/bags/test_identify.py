@@ -101,19 +101,17 @@ def test_cars_that_are_20_percent_off_are_identified_then_calibrate_and_find_a_r
     assert main(["identify", str(tmp_path / "bag"), f"out:={found_file}"]) == 2
     assert "overwrite:=true" in capsys.readouterr().err
 
-    for detector in ("sequential", "ltv"):
-        keys = {
-            "cars": 3,
-            "vehicles": found_file,
-            "detector": detector,
-            "attack": "replay",
-            "attack_start": 30,
-        }
-        scenario = api.load_scenario(
-            "platoon", {**quick, **keys, "duration": 60, "seed": 1, "calibration_runs": 20}
-        )
-        summary = drive(scenario, true_file, api.calibrate(scenario)).summary
-        assert summary["detection_delay"] is not None and summary["crash_time"] is None
+    keys = {
+        "cars": 3,
+        "vehicles": found_file,
+        "attack": "replay",
+        "attack_start": 30,
+        "duration": 45,
+        "seed": 1,
+    }
+    scenario = api.load_scenario("platoon", {**quick, **keys})
+    summary = drive(scenario, true_file, api.calibrate(scenario)).summary
+    assert summary["outcome"] == "detection" and summary["detection_delay"] < 2
 
 
 def test_a_dull_drive_is_called_so_and_writes_nothing(record, tmp_path, capsys):

@@ -59,7 +59,7 @@ def test_a_replayed_bag_without_commands_is_found_and_harms_an_undefended_platoo
     defended = api.simulate("platoon", **keys).summary
     assert defended["detection_delay"] < 2 and defended["crash_time"] is None
     undefended = api.simulate("platoon", **keys, mitigation=False, guard=False)
-    clean = api.simulate("platoon", **{**keys, "attack": "none"}, guard=False)
+    clean = api.simulate("platoon", **{**keys, "attack": "none", "attack_bag": None}, guard=False)
     assert undefended.gaps[200:].std() > 1.5 * clean.gaps[200:].std()
 
 

@@ -135,7 +135,9 @@ class Drive:
         """The first step in which the whole platoon was to be at level 1, if it switched."""
         if self.switch is not None:
             return int(self.switch.step) + 1
-        lower = np.flatnonzero((self.levels() < (self.level or 0)).any(axis=1))
+        stop = self.emergency_step  # which takes the cars off the radio too, but is no switch
+        levels = self.levels()[: None if stop is None else max(stop - 1, 0)]
+        lower = np.flatnonzero((levels < (self.level or 0)).any(axis=1))
         return int(lower[0]) + 1 if lower.size else None  # the car that raises the alarm is a step ahead
 
     @property

@@ -52,9 +52,11 @@ class Recording:
             raise InputError("give record:=DIR to record a bag")
         channels = self._channels = network.channels
         self._into = [np.flatnonzero(channels.receiver == car) for car in range(scenario.cars)]
-        self._missing = [np.zeros(scenario.cars, int)] * scenario.radio_latency
+        self._missing = [
+            np.bincount(channels.receiver[channels.radio], minlength=scenario.cars)
+        ] * scenario.radio_latency
         self._steps = 0
-        self._switched = self._awaited = False
+        self._switched = False
         self._bag = BagWriter(scenario.record, scenario.record_format, scenario.overwrite)
         own = [topics.SAMPLE, topics.V2V_RECEIVED, topics.STATUS] + [
             topics.COMMAND
@@ -71,8 +73,8 @@ class Recording:
         self._write(
             topics.ATTACK_TRUTH,
             attack=scenario.attack,
-            start_step=int(network.start[0]),
-            end_step=int(network.end[0]),
+            start_step=int(network.start[0]) if attacked.any() else 0,
+            end_step=int(network.end[0]) if attacked.any() else 0,
             receiver=_numbers(channels.receiver[attacked]),
             sender=_numbers(channels.sender[attacked]),
         )
@@ -94,7 +96,7 @@ class Recording:
                 step=number,
                 car=car + 1,
                 **sample,
-                await_switch=self._awaited,
+                await_switch=self._switched,
             )
         for car in range(len(samples)):
             self._write_v2v(topics.V2V, number, np.array([car]), step.sent[0, [car]])
@@ -121,7 +123,7 @@ class Recording:
                 **sample,
                 sender=_numbers(channels.sender[self._into[car]]),
                 statistic=decision.statistic[0, self._into[car]].astype(float),
-                missing=int(missing[car]),
+                missing=int(missing[car]) if decision.level[0, car] > 1 else 0,
                 alarm_cause=alarm.cause if alarm else "",
                 alarm_sender=alarm.sender + 1 if alarm else 0,
             )
@@ -141,12 +143,11 @@ class Recording:
                 self._order("END")
 
     def _write_alarms(self, alarms: list[Alarm]) -> None:
-        self._awaited = bool(alarms) and self._scenario.mitigation and not self._switched
-        self._switched |= self._awaited
-        for topic, alarm in [
-            *((topics.ALARM, a) for a in alarms),
-            *((topics.SWITCH, a) for a in alarms[: self._awaited]),
-        ]:
+        messages = [(topics.ALARM, alarm) for alarm in alarms]
+        if alarms and self._scenario.mitigation and not self._switched:
+            messages.append((topics.SWITCH, alarms[0]))
+            self._switched = True
+        for topic, alarm in messages:
             self._write(
                 topic,
                 step=alarm.step,

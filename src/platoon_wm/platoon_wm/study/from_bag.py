@@ -147,9 +147,10 @@ def _log(drive: Drive, platoon: Platoon, statistic: Floats, threshold: Floats | 
 
 
 def _lateral_errors(samples: Floats, platoon: Platoon) -> Floats:
-    navigator = Navigator(platoon, 1, range(platoon.scenario.cars))
     errors = np.full(samples.shape[:2], np.nan)
-    for step in np.flatnonzero(np.isfinite(samples[..., SPEED]).any(axis=1)).tolist():
-        navigator.locate(step, samples[None, step])
-        errors[step] = navigator.for_steering()[1][0, :, LATERAL]
+    for car in range(samples.shape[1]):
+        navigator = Navigator(platoon, 1, [car])
+        for step in np.flatnonzero(np.isfinite(samples[:, car, :SPEED]).all(axis=1)).tolist():
+            navigator.locate(step, samples[step, car][None, None])
+            errors[step, car] = navigator.for_steering()[1][0, 0, LATERAL]
     return errors
