@@ -46,6 +46,12 @@ def test_an_old_command_gives_way_to_zero_speed_and_keeps_its_steering():
     assert actuator.lapsed(1.21)
 
 
+def test_a_clock_that_is_set_back_does_not_keep_a_command_alive():
+    actuator = Actuator(Scenario())
+    actuator.take(100.0, 1.5, 0.1, 1.0)
+    assert actuator.output(90.0)[0] == 0.0
+
+
 def test_no_command_moves_a_halted_car():
     actuator = Actuator(Scenario())
     actuator.halted = True

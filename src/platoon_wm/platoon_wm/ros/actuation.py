@@ -39,8 +39,8 @@ class Actuator:
         return True
 
     def lapsed(self, time: float) -> bool:
-        """Whether commands have come, and then stopped coming."""
-        return self._scenario.command_timeout < time - self._time < math.inf
+        """Whether commands have come, and then stopped coming, as they do when the clock is set back."""
+        return self._scenario.command_timeout < abs(time - self._time) < math.inf
 
     def output(self, time: float) -> tuple[float, float]:
         """Return the speed and the wheel angle. A car that rolls to a stop keeps steering."""
