@@ -3,6 +3,7 @@ version: 1
 base: four_vehicle
 attack: none
 detector: none
+twins: false
 trials: 20
 grid:
   level: [3, 2, 1]

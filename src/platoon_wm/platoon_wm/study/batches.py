@@ -46,7 +46,7 @@ def groups_of(design: Design) -> list[tuple[int, ...]]:
 
 
 def blocks_of(design: Design, group: tuple[int, ...]) -> Iterator[list[Batch]]:
-    """Yield the batches of each block of trials. Seeds with near onsets go together, for a long shared trunk."""
+    """Yield the batches of each block of trials. Near onsets go together, for a long shared trunk."""
     scenarios = [design.cells[index].scenario for index in group]
     drawn = next((s for s in scenarios if s.attack != "none" and s.attack_start_max is not None), None)
     first, trials = scenarios[0].seed, design.options.trials

@@ -167,7 +167,7 @@ class _Campaign:
                 bar.update(len(job.scenarios) * len(job.seeds))
 
     def gather(self, header: dict[str, Any]) -> None:
-        """Write the table in the order of cells and trials, whatever the order in which the parts were made."""
+        """Write the table in the order of cells and trials, in whatever order the parts were made."""
         efforts = {group: self._effort(group) for group in self._groups}
         group_of = {index: group for group in self._groups for index in group}
         cells = []

@@ -3,9 +3,9 @@
 import itertools
 import os
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -32,7 +32,7 @@ class Lacking:
 
 
 class Cluster:
-    """A job names its files by their content. A worker asks for those that it lacks, so any may join or die."""
+    """A job names its files by content. A worker asks for those that it lacks, so any may join or die."""
 
     def __init__(self, address: str):
         try:
@@ -45,6 +45,7 @@ class Cluster:
             raise InputError(f"scheduler: no Dask scheduler answers at {address} ({error})") from None
         self._dask, self._address = distributed, address
         self._names: dict[str, str] = {}
+        self._ended = threading.Event()
         self._idle_since: float | None = None
 
     def run(self, jobs: Iterable[Job], tick: Callable[[], object]) -> Iterator[tuple[Job, Done]]:
@@ -57,8 +58,8 @@ class Cluster:
                 pending |= {self._submit(job): job for job in itertools.islice(jobs, room)}
                 if not pending:
                     return
-                with suppress(self._dask.TimeoutError):
-                    self._dask.wait(list(pending), TICK_SECONDS, "FIRST_COMPLETED")
+                self._ended.wait(TICK_SECONDS)
+                self._ended.clear()
                 for future in [future for future in pending if future.done()]:
                     try:
                         answer = future.result(timeout=CONNECT_SECONDS)
@@ -96,7 +97,9 @@ class Cluster:
             self._names[path] = digest_of(Path(path)) + "".join(Path(path).suffixes)
         names = {path: self._names[path] for path in paths & self._names.keys()}
         wish = {} if worker is None else {"workers": [worker], "allow_other_workers": True}
-        return self._client.submit(_perform_there, job, names, __version__, pure=False, **wish)
+        future = self._client.submit(_perform_there, job, names, __version__, pure=False, **wish)
+        future.add_done_callback(lambda _: self._ended.set())
+        return future
 
     def _send(self, lacking: Lacking) -> None:
         for path in lacking.paths:

@@ -62,7 +62,7 @@ STUDY_KEYS = keys_of(StudyKeys)
 
 @dataclass(frozen=True)
 class Axis:
-    """One direction of the grid. `choices` maps each label, a key's value or a set's name, to what it sets."""
+    """One direction of the grid. `choices` maps each label (a value, or a set's name) to what it sets."""
 
     name: str
     choices: dict[Any, dict[str, Any]]
@@ -153,8 +153,8 @@ def _check_free(word: str, axes: Mapping[str, Axis]) -> None:
     for axis in axes.values():
         if word in axis.keys:
             raise InputError(
-                f"{word} is already set by the axis {axis.name!r}; edit the study, or pick one of its sets with "
-                f"{axis.name}:=NAME ({', '.join(map(text_of, axis.choices))})"
+                f"{word} is already set by the axis {axis.name!r}; edit the study, or pick one of its sets "
+                f"with {axis.name}:=NAME ({', '.join(map(text_of, axis.choices))})"
             )
 
 

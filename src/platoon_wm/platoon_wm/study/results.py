@@ -89,7 +89,7 @@ class Study:
             seed += 1
 
     def markdown(self, show: str | None = None, rows: str | None = None, columns: str | None = None) -> str:
-        """Return the cells as a table. The arguments are the keys of the same names; by default, the study's."""
+        """Return the cells as a table. The arguments replace the study's keys of the same names."""
         if rows is None and columns is None:
             rows, columns = self.layout["rows"], self.layout["columns"]
         return markdown(
@@ -102,13 +102,13 @@ class Study:
         size = f"{len(self.cells)} cells of " * (len(self.cells) > 1) + f"{self.trials:,} trials"
         return (
             f"{self.name}: {size}; intervals are {CONFIDENCE:.0%}\n\n{self.markdown()}\n\n"
-            f"effort   {effort['cpu_seconds']:.0f} s of CPU at {effort['vehicle_steps_per_s']:,.0f} vehicle-steps "
-            f"a second, and {effort['calibration_cpu_seconds']:.0f} s to calibrate\n"
+            f"effort   {effort['cpu_seconds']:.0f} s of CPU at {effort['vehicle_steps_per_s']:,.0f} "
+            f"vehicle-steps a second, and {effort['calibration_cpu_seconds']:.0f} s to calibrate\n"
             f"worst    {worst['command']}"
         )
 
     def write_csv(self, path: Path | str) -> None:
-        """Write the trials as CSV. Text that a spreadsheet would take for a formula begins with an apostrophe."""
+        """Write the trials as CSV. Text that a spreadsheet would run as a formula gains an apostrophe."""
         with whole_file(Path(path)) as partial, partial.open("w", newline="", encoding="utf-8") as file:
             writer, table = csv.writer(file), pq.ParquetFile(self.path)
             writer.writerow(table.schema_arrow.names)
@@ -204,7 +204,7 @@ def _reading(path: Path) -> Iterator[None]:
 
 
 def load_study(path: Path | str) -> Study:
-    """Read a finished study from its folder or its table. The trials stay on disk until they are asked for."""
+    """Read a finished study from its folder or its table. The trials stay on disk until asked for."""
     path = Path(path).expanduser()
     file = path / TABLE_FILE if path.is_dir() else path
     if not file.exists():

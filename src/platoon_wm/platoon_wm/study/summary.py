@@ -31,7 +31,7 @@ def rate_interval(count: int, total: int) -> list[float]:
 
 
 class CellSummary:
-    """Running counts and sums. Delays are whole steps, so a count of each is small, and gives the exact median."""
+    """Running counts and sums. Delays are whole steps, so counting each gives the exact median."""
 
     def __init__(self) -> None:
         self._outcomes: Counter[str] = Counter()

@@ -1,0 +1,17 @@
+# Every attack against the full defence, and against the guard alone, which never switches.
+version: 1
+base: platoon
+cars: 10
+attack_start: 100
+attack_start_max: 200
+trials: 200
+grid:
+  attack: [replay, faded_replay, model_aware, aggressive, constant, offset, drift, scaling, noise, frozen, delay, drop,
+           flood, false_stop]
+  defence:
+    - {name: full, detector: sequential}
+    - {name: guard alone, detector: none, mitigation: false}
+  level: [3, 2]
+show: [potential_crashes, actual_crashes, gap_min]
+rows: [attack]
+columns: [defence, measure]

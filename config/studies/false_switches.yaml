@@ -1,0 +1,19 @@
+# How well the detectors of the study `detectors` are matched: 200 clean runs of 300 s should give 10 false switches.
+version: 1
+base: ten_vehicle
+calibration_runs: 50
+threshold_runs: 100
+match_false_switches: true
+false_switch_time: 6000
+attack: none
+trials: 200
+twins: false
+grid:
+  radio:
+    - {name: clean, radio_loss: 0}
+    - {name: 10% loss, radio_loss: 0.1}
+  level: [3, 2]
+  detector: [sequential, plausibility, ltv, lti]
+show: [false_alarms]
+rows: [radio, level]
+columns: [detector]

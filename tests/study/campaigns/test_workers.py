@@ -1,0 +1,121 @@
+"""Real processes: local workers and a Dask cluster, interrupted and killed."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+
+import psutil
+import pytest
+
+from platoon_wm import api
+from platoon_wm.errors import InputError
+
+
+def parts(folder):
+    return sorted(folder.glob("unfinished/part-*.parquet"))
+
+
+def ended(processes):
+    def gone(process):
+        try:
+            return process.status() == psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return True
+
+    return all(map(gone, processes))
+
+
+def test_two_workers_survive_every_interruption_and_give_the_table_of_one(
+    grid_file, assert_same, start, wait_for, tmp_path
+):
+    folder = tmp_path / "out"
+    cache = {"PLATOON_WM_CACHE": str(tmp_path / "cache")}
+
+    def resume(progress):
+        study = start("platoon_wm", "study", grid_file, "workers:=2", f"out:={folder}", env=cache)
+        wait_for(lambda: study.poll() is not None or progress(study))
+        assert study.poll() is None, study.stderr.read()
+        return study, study.children(recursive=True)
+
+    def workers(study):
+        return [child for child in study.children() if "LokyProcess" in " ".join(child.cmdline())]
+
+    study, children = resume(lambda study: parts(folder))
+    with pytest.raises(InputError, match="another study is running"):
+        api.study(grid_file, out=folder)
+    os.killpg(study.pid, signal.SIGINT)  # As a terminal sends Ctrl-C.
+    errors = study.communicate(timeout=60)[1]
+    assert study.returncode == 130 and "Traceback" not in errors
+    wait_for(lambda: ended(children), 30)
+    with pytest.raises(InputError, match="has not finished"):
+        api.load_study(folder)
+
+    study, children = resume(lambda study: len(workers(study)) == 2)
+    workers(study)[0].kill()
+    errors = study.communicate(timeout=60)[1]
+    assert study.returncode == 1 and "a worker was killed" in errors
+    wait_for(lambda: ended(children), 30)
+
+    before = len(parts(folder))
+    study, children = resume(lambda study: len(parts(folder)) > before)
+    study.kill()
+    study.wait()
+    wait_for(lambda: ended(children), 30)
+
+    done = parts(folder)
+    assert 2 <= len(done) < 8
+    done[0].write_bytes(b"cut short")
+    study = start("platoon_wm", "study", grid_file, "workers:=2", f"out:={folder}", "--json", env=cache)
+    output, errors = study.communicate(timeout=300)
+    assert f"resuming: {(len(done) - 1) * 340:,} of 2,720 trials are done" in errors
+    assert len(json.loads(output)["cells"]) == 8 and not (folder / "unfinished").exists()
+    assert_same(api.load_study(folder))
+
+
+def test_dask_gives_the_same_table_though_a_worker_is_killed(
+    grid_file, assert_same, start, wait_for, tmp_path
+):
+    distributed = pytest.importorskip("distributed", reason="Dask is not installed")
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    card, folder = tmp_path / "scheduler.json", tmp_path / "out"
+    start("distributed.cli.dask_scheduler", *loopback, "--port", 0, "--scheduler-file", card, **quiet)
+    wait_for(lambda: card.exists() and card.read_text().endswith("}"))
+    address = json.loads(card.read_text())["address"]
+    workers = {
+        name: start(
+            "distributed.cli.dask_worker", address, *loopback, "--no-nanny", "--nthreads", 1, "--name", name,
+            "--local-directory", tmp_path / name, env={"PLATOON_WM_CACHE": str(tmp_path / name)}, **quiet,
+        )
+        for name in ("first", "second")
+    }  # fmt: skip
+    cache = {"PLATOON_WM_CACHE": str(tmp_path / "cache")}
+    with distributed.Client(address, set_as_default=False) as client:
+        client.wait_for_workers(2, timeout=300)
+        names = client.run(lambda dask_worker: dask_worker.name)
+        study = start("platoon_wm", "study", grid_file, f"scheduler:={address}", f"out:={folder}", env=cache)
+        wait_for(lambda: study.poll() is not None or parts(folder))
+        assert study.poll() is None, study.stderr.read()
+        busy = wait_for(lambda: [worker for worker, tasks in client.processing().items() if tasks], 30)
+        workers.pop(names[busy[0]]).kill()
+        assert len(parts(folder)) < 8
+    errors = study.communicate(timeout=300)[1]
+    assert study.returncode == 0, errors
+    assert_same(api.load_study(folder))
+    made = {path.read_bytes() for path in (tmp_path / "cache").rglob("*.npz")}
+    received = {path.read_bytes() for name in workers for path in (tmp_path / name).rglob("platoon_wm/*.npz")}
+    assert len(made) == 4 and received and received <= made
+
+
+def test_an_address_without_a_scheduler_is_refused(monkeypatch, tmp_path):
+    pytest.importorskip("distributed", reason="Dask is not installed")
+    monkeypatch.setattr("platoon_wm.study.cluster.CONNECT_SECONDS", 0.3)
+    with socket.socket() as taken:
+        taken.bind(("127.0.0.1", 0))
+        port = taken.getsockname()[1]
+        for address in (f"tcp://127.0.0.1:{port}", f"nonsense://127.0.0.1:{port}"):
+            with pytest.raises(InputError, match="no Dask scheduler answers"):
+                api.study(scheduler=address)
+    assert not list(tmp_path.iterdir())
