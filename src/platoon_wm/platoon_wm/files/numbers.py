@@ -14,6 +14,7 @@ _SPELLINGS = {
     )
     for mark, group in ((".", ","), (",", "."))
 }
+_PLAIN = re.compile(r"-?\d{1,30}(\.\d*)?([eE][+-]?\d\d?)?", re.ASCII)
 _GROUPING = re.compile("[ '\u2019_]")
 
 
@@ -29,6 +30,8 @@ def parse_number(text: str, decimal: str | None = None) -> float:
     `decimal` is the decimal mark, where the rest of the file has settled it. Without it, `1.234` has a
     decimal point and `1,234` is refused as ambiguous.
     """
+    if decimal != "," and _PLAIN.fullmatch(text):
+        return float(text)
     text = text.strip().translate(_MINUS)
     marks = decimal_marks(text)
     if not marks:

@@ -81,11 +81,16 @@ class Table:
 
     def numbers(self, columns: Sequence[Column]) -> NDArray[np.float64]:
         """The values of `columns` in SI units: [rows, columns]."""
-        cells = [self._cells(row, columns) for row in range(len(self.rows))]
-        marks = {decimal_marks(cell) for row in cells for cell in row} & {".", ","}
+        # The rows are split twice, not kept: each node reads the track, and a large one would weigh on it.
+        marks: set[str] = set()
+        for row in range(len(self.rows)):
+            cells = self._cells(row, columns)
+            marks.update(decimal_marks(cell) for cell in cells if "," in cell or "." not in marks)
+        marks &= {".", ","}
         decimal = next(iter(marks)) if len(marks) == 1 else None
-        values = np.empty((len(cells), len(columns)))
-        for row, texts in enumerate(cells):
+        values = np.empty((len(self.rows), len(columns)))
+        for row in range(len(self.rows)):
+            texts = self._cells(row, columns)
             for index, (text, column) in enumerate(zip(texts, columns, strict=True)):
                 try:
                     values[row, index] = _number(text, decimal, is_mixed=len(marks) == 2) * column.factor

@@ -40,7 +40,7 @@ class Curve:
 
     @property
     def distance(self) -> Values:
-        return np.arange(len(self.points)) * self.spacing
+        return np.linspace(0, self.length, len(self.points), endpoint=not self.closed)
 
     @property
     def curvature(self) -> Values:
@@ -127,7 +127,7 @@ def _merge_neighbours(points: Points, closed: bool, radius: float) -> tuple[Poin
     if closed and abs(mean - points[owner == 0].mean()) <= radius:
         owner[owner == group] = 0
     knots = (np.bincount(owner, points.real) + 1j * np.bincount(owner, points.imag)) / np.bincount(owner)
-    return knots, owner
+    return knots.astype(complex), owner
 
 
 def _interpolate(knots: Points, closed: bool) -> tuple[Points, Values]:

@@ -59,7 +59,7 @@ def read_track(scenario: Scenario) -> TrackFile:
     values = table.numbers(_columns(table, scenario.track_speeds and scenario.speed_profile is None))
     if (absurd := np.abs(values).max(axis=1) > 1e9).any():
         raise table.fault(int(absurd.argmax()), "a value is beyond 1e9")
-    points = (values[:, 0] + 1j * values[:, 1]) * scenario.track_scale
+    points = ((values[:, 0] + 1j * values[:, 1]) * scenario.track_scale).astype(complex)
     _check_strays(table, points)
     _check_length(table, points, scenario.track_scale)
     if values.shape[1] == 3 and (stopped := values[:, 2] <= 0).any():
@@ -78,7 +78,7 @@ def read_track(scenario: Scenario) -> TrackFile:
         curve = smooth_curve(points[used], closed, scenario.track_smoothing)
     except ValueError as error:
         raise fault(table.path, None, f"{error}; check track_scale and track_smoothing") from None
-    lines = np.array([table.line(row) for row in used])
+    lines = np.array([table.line(row) for row in used.tolist()])
     return TrackFile(len(points), curve, lines, values[used, 2] if values.shape[1] == 3 else None)
 
 

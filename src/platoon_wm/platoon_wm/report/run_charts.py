@@ -43,12 +43,12 @@ def events(run: Run) -> list[Event]:
     summary = run.summary
     alarm, switch = summary["alarm_time"], summary["switch_time"]
     marks = [
-        Event("attack", summary["attack_start"], ATTACK, "o"),
-        Event("alarm", None if alarm == switch else alarm, SERIES[2], "D"),
-        Event("switch", switch, SWITCH, "s"),
-        Event("crash", summary["crash_time"], CRASH, "X"),
+        ("attack", summary["attack_start"], ATTACK, "o"),
+        ("alarm", None if alarm == switch else alarm, SERIES[2], "D"),
+        ("switch", switch, SWITCH, "s"),
+        ("crash", summary["crash_time"], CRASH, "X"),
     ]
-    return [event for event in marks if event.time is not None]
+    return [Event(name, time, *look) for name, time, *look in marks if time is not None]
 
 
 def excess_blocks(run: Run) -> Iterator[Floats]:
@@ -86,7 +86,7 @@ def draw_track(axes: Axes, run: Run) -> None:
     axes.plot(*run.state[:, 0, :2].T, color=INK, linewidth=0.7, label="path of car 1")
     for event in events(run):
         size = 6 if event.marker in "sD" else 12
-        x, y = run.state[min(np.searchsorted(run.time, event.time), len(run.time) - 1), 0, :2]
+        x, y = run.state[np.abs(run.time - event.time).argmin(), 0, :2]
         axes.plot(
             x, y, event.marker, color=event.colour, markersize=size, markeredgecolor="white", label=event.name
         )

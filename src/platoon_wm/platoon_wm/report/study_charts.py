@@ -93,8 +93,8 @@ def delay_figure(study: Study, cells: Sequence[int]) -> Figure:
     for order, cell in enumerate(cells):
         delays, counts = np.unique(_trials(study, cell)[0], return_counts=True)
         share = np.cumsum(counts) / study.trials
-        time, share = [delays[0], *delays, 1.2 * longest], [0, *share, share[-1]]
-        axes.step(time, share, where="post", label=_name(study, cell), **_series(order))
+        time = [delays[0], *delays, 1.2 * longest]
+        axes.step(time, [0, *share, share[-1]], where="post", label=_name(study, cell), **_series(order))
     _delay_axis(axes)
     axes.set_ylim(0, 1.03)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
