@@ -1,10 +1,9 @@
 """``platoon-wm keys``: the reference of all keys, which is also docs/keys.md."""
 
-from dataclasses import fields
-
 from platoon_wm.cli.request import Answer, Request
-from platoon_wm.scenario.key import Key
+from platoon_wm.scenario.key import Key, keys_of
 from platoon_wm.scenario.settings import GROUPS, KEYS
+from platoon_wm.study.design import STUDY_KEYS, StudyKeys
 
 _INTRODUCTION = """\
 # Keys
@@ -26,8 +25,8 @@ def _row(key: Key) -> str:
 def page() -> str:
     """Return the reference as Markdown."""
     parts = [_INTRODUCTION]
-    for group in GROUPS:
-        rows = [_row(KEYS[item.name]) for item in fields(group)]
+    for group in (*GROUPS, StudyKeys):
+        rows = [_row(key) for key in keys_of(group).values()]
         title = (group.__doc__ or "").splitlines()[0].rstrip(".")
         parts.append(
             "\n".join(
@@ -43,6 +42,6 @@ def run(request: Request) -> Answer:
     data = {
         name: {"type": key.type.__name__, "default": key.default, "unit": key.unit, "help": key.help}
         | {"low": key.low, "high": key.high, "choices": list(key.allowed())}
-        for name, key in KEYS.items()
+        for name, key in (KEYS | STUDY_KEYS).items()
     }
     return Answer(data, page())

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from platoon_wm.compiled import Bools, Floats, Ints, Shared
 from platoon_wm.control.levels import Level
 from platoon_wm.model.platoon import Platoon
+from platoon_wm.scenario import Scenario
 
 Tables = Mapping[str, NDArray[Any]]
 """What calibration learns. Each array's first axis is the channel; ``"threshold"`` is always there."""
@@ -75,6 +76,11 @@ class Detector(ABC):
     def __init__(self, setup: Setup, trials: int):
         self.setup = setup
         self.trials = trials
+
+    @classmethod
+    def dependencies(cls, scenario: Scenario) -> tuple[str, ...]:
+        """Return `depends_on`; override this where the keys that matter vary with the scenario."""
+        return cls.depends_on
 
     @classmethod
     @abstractmethod

@@ -15,7 +15,7 @@ from platoon_wm.control.levels import Level, channels_of
 from platoon_wm.detection.base import CleanRuns, Detector, Setup, Tables
 from platoon_wm.errors import InputError
 from platoon_wm.model.platoon import Platoon
-from platoon_wm.scenario import Scenario
+from platoon_wm.scenario import KEYS, Scenario
 from platoon_wm.storage import read_archive, write_archive
 
 FORMAT_VERSION = 1
@@ -79,7 +79,7 @@ def detector_class(scenario: Scenario) -> type[Detector]:
 def fingerprint_of(platoon: Platoon) -> dict[str, Any]:
     """Describe all that a calibration depends on. Files count by their content, never by their name."""
     scenario, track, reference = platoon.scenario, platoon.track, platoon.reference
-    names = [*_MOTION_KEYS, *detector_class(scenario).depends_on]
+    names = [*_MOTION_KEYS, *detector_class(scenario).dependencies(scenario)]
     names += ["guard_margin", "guard_authority"] * scenario.guard + ["fleet_seed"] * (
         scenario.drivetrain_spread > 0
     )
@@ -131,11 +131,12 @@ def read_header(path: Path) -> dict[str, Any]:
 
 def check_fit(fingerprint: dict[str, Any], platoon: Platoon, name: object) -> None:
     """Refuse a calibration that was made for another scenario, and say how they differ."""
-    differences = []
-    for key, wanted in fingerprint_of(platoon).items():
-        stored = fingerprint.get(key)
+    differences, settings = [], platoon.scenario.to_dict()
+    for key, wanted in ({key: settings.get(key) for key in fingerprint} | fingerprint_of(platoon)).items():
+        # A key that the file does not name had its default, or did not matter, when the file was made.
+        stored = fingerprint.get(key, KEYS[key].default if key in KEYS else None)
         if not isinstance(wanted, list):
-            if key in fingerprint and stored != wanted:
+            if stored != wanted:
                 differences.append(f"{key} is {stored} there and {wanted} here")
         elif np.shape(stored or ()) != np.shape(wanted) or not np.allclose(
             stored or (), wanted, rtol=1e-5, atol=1e-9

@@ -7,12 +7,9 @@ import numpy as np
 
 from platoon_wm.compiled import Bools, Floats
 from platoon_wm.detection.base import CleanRuns, Detector, Evidence, Setup, Tables
+from platoon_wm.detection.thresholds import BLOCK_SECONDS, block_peaks, tail_threshold
 from platoon_wm.errors import InputError
-from platoon_wm.model.clock import STEP, steps_in
-
-BLOCK_SECONDS = 5.0
-MIN_BLOCKS = 10
-_TAIL_SHARE, _MIN_TAIL = 0.1, 8
+from platoon_wm.model.clock import STEP
 
 
 class ScoreDetector(Detector):
@@ -46,34 +43,12 @@ class ScoreDetector(Detector):
             detector = detector or cls(setup, len(evidence.armed))
             score = detector.score(evidence)
             highest.append(np.where(evidence.armed.any(axis=1), np.fmax.reduce(score, axis=1), np.nan))
-        size = steps_in(BLOCK_SECONDS)
-        tested = [series[~np.isnan(series)] for series in np.transpose(highest)]
-        blocks = [series[: len(series) // size * size].reshape(-1, size).max(axis=1) for series in tested]
-        return np.concatenate([np.empty(0), *blocks])
+        return block_peaks(highest)
 
     def update(self, evidence: Evidence) -> tuple[Floats, Bools]:
         """Compare the score with the threshold."""
         score = self.score(evidence)
         return score, score > self.setup.tables["threshold"]
-
-
-def tail_threshold(peaks: Floats, mean_time: float, least_scale: float = 0.0) -> float:
-    """Return the level that one of the `peaks`, each of BLOCK_SECONDS, passes once in `mean_time` seconds.
-
-    Peaks over threshold: the highest tenth is taken to be exponential, with its scale one standard error up.
-    """
-    if len(peaks) < MIN_BLOCKS:
-        raise InputError(
-            f"too little data for a threshold: {len(peaks) * BLOCK_SECONDS:.0f} s of driving at speed, "
-            f"where {MIN_BLOCKS * BLOCK_SECONDS:.0f} s is the least"
-        )
-    count = max(_MIN_TAIL, int(_TAIL_SHARE * len(peaks)))
-    highest = np.sort(peaks)[::-1]
-    wanted = BLOCK_SECONDS / mean_time * len(peaks)
-    if wanted >= count:
-        return float(highest[int(wanted)])
-    scale = max(float(np.mean(highest[:count] - highest[count])) * (1 + count**-0.5), least_scale)
-    return float(highest[count] + scale * np.log(count / wanted))
 
 
 def moments(clean: CleanRuns, make: Callable[[int], Callable[[Evidence], Floats]]) -> tuple[Floats, Floats]:

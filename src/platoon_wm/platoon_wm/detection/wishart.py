@@ -1,6 +1,8 @@
 """The paper's test: a Wishart likelihood over a window, a threshold per channel, and a vote."""
 
 import math
+from collections.abc import Iterable
+from typing import ClassVar
 
 import numpy as np
 
@@ -8,18 +10,16 @@ from platoon_wm.compiled import Bools, Floats, Ints, kernel
 from platoon_wm.detection.base import CleanRuns, Detector, Evidence, Setup, Tables
 from platoon_wm.detection.ensembles import fit_decorrelator, fit_normaliser
 from platoon_wm.detection.propagation import watermark_delays
+from platoon_wm.detection.thresholds import UpperTail, block_peaks, check_enough, tail_threshold
 from platoon_wm.detection.window import Window
-from platoon_wm.errors import InputError
 from platoon_wm.model.plant import invert_drive
-
-_MIN_EXCEEDANCES = 3
-_CHUNK_VALUES = 2_000_000
+from platoon_wm.scenario import Scenario
 
 
 class TimeVarying(Detector):
     """V and G follow the car's receding index h_i(n)."""
 
-    depends_on = ("window", "false_alarm_rate", "table_stride")
+    depends_on: ClassVar[tuple[str, ...]] = ("window", "false_alarm_rate", "table_stride")
 
     def __init__(self, setup: Setup, trials: int):
         super().__init__(setup, trials)
@@ -38,7 +38,7 @@ class TimeVarying(Detector):
     def calibrate(cls, setup: Setup, clean: CleanRuns) -> Tables:
         """Find rho, V and G, then each channel's threshold on other runs."""
         scenario, level = setup.platoon.scenario, setup.level
-        _check_enough(clean.checking_steps, scenario.false_alarm_rate)
+        check_enough(clean.checking_steps, scenario.false_alarm_rate)
         alpha = invert_drive(setup.platoon.fleet.constants, np.ones((1, 1)), np.zeros((1, 1)))[1].item()
         delay = watermark_delays(level, alpha) + scenario.radio_latency * level.channels.radio
         setup = setup.having(**cls.fit(setup.having(delay=delay), clean))
@@ -48,7 +48,30 @@ class TimeVarying(Detector):
             for evidence in batch:
                 detector = detector or cls(setup, len(evidence.armed))
                 tail.add(detector.statistic(evidence))
-        return {**setup.tables, "threshold": tail.quantile(scenario.false_alarm_rate)}
+        setup = setup.having(threshold=tail.quantile(scenario.false_alarm_rate))
+        if not scenario.match_false_switches:
+            return setup.tables
+        peaks = np.concatenate([np.empty(0), *(cls._vote_peaks(setup, batch) for batch in clean.checking())])
+        shift = tail_threshold(peaks, scenario.false_switch_time)
+        return {**setup.tables, "threshold": setup.tables["threshold"] + shift}
+
+    @classmethod
+    def _vote_peaks(cls, setup: Setup, batch: Iterable[Evidence]) -> Floats:
+        """Return, for each block of time, the shift of all thresholds under which the vote would just pass."""
+        scenario, detector, highest = setup.platoon.scenario, None, []
+        for evidence in batch:
+            if detector is None:
+                detector = cls(setup, len(evidence.armed))
+                recent, slots = np.full(detector._ballots.shape, -np.inf), detector._tally[..., 0].copy()
+            excess = detector.statistic(evidence) - setup.tables["threshold"]
+            highest.append(_passing_shift(recent, slots, excess, scenario.vote_count))
+        return block_peaks(highest)
+
+    @classmethod
+    def dependencies(cls, scenario: Scenario) -> tuple[str, ...]:
+        """Add the vote, if the thresholds are fitted to it."""
+        vote = ("match_false_switches", "false_switch_time", "vote_count", "vote_window")
+        return cls.depends_on + (vote if scenario.match_false_switches else ())
 
     def statistic(self, evidence: Evidence) -> Floats:
         """Return the negative log likelihood, (trials, channels)."""
@@ -65,7 +88,7 @@ class TimeVarying(Detector):
 class TimeInvariant(TimeVarying):
     """The paper's baseline: the mean of V over the reference, and G = I."""
 
-    depends_on = ("window", "false_alarm_rate")  # type: ignore[assignment]
+    depends_on = ("window", "false_alarm_rate")
 
     @classmethod
     def fit(cls, setup: Setup, clean: CleanRuns) -> Tables:
@@ -82,44 +105,6 @@ class TimeInvariant(TimeVarying):
         }
 
 
-class UpperTail:
-    """Keeps the `keep` highest values of each channel, for an exact quantile in bounded memory."""
-
-    def __init__(self, channels: int, keep: int):
-        self._keep = keep
-        self._rows: list[Floats] = [np.full((keep, channels), -np.inf)]
-        self._waiting = 0
-        self._count = np.zeros(channels, np.int64)
-
-    def add(self, values: Floats) -> None:
-        """Take in (samples, channels); NaN does not count."""
-        self._count += np.count_nonzero(values == values, axis=0)
-        self._rows.append(np.fmax(values, -np.inf))
-        self._waiting += values.size
-        if self._waiting > max(_CHUNK_VALUES, self._rows[0].size):
-            self._reduce()
-
-    def _reduce(self) -> None:
-        by_channel = np.concatenate(self._rows).T.copy()
-        by_channel.partition(-self._keep, axis=1)
-        self._rows, self._waiting = [by_channel[:, -self._keep :].T.copy()], 0
-
-    def quantile(self, share: float) -> Floats:
-        """Return, for each channel, the value that a `share` of its values exceed."""
-        _check_enough(int(self._count.min()), share)
-        self._reduce()
-        above = np.minimum(np.rint(share * self._count).astype(int), self._keep - 1)
-        return np.asarray(np.sort(self._rows[0], axis=0)[::-1][above, np.arange(len(above))])
-
-
-def _check_enough(steps: int, rate: float) -> None:
-    if steps * rate < _MIN_EXCEEDANCES:
-        raise InputError(
-            f"too little data for a false_alarm_rate of {rate:g}: thresholds need {_MIN_EXCEEDANCES / rate:.0f} "
-            f"tested steps, and there are {steps}; add threshold_runs or bags, or raise the rate"
-        )
-
-
 @kernel
 def _vote(ballots: Bools, tally: Ints, statistic: Floats, threshold: Floats, needed: int) -> Bools:
     alarm = np.zeros(statistic.shape, np.bool_)
@@ -132,3 +117,23 @@ def _vote(ballots: Bools, tally: Ints, statistic: Floats, threshold: Floats, nee
                 tally[trial, channel, 0] = slot + 1 if slot + 1 < ballots.shape[2] else 0
                 alarm[trial, channel] = tally[trial, channel, 1] >= needed
     return alarm
+
+
+@kernel
+def _passing_shift(recent: Floats, slots: Ints, excess: Floats, needed: int) -> Floats:
+    """Return each trial's highest `needed`-th largest of a channel's `recent` excesses; NaN if there is none."""
+    out = np.full(len(excess), np.nan)
+    window = recent.shape[2]
+    for trial in range(excess.shape[0]):
+        best = -np.inf
+        for channel in range(excess.shape[1]):
+            if np.isnan(excess[trial, channel]):
+                continue
+            recent[trial, channel, slots[trial, channel] % window] = excess[trial, channel]
+            slots[trial, channel] += 1
+            above = 0
+            for slot in range(window):
+                above += recent[trial, channel, slot] > best
+            if above >= needed:
+                out[trial] = best = np.partition(recent[trial, channel], window - needed)[window - needed]
+    return out

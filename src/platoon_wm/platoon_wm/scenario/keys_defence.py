@@ -39,6 +39,9 @@ class DefenceKeys:
     )
     vote_count: int = key(25, "`ltv`, `lti`: steps over the threshold that raise an alarm.", low=1, high=400)
     vote_window: int = key(40, "`ltv`, `lti`: steps in which they are counted.", low=1, high=400)
+    match_false_switches: bool = key(
+        False, "`ltv`, `lti`: shift the thresholds until the vote meets `false_switch_time`."
+    )
 
 
 @dataclass(frozen=True)
