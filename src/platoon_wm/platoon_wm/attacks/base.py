@@ -16,8 +16,11 @@ from platoon_wm.model.platoon import Platoon
 class Shadow(Protocol):
     """A platoon that the attacker simulates, with noise and watermarks of its own."""
 
-    def step(self, position: Floats, speed: Floats, follow: Bools) -> Floats:
-        """Move the trials that `follow` to the given cars' state, advance one step, and return the reports."""
+    def step(self, position: Floats, speed: Floats, follow: Bools, lie: Floats) -> Floats:
+        """Put the trials that `follow` in the given state, run one step, and return the true reports.
+
+        Its cars hear those reports plus `lie`, (trials, 1, 3), so it reacts as the attacked platoon will.
+        """
 
 
 class Tools(Protocol):

@@ -9,12 +9,13 @@ from platoon_wm.model.clock import STEP
 from platoon_wm.model.layout import REPORT_GAP, REPORT_POSITION, REPORT_SPEED
 
 _POSITION_GAIN = 0.3
+_DISTANCES = np.isin(np.arange(3), (REPORT_GAP, REPORT_POSITION))
 
 
 class ModelAware(Attack):
     """Simulates the platoon with watermarks of its own, from the overheard state, so that nothing jumps.
 
-    Each distance then also creeps by `size` metres a second, which does the harm.
+    Each distance then also creeps by `size` metres a second, which does the harm; the simulation allows for it.
     """
 
     size, size_range = 0.003, (-0.05, 0.05)
@@ -26,10 +27,9 @@ class ModelAware(Attack):
 
     def forge(self, step: int, sent: Floats) -> Floats:
         context = self.context
-        simulated = self._shadow.step(*self._track(sent), follow=(step <= context.start).ravel())
-        forged = transplant(context, step, simulated, sent, distance=True)
-        forged[..., [REPORT_GAP, REPORT_POSITION]] += context.size * context.elapsed(step)
-        return forged
+        lie = context.size * context.elapsed(step) * _DISTANCES
+        simulated = self._shadow.step(*self._track(sent), (step <= context.start).ravel(), lie)
+        return transplant(context, step, simulated, sent, distance=True) + lie
 
     def _track(self, sent: Floats) -> tuple[Floats, Floats]:
         """Filter the overheard positions by the overheard speeds."""

@@ -133,16 +133,25 @@ class AttackerTools:
 
     def shadow(self, platoon: Platoon, seeds: Sequence[int]) -> "_Shadow":
         """Start the attacker's simulation of the platoon."""
-        return _Shadow(_attackers_run(_clean(platoon), seeds))
+        return _Shadow(_clean(platoon), seeds)
 
 
-class _Shadow:
-    def __init__(self, run: Simulation):
-        self._run = run
+class _Shadow(Network):
+    """A clean run that is its own network, so that its cars can hear the attacker's lie."""
 
-    def step(self, position: Floats, speed: Floats, follow: Bools) -> Floats:
+    def __init__(self, clean: Platoon, seeds: Sequence[int]):
+        super().__init__(clean, seeds, AttackerTools())
+        self._run = _attackers_run(clean, seeds)
+        self._run.network = self
+        self._lie: Floats = np.zeros(3)
+
+    def deliver(self, step: int, sent: Floats) -> Floats:
+        return super().deliver(step, sent + self._lie)
+
+    def step(self, position: Floats, speed: Floats, follow: Bools, lie: Floats) -> Floats:
         if follow.any():
             self._run.world.place(position, speed, follow)
+        self._lie = lie
         return self._run.advance().sent
 
 
