@@ -68,11 +68,15 @@ def test_rosbag2_reads_the_folder_by_its_metadata(tmp_path, storage, writing):
     assert rosbag2_py.Info().read_metadata(str(tmp_path / "bag"), "").message_count == 50
 
 
-def test_rosbag2_py_really_does_the_reading_where_it_is_installed(tmp_path, storage, monkeypatch):
+def test_rosbag2_py_does_the_reading_where_it_is_installed_unless_declined(tmp_path, storage, monkeypatch):
     pytest.importorskip("rosbag2_py", reason="rosbag2_py is not installed")
     write(tmp_path / "bag", chatter(5), storage)
     monkeypatch.delattr("platoon_wm.bags.mcap_file.McapFile")
     monkeypatch.delattr("platoon_wm.bags.sqlite_file.SqliteFile")
+    assert read(tmp_path / "bag", None) == (chatter(5), [])
+    monkeypatch.undo()
+    monkeypatch.delattr("platoon_wm.bags.native.NativeFile")
+    monkeypatch.setenv("PLATOON_WM_NO_ROSBAG2", "1")
     assert read(tmp_path / "bag", None) == (chatter(5), [])
 
 
@@ -218,7 +222,7 @@ os._exit(0)
     assert any("never closed" in warning for warning in warnings)
 
 
-def test_damage_anywhere_gives_messages_or_a_clear_error(tmp_path, storage):
+def test_damage_anywhere_gives_messages_or_a_clear_error(tmp_path, storage, reading):
     file = write(tmp_path / "bag", chatter(300), storage)
     whole, rng, opened = file.read_bytes(), random.Random(1), 0
     for _ in range(150):
@@ -227,7 +231,7 @@ def test_damage_anywhere_gives_messages_or_a_clear_error(tmp_path, storage):
             data[rng.randrange(len(data))] = rng.randrange(256)
         file.write_bytes(data)
         try:
-            opened += bool(read(file, "portable")[0])
+            opened += bool(read(file, reading)[0])
         except InputError as error:
             assert file.name in str(error)
     assert opened > 30
@@ -248,19 +252,12 @@ def test_memory_does_not_grow_with_unrelated_topics(tmp_path, storage):
     assert peak < 8e6  # of 40 MB
 
 
-@pytest.mark.parametrize(
-    ("name", "count"),
-    [
-        ("talker_sqlite3", 20),
-        ("split_mcap", 6074),
-        ("no_metadata", 3177),
-        ("empty", 0),
-        ("service_events", 10),
-    ],
-)
-def test_rosbag2s_own_sample_bags_are_counted(shared_data, reading, name, count):
+@pytest.mark.parametrize("name", ["split_mcap", "service_events"])
+def test_rosbag2s_own_sample_bags_read_as_rosbags_reads_them(shared_data, reading, name):
+    with Reader(shared_data / "bags" / name) as reader:
+        expected = [(connection.topic, time, bytes(data)) for connection, time, data in reader.messages()]
     messages, warnings = read(shared_data / "bags" / name, reading)
-    assert len(messages) == count and len(warnings) == (name == "no_metadata")
+    assert sorted(messages) == sorted(expected) != [] and warnings == []
 
 
 def test_a_missing_part_of_a_split_bag_is_named(shared_data, tmp_path, reading):

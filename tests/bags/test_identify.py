@@ -132,15 +132,15 @@ def test_a_bag_that_cannot_tell_is_refused(record, tmp_path, capsys, keys, cause
     assert cause in capsys.readouterr().err
 
 
-def open_loop(true, delay, steps=1600):
+def open_loop(true, delay, steps=1600, hold=4):
     """A drive by the midpoint rule, with a heading that wraps as a localiser's does."""
     rng = np.random.default_rng(0)
-    commands = [1.35, 0.1] + np.repeat(rng.normal(size=(steps // 4, 2)), 4, axis=0) * [0.5, 0.08]
+    commands = [1.35, 0.1] + np.repeat(rng.normal(size=(steps // hold, 2)), hold, axis=0) * [0.5, 0.08]
     states = [np.array([0, 0, 0, 1.3])]
-    for step in range(steps - 1):
-        command, state = commands[max(step - delay, 0)], states[-1]
-        states.append(state + 0.05 * rates(true, state + 0.025 * rates(true, state, command), command))
-    samples = np.column_stack([states, np.full(steps, np.nan)]) + rng.normal(size=(steps, 5)) * [
+    for half in range(2 * steps - 1):
+        command, state = commands[int(max(half / 2 - delay, 0))], states[-1]
+        states.append(state + 0.025 * rates(true, state + 0.0125 * rates(true, state, command), command))
+    samples = np.column_stack([states[::2], np.full(steps, np.nan)]) + rng.normal(size=(steps, 5)) * [
         0.01,
         0.01,
         0.01,
@@ -175,3 +175,16 @@ def test_a_car_that_ignores_its_commands_is_not_known_and_a_parked_one_is_refuse
     assert not fit.time_constant.known and not fit.steering_gain.known
     with pytest.raises(InputError, match="moved for 0 s"):
         fit_car(0 * samples, commands)
+
+
+def test_the_noise_of_a_slow_range_sensor_is_found():
+    samples, commands = open_loop(OFF, delay=0)
+    rng = np.random.default_rng(1)
+    samples[::4, 4] = 1 + 0.2 * np.sin(np.arange(400) / 10) + rng.normal(0, 0.02, 400)
+    assert fit_car(samples, commands).values["gap_noise"] == pytest.approx(0.02, rel=0.15)
+
+
+def test_a_delay_of_half_a_step_does_not_bias_the_responses():
+    fit = fit_car(*open_loop(OTHER_WAY, delay=1.5, hold=1))
+    assert_responses_within_5_percent(fit.values, OTHER_WAY)
+    assert fit.values["command_delay"] in (0.05, 0.1) and fit.held_out["heading"] < 0.012

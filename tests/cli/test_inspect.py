@@ -86,3 +86,12 @@ def test_anything_else_is_refused_by_name(tmp_path, capsys, name):
         (tmp_path / name).write_bytes(bytes(range(256)))
     assert main(["inspect", str(tmp_path / name)]) == 2
     assert name in capsys.readouterr().err
+
+
+def test_a_study_and_its_file_are_described(inspect, tmp_path, capsys):
+    file = tmp_path / "mine.yaml"
+    file.write_text("base: platoon\ndetector: none\nduration: 1\ntrials: 3\ngrid: {level: [2, 3]}\n")
+    assert inspect(file)[0] == {"kind": "study_file", "cells": 2, "trials": 3}
+    assert main(["study", str(file), "workers:=1", f"out:={tmp_path / 'study'}", "--json"]) == 0
+    cells = json.loads(capsys.readouterr().out)["cells"]
+    assert inspect(tmp_path / "study")[0]["cells"] == cells

@@ -1,6 +1,7 @@
 """What the two bag libraries have in common: serialized messages in storage files."""
 
 import importlib.util
+import os
 from collections.abc import Collection, Iterator
 from typing import Literal, NamedTuple, Protocol
 
@@ -46,5 +47,7 @@ class Sink(Protocol):
 
 
 def installed_library() -> Library:
-    """rosbag2_py where it is installed, and the portable libraries elsewhere."""
+    """rosbag2_py where it is installed, and the portable libraries elsewhere, or on $PLATOON_WM_NO_ROSBAG2."""
+    if os.environ.get("PLATOON_WM_NO_ROSBAG2"):
+        return "portable"
     return "rosbag2_py" if importlib.util.find_spec("rosbag2_py") else "portable"

@@ -24,7 +24,7 @@ class NativeFile:
         return {name: message_type for name, message_type, _ in self._index}
 
     def messages(self, topics: Collection[str] | None) -> Iterator[Message]:
-        """Stream the messages on ``topics`` in the order of their times."""
+        """Stream the messages on ``topics`` in the order in which they were written."""
         if topics is not None and not topics:  # to rosbag2 an empty filter means every topic
             return
         missing = sum(count for name, _, count in self._index if topics is None or name in topics)
@@ -45,6 +45,8 @@ class NativeFile:
     def _open(self) -> Any:
         reader = rosbag2_py.SequentialReader()
         reader.open(self._options, rosbag2_py.ConverterOptions("", ""))
+        # Reading by time trusts an MCAP file's index, and a damaged one crashes the process.
+        reader.set_read_order(rosbag2_py.ReadOrder(rosbag2_py.ReadOrderSortBy.File))
         return reader
 
 

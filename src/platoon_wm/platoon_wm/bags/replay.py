@@ -27,7 +27,7 @@ def load_recording(path: str | Path, platoon: Platoon) -> Floats:
     """
     drive = read_drive(path, (topics.V2V,))
     sent = drive.sent()
-    present = np.isfinite(sent[..., [REPORT_SPEED, REPORT_POSITION]]).all(axis=2)
+    present = np.asarray(np.isfinite(sent[..., [REPORT_SPEED, REPORT_POSITION]]).all(axis=2))
     if not present.any():
         raise InputError(
             f"{drive.name}: holds no V2V messages on {topics.V2V} to replay. It holds {drive.holds}"

@@ -26,7 +26,7 @@ def run(request: Request) -> Answer:
         raise InputError(f"{path}: no such file or folder")
     if is_bag(path) or path.suffix == ".bag":
         return _bag(path)
-    if path.is_dir() or path.suffix == ".npz":
+    if path.is_dir() or path.suffix in (".npz", ".parquet"):
         return _stored(path)
     if path.suffix.lower() in (".yaml", ".yml"):
         return _settings(path)
@@ -51,7 +51,7 @@ def _bag(path: Path) -> Answer:
 
     with open_bag(path) as bag:
         counts, duration = bag.contents.counts, bag.contents.duration
-        platoon = read_events(bag)
+        platoon, files = read_events(bag), len(bag.files)
     topics = [
         {"name": name, "type": bag.topics.get(name, ""), "messages": count} for name, count in counts.items()
     ]
@@ -59,7 +59,7 @@ def _bag(path: Path) -> Answer:
         "messages": sum(counts.values()),
         "duration": duration,
         "storage": bag.storage,
-        "files": len(bag.files),
+        "files": files,
     }
     width = max(map(len, counts), default=0)
     lines = ["  {messages:>8}  {name:<{width}}  {type}".format(**topic, width=width) for topic in topics]
@@ -70,8 +70,7 @@ def _bag(path: Path) -> Answer:
     return _answer(
         "bag",
         {**data, "topics": topics, "run": platoon, "warnings": bag.warnings},
-        "{messages} messages over {duration:.2f} s, in {files} {storage} file".format(**data)
-        + "s" * (len(bag.files) > 1),
+        f"{data['messages']} messages over {duration:.2f} s, in {files} {bag.storage} file{'s' * (files > 1)}",
         *lines,
         *(f"warning: {warning}" for warning in bag.warnings),
     )
@@ -122,6 +121,12 @@ def _settings(path: Path) -> Answer:
         return _answer(
             "vehicles", {"default": file.default, "cars": file.cars}, f"{len(file.cars)} cars listed", *lines
         )
+    from platoon_wm.study.design import STUDY_KEYS, load_design
+
+    if document.keys() & {"grid", *STUDY_KEYS}:
+        design = load_design(path, {})
+        data = {"cells": len(design.cells), "trials": design.options.trials}
+        return _answer("study_file", data, "{cells} cells of {trials} trials".format(**data))
     scenario, keys = load_scenario(path), read_keys(path)
     return _answer(
         "scenario", {"keys": keys}, f"{scenario.cars} cars at level {scenario.level}", f"  {_pairs(keys)}"
@@ -130,8 +135,12 @@ def _settings(path: Path) -> Answer:
 
 def _stored(path: Path) -> Answer:
     from platoon_wm.detection.calibration import read_header
+    from platoon_wm.study.results import is_study, load_study
     from platoon_wm.study.run import DATA_FILE, load_run
 
+    if is_study(path):
+        study = load_study(path)
+        return _answer("study", study.summary, *study.describe().split("\n"))
     file = path / DATA_FILE if path.is_dir() else path
     if not file.is_file():
         raise InputError(f"{path}: holds neither a bag nor a result")

@@ -74,18 +74,20 @@ class CarFit:
 
 @dataclass
 class _Model:
-    delay: int
+    delays: Floats
+    """In steps, by axis: a motor and a servo differ, and so do the lags of their sensors."""
     constants: Floats
     gains: Floats
     deviations: Floats
     covariance: Floats
 
     @staticmethod
-    def of_paper(delay: int) -> "_Model":
-        return _Model(delay, PAPER_CONSTANTS.copy(), np.full(4, 0.2), np.ones(4), np.zeros((9, 9)))
+    def of_paper() -> "_Model":
+        return _Model(np.zeros(4), PAPER_CONSTANTS.copy(), np.full(4, 0.2), np.ones(4), np.zeros((9, 9)))
 
     def errors(self, pieces: Pieces, blind: bool = False) -> Floats:
-        return pieces.errors(self.constants[None], self.gains[None], self.delay, blind)[:, 0]
+        constants, gains = np.tile(self.constants, (4, 1)), np.tile(self.gains, (4, 1))
+        return np.diagonal(pieces.errors(constants, gains, self.delays, blind), axis1=1, axis2=2)
 
 
 def fit_car(samples: Floats, commands: Floats) -> CarFit:
@@ -100,19 +102,19 @@ def fit_car(samples: Floats, commands: Floats) -> CarFit:
         )
     fitted = usable & (np.cumsum(usable) <= (1 - HELD_OUT_SHARE) * usable.sum())
     pieces = Pieces.cut(samples, commands, fitted, _PIECE)
-    model = _best_delay(pieces)
+    model = _best_delays(pieces)
     for axis in (SPEED, SPEED, HEADING, HEADING, ACROSS, ACROSS):  # the first pass finds the noise's size
         _fit_axis(model, pieces, axis)
 
     held_out = Pieces.cut(samples, commands, usable & ~fitted, steps_in(HORIZON))
-    paper = _Model.of_paper(0)
+    paper = _Model.of_paper()
     paper.gains = model.gains
     spread = np.sqrt(np.diag(model.covariance))
     return CarFit(
         values={
             **dict(zip(CONSTANTS, model.constants.tolist(), strict=True)),
             **_noises(model, samples[:, GAP]),
-            "command_delay": time_of(model.delay),
+            "command_delay": time_of(round(model.delays[SPEED])),
         },
         seconds=time_of(usable.sum()),
         time_constant=Response(float(-1 / model.constants[5]), float(spread[5] / -model.constants[5])),
@@ -123,37 +125,47 @@ def fit_car(samples: Floats, commands: Floats) -> CarFit:
     )
 
 
-def _best_delay(pieces: Pieces) -> _Model:
-    """Fit roughly with each delay, and keep the most likely."""
-    models = [_Model.of_paper(delay) for delay in range(MAX_COMMAND_DELAY + 1)]
-    for model in models:
-        for axis in (SPEED, HEADING):
-            _fit_axis(model, pieces, axis, tolerance=1e-3)
-    return min(models, key=lambda model: model.deviations[SPEED] * model.deviations[HEADING])
+def _best_delays(pieces: Pieces) -> _Model:
+    """Start from the whole delays with which the paper's car, scaled freely, follows the changes best."""
+    delays = np.arange(MAX_COMMAND_DELAY + 1.0)
+    model = _Model.of_paper()
+    constants = np.tile(PAPER_CONSTANTS, (2, len(delays), 1))
+    constants[1][:, [0, 5]] *= 1.1
+    gains = np.tile(model.gains, (2 * len(delays), 1))
+    errors = pieces.errors(constants.reshape(-1, 9), gains, np.tile(delays, 2))
+    for axis in (SPEED, HEADING):
+        plain, scaled = np.split(errors[..., axis] - errors[..., axis].mean(axis=0), 2, axis=1)
+        slope = scaled - plain
+        explained = (plain * slope).sum(axis=0) ** 2 / np.maximum((slope**2).sum(axis=0), 1e-300)
+        model.delays[axis] = delays[np.argmin((plain**2).sum(axis=0) - explained)]
+    return model
 
 
-def _fit_axis(model: _Model, pieces: Pieces, axis: int, tolerance: float = 1e-6) -> None:
-    """Improve, in place, the constants and the gain that the errors on one axis settle."""
+def _fit_axis(model: _Model, pieces: Pieces, axis: int) -> None:
+    """Improve, in place, the constants, gain and delay that the errors on one axis settle."""
     free = _STAGES[axis]
     centre, scale = PAPER_CONSTANTS[free], _PRIOR[free]
-    gain_axes = [X, Y] if axis == ACROSS else [axis]
+    own = [X, Y] if axis == ACROSS else [axis]
+    if axis == ACROSS:
+        model.delays[own] = model.delays[HEADING]
     deviation = _deviation(model.errors(pieces)[:, axis])
 
-    def candidates(points: Floats) -> tuple[Floats, Floats]:
+    def candidates(points: Floats) -> tuple[Floats, Floats, Floats]:
         constants, gains = (np.tile(values, (len(points), 1)) for values in (model.constants, model.gains))
-        constants[:, free], gains[:, gain_axes] = centre + scale * points[:, :-1], points[:, -1:]
-        return constants, gains
+        constants[:, free], gains[:, own] = centre + scale * points[:, :-2], points[:, -2:-1]
+        return constants, gains, points[:, -1]
 
     def residuals(points: Floats) -> Floats:
-        errors = pieces.errors(*candidates(points), model.delay)[..., axis]
-        return np.concatenate([errors / deviation, points[:, :-1].T])
+        errors = pieces.errors(*candidates(points))[..., axis]
+        return np.concatenate([errors / deviation, points[:, :-2].T])
 
     def jacobian(point: Floats) -> Floats:
         nearby = residuals(np.vstack([point, point + _NUDGE * np.eye(len(point))]))
         return (nearby[:, 1:] - nearby[:, :1]) / _NUDGE
 
-    low, high = (np.append((end[free] - centre) / scale, gain) for end, gain in ((_LOW, 0), (_HIGH, 1)))
-    start = np.append((model.constants[free] - centre) / scale, model.gains[axis])
+    low = np.append((_LOW[free] - centre) / scale, [0, 0])
+    high = np.append((_HIGH[free] - centre) / scale, [1, MAX_COMMAND_DELAY])
+    start = np.append((model.constants[free] - centre) / scale, [model.gains[axis], model.delays[axis]])
     result = least_squares(
         lambda point: residuals(point[None])[:, 0],
         np.clip(start, low, high),
@@ -162,13 +174,13 @@ def _fit_axis(model: _Model, pieces: Pieces, axis: int, tolerance: float = 1e-6)
         method="dogbox",
         loss="huber",
         f_scale=3.0,
-        ftol=tolerance,
+        ftol=1e-5,
         max_nfev=30,
     )
-    model.constants, model.gains = (values[0] for values in candidates(result.x[None]))
+    model.constants, model.gains, model.delays[own] = (values[0] for values in candidates(result.x[None]))
     model.deviations[axis] = _deviation(deviation * result.fun[: -len(free)])
-    slopes = result.jac[:, :-1]
-    model.covariance[np.ix_(free, free)] = np.linalg.pinv(slopes.T @ slopes) * np.outer(scale, scale)
+    covariance = np.linalg.pinv(result.jac.T @ result.jac)[:-2, :-2]
+    model.covariance[np.ix_(free, free)] = covariance * np.outer(scale, scale)
 
 
 def _deviation(errors: Floats) -> float:
@@ -187,14 +199,19 @@ def _noises(model: _Model, gaps: Floats) -> Values:
         "heading_noise": sensor[HEADING],
         "process_noise": model.deviations[SPEED] * np.sqrt(gain * (1 - decay**2 * (1 - gain))),
     }
-    bends = np.diff(
-        gaps, 2
-    )  # the true gap hardly bends in a step, and white noise gives 6 times its variance
-    if np.isfinite(bends).sum() >= 100:
-        noises = {"gap_noise": _deviation(bends[np.isfinite(bends)]) / np.sqrt(6), **noises}
+    if np.isfinite(gaps).sum() >= 100:
+        noises = {"gap_noise": _roughness(gaps), **noises}
     return {
         name: float(np.clip(value, FIELDS[name].low, FIELDS[name].high)) for name, value in noises.items()
     }
+
+
+def _roughness(readings: Floats) -> float:
+    """The noise on a slow signal, from how far each reading is off the line through its two neighbours."""
+    steps = np.flatnonzero(np.isfinite(readings))
+    values, share = readings[steps], (steps[1:-1] - steps[:-2]) / (steps[2:] - steps[:-2])
+    off = values[1:-1] - (1 - share) * values[:-2] - share * values[2:]
+    return _deviation(off / np.sqrt(1 + share**2 + (1 - share) ** 2))
 
 
 def _steering_gain(model: _Model, speed: float) -> Response:

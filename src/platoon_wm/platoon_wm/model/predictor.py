@@ -23,11 +23,11 @@ def usable_steps(samples: Floats, commands: Floats) -> Bools:
     """Which steps of one car's drive can be scored: it moved, and the commands that led there are known."""
     seen = np.isfinite(samples[:, : SPEED + 1]).all(axis=1)
     commanded = np.isfinite(held_commands(commands)).all(axis=1)
-    history = WARM_UP + MAX_COMMAND_DELAY + 1
-    known = np.convolve(commanded, np.ones(history))[: len(seen)] > history - 0.5
+    history = WARM_UP + MAX_COMMAND_DELAY + 2
+    known = np.convolve(commanded, np.ones(history))[: len(samples)] > history - 0.5
     # A mean over a second decides, so that the choice does not favour readings with positive noise.
     sums, counts = (
-        np.convolve(values, np.ones(21))[10 : 10 + len(seen)]
+        np.convolve(values, np.ones(21))[10 : 10 + len(samples)]
         for values in (np.where(seen, samples[:, SPEED], 0), seen)
     )
     return np.asarray(seen & known & (sums > _MOVING * counts))
@@ -57,7 +57,7 @@ class Pieces:
         ends: list[int] = []
         held = held_commands(commands)
         breaks = np.append(np.flatnonzero(np.isnan(held).any(axis=1)), len(held))
-        for step in np.flatnonzero(wanted):
+        for step in np.flatnonzero(wanted).tolist():
             if not ends or step >= ends[-1]:
                 firsts.append(step)
                 ends.append(min(step + length, breaks[np.searchsorted(breaks, step)]))
@@ -66,18 +66,20 @@ class Pieces:
         steps = np.minimum(steps, len(samples) - 1)
         return Pieces(samples[:, : SPEED + 1], np.nan_to_num(held), steps, inside & wanted[steps])
 
-    def errors(self, constants: Floats, gains: Floats, delay: int, blind: bool = False) -> Floats:
+    def errors(self, constants: Floats, gains: Floats, delays: Floats, blind: bool = False) -> Floats:
         """Return sample minus prediction, (scored steps, candidates, 4).
 
-        Each candidate has its `constants` (9) and the `gains` (4) by which a sample corrects its state.
+        Each candidate has its `constants` (9), the `gains` (4) by which a sample corrects its state, and a
+        delay in steps. That need not be whole: on a real car the command changes within a step, and the
+        outcome lies between those of the two commands.
         A `blind` predictor sees no sample after the warm-up.
         """
-        samples, commands = self.samples[self.steps], self.commands[self.steps - delay]
-        seen = np.isfinite(samples).all(axis=2)
+        whole, part = delays.astype(int), (delays % 1)[:, None]
+        samples = self.samples[self.steps]
+        seen = np.asarray(np.isfinite(samples).all(axis=2))
         # Until the steady gain takes over, the state is the mean of what has been seen.
         averaging = 1 / np.maximum(np.cumsum(seen, axis=1), 1)
         state = np.zeros((len(samples), len(constants), 4))
-        command = np.empty((len(samples), len(constants), 2))
         constants = np.ascontiguousarray(constants)
         errors, headings = np.empty((2, *seen.shape, *state.shape[1:]))
         for step in range(seen.shape[1]):
@@ -88,8 +90,11 @@ class Pieces:
                 state += np.maximum(gains, averaging[:, step, None, None]) * error
             elif not blind:
                 state += gains * error
-            command[:] = commands[:, step, None]
-            plant.integrate(constants, state, command)
+            issued, earlier = self.steps[:, step, None] - whole, state.copy()
+            plant.integrate(constants, state, self.commands[issued])
+            if part.any():
+                plant.integrate(constants, earlier, self.commands[issued - 1])
+                state += part * (earlier - state)
             np.clip(state[..., SPEED], 0, 100, out=state[..., SPEED])  # a bad candidate must stay finite
         errors, heading = errors[self.scored], headings[self.scored][..., HEADING]
         turned = (errors[..., X] + 1j * errors[..., Y]) * np.exp(-1j * heading)

@@ -12,10 +12,11 @@ from platoon_wm.detection.base import Evidence
 from platoon_wm.detection.calibration import Calibration, fit_calibration, needs_calibration
 from platoon_wm.errors import InputError
 from platoon_wm.model.clock import time_of
-from platoon_wm.model.layout import GAP, SPEED
+from platoon_wm.model.layout import GAP, HEADING, SPEED, X, Y
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.model.track import LATERAL, POSITION
 from platoon_wm.progress import progress_bar
+from platoon_wm.scenario.loading import Source
 from platoon_wm.study.engine import with_scenario
 
 ADVISED_SECONDS = 600.0
@@ -69,11 +70,11 @@ class RecordedRuns:
                     yield evidence(playback, steps)
 
 
-def calibrate_from_bags(platoon: Platoon, paths: Sequence[str | Path], progress: bool = True) -> Calibration:
+def calibrate_from_bags(platoon: Platoon, paths: Sequence[Source], progress: bool = True) -> Calibration:
     """Calibrate the scenario's detector on clean bags of it. Warnings are logged, and kept in ``source``."""
     if not needs_calibration(platoon.scenario):
         raise InputError("there is nothing to calibrate at level 1 or with detector:=none")
-    drives = read_drives(paths)
+    drives = read_drives(map(Path, paths))
     warnings = [warning for drive in drives for warning in drive.warnings]
     playbacks = [_clean_playback(drive, platoon) for drive in drives]
     seconds = time_of(sum(len(playback.steps) for playback in playbacks))
@@ -136,7 +137,9 @@ def _check_same_course(name: str, playback: Playback) -> None:
     off_track, speeds, wanted = [], [], []
     for step in steps:
         sample = playback.samples[step, 0]
-        place = track.project(sample[None, None], np.array([[track.locate(*sample[:SPEED], 0.0)]]))
+        place = track.project(
+            sample[None, None], np.array([[track.locate(sample[X], sample[Y], sample[HEADING], 0.0)]])
+        )
         off_track.append(abs(place[0, 0, LATERAL]))
         speeds.append(sample[SPEED])
         wanted.append(reference.speed[reference.index(step, place[..., POSITION].copy())].item())

@@ -47,6 +47,7 @@ def run_from_bag(
     scenario = platoon.scenario
     drive.check_size_and_level(scenario.cars, scenario.level)
     channels = channels_of(scenario.level, scenario.cars)
+    statistic: Floats
     if reason := lacking(drive):
         drive.warnings.append(
             f"{drive.name}: {reason}, so no detector can run offline; "
@@ -81,12 +82,13 @@ def _platoon(drive: Drive, overrides: dict[str, object]) -> Platoon:
     changes = {name: convert(name, value) for name, value in overrides.items()}
     if drive.scenario is None or source is not None:
         seen = {"cars": drive.cars, "level": drive.level or 3, "duration": min(time_of(drive.steps), 7200)}
-        seen["attack"] = "none"
         if source is None:
             drive.warnings.append(
                 f"{drive.name}: holds no scenario, so the default one was assumed; see scenario:="
             )
-        keys = load_scenario(None if source is None else str(source), {**seen, **changes}).to_dict()
+        keys = load_scenario(
+            None if source is None else str(source), {**seen, "attack": "none", **changes}
+        ).to_dict()
     else:
         keys = {**drive.scenario, **changes}
         if "calibration" not in changes and keys.get("detector") != drive.scenario.get("detector"):
