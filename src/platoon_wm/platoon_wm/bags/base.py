@@ -47,7 +47,7 @@ class Sink(Protocol):
 
 
 def installed_library() -> Library:
-    """rosbag2_py where it is installed, and the portable libraries elsewhere, or on $PLATOON_WM_NO_ROSBAG2."""
+    """rosbag2_py where it is installed, unless $PLATOON_WM_NO_ROSBAG2 is set."""
     if os.environ.get("PLATOON_WM_NO_ROSBAG2"):
         return "portable"
     return "rosbag2_py" if importlib.util.find_spec("rosbag2_py") else "portable"

@@ -70,7 +70,8 @@ def _bag(path: Path) -> Answer:
     return _answer(
         "bag",
         {**data, "topics": topics, "run": platoon, "warnings": bag.warnings},
-        f"{data['messages']} messages over {duration:.2f} s, in {files} {bag.storage} file{'s' * (files > 1)}",
+        f"{data['messages']} messages over {duration:.2f} s, "
+        f"in {files} {bag.storage} file{'s' * (files > 1)}",
         *lines,
         *(f"warning: {warning}" for warning in bag.warnings),
     )
