@@ -27,10 +27,11 @@
   <exec_depend>std_srvs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- rosdep has no key for pyarrow (studies), or mcap, lz4 and zstandard (bags): use pip or ./run. -->
+  <!-- rosdep has no key for loky, lz4, mcap, pyarrow, threadpoolctl or zstandard: use pip, or ./run. -->
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numba</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-platformdirs</exec_depend>
   <exec_depend>python3-rosbags-pip</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
