@@ -26,7 +26,7 @@ def prepare(source: str | None, overrides: Mapping[str, object]) -> Scenario:
 def conclude(scenario: Scenario, result: Run | None) -> Answer:
     """Save and describe a run that has ended."""
     if result is None:
-        data = {"car": scenario.car}
+        data: dict[str, object] = {"car": scenario.car}
         lines = [f"car {scenario.car} has finished; the base station has the run's summary"]
     else:
         folder = api.save_run(result)

@@ -93,7 +93,7 @@ class Attacker(GraphNode):
 
     def _deliver(self, step: int, sent: Floats) -> Floats:
         """Return what each channel carries. For a silent car the attack sees its last report, unsent."""
-        present = (np.abs(sent[:, [REPORT_SPEED, REPORT_POSITION]]) <= LARGEST).all(axis=1)
+        present = (np.abs(sent[:, REPORT_SPEED]) <= LARGEST) & (np.abs(sent[:, REPORT_POSITION]) <= LARGEST)
         self._last_reports = np.where(present[:, None], sent, self._last_reports)
         heard = self._network.deliver(step, self._last_reports)[0]
         heard[~present[self._network.channels.sender]] = np.nan

@@ -10,9 +10,41 @@ from platoon_wm.errors import InputError
 from platoon_wm.paths import cache_dir
 
 MAX_DOMAIN = 232
+CROWD = 16
+"""A graph of more nodes than this gets a DDS profile for crowds."""
 _FREE_DOMAINS = range(100)  # from 102 on, DDS ports overlap those that Linux hands out
-_FOUND_BY_DEFAULT = 32  # rmw_fastrtps looks for this many participants on localhost
 _ROOM_FOR_TOOLS = 8
+
+# Writers ask for acknowledgement four times a second. By default one with a full history asks with every
+# message, which triples the traffic.
+_PROFILES = """<profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">{participant}
+  <data_writer profile_name="platoon_wm" is_default_profile="true">
+    <qos><disable_heartbeat_piggyback>true</disable_heartbeat_piggyback></qos>
+    <times><heartbeatPeriod><sec>0</sec><nanosec>250000000</nanosec></heartbeatPeriod></times>
+  </data_writer>
+</profiles>
+"""
+
+# The range LOCALHOST looks for 32 participants only, and dozens of processes that start together collide
+# over its shared-memory ports. So a large graph uses UDP on loopback, with a lease that outlasts the start.
+_CROWD = """
+  <transport_descriptors><transport_descriptor>
+    <transport_id>loopback</transport_id><type>UDPv4</type>
+    <maxInitialPeersRange>{participants}</maxInitialPeersRange>
+    <interfaceWhiteList><address>127.0.0.1</address></interfaceWhiteList>
+  </transport_descriptor></transport_descriptors>
+  <participant profile_name="platoon_wm" is_default_profile="true"><rtps>
+    <userTransports><transport_id>loopback</transport_id></userTransports>
+    <useBuiltinTransports>false</useBuiltinTransports>
+    <builtin>
+      <metatrafficUnicastLocatorList><locator><udpv4/></locator></metatrafficUnicastLocatorList>
+      <initialPeersList><locator><udpv4><address>127.0.0.1</address></udpv4></locator></initialPeersList>
+      <discovery_config>
+        <leaseDuration><sec>600</sec></leaseDuration>
+        <leaseAnnouncement><sec>10</sec></leaseAnnouncement>
+      </discovery_config>
+    </builtin>
+  </rtps></participant>"""
 
 
 def chosen_domain() -> int | None:
@@ -52,29 +84,13 @@ def _variables(domain: int, nodes: int, folder: Path) -> dict[str, str]:
     if os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE") == "SYSTEM_DEFAULT":
         return variables  # the user configures DDS
     variables["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    if not any(os.environ.get(f"{name}_DEFAULT_PROFILES_FILE") for name in ("FASTRTPS", "FASTDDS")):
-        profile = folder / "fastdds.xml"
-        profile.write_text(_profile(domain, range(_FOUND_BY_DEFAULT, nodes + _ROOM_FOR_TOOLS)))
-        variables["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(profile)
+    if any(os.environ.get(f"{name}_DEFAULT_PROFILES_FILE") for name in ("FASTRTPS", "FASTDDS")):
+        return variables
+    crowded = nodes > CROWD
+    participant = _CROWD.format(participants=nodes + _ROOM_FOR_TOOLS) if crowded else ""
+    profile = folder / "fastdds.xml"
+    profile.write_text(_PROFILES.format(participant=participant))
+    variables["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(profile)
+    if crowded and os.environ.get("RMW_IMPLEMENTATION", "rmw_fastrtps_cpp").startswith("rmw_fastrtps"):
+        variables["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "SYSTEM_DEFAULT"  # the profile keeps to loopback
     return variables
-
-
-def _profile(domain: int, further: range) -> str:
-    """Return a Fast DDS profile that also looks for `further` participants, at the ports that RTPS assigns.
-
-    Its writers ask for acknowledgement four times a second. By default one with a full history asks with
-    every message, which triples the traffic.
-    """
-    ports = (7410 + 250 * domain + 2 * participant for participant in further)
-    peers = "".join(
-        f"<locator><udpv4><address>127.0.0.1</address><port>{port}</port></udpv4></locator>" for port in ports
-    )
-    discovery = f"<builtin><initialPeersList>{peers}</initialPeersList></builtin>" if peers else "<builtin/>"
-    return f"""<profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
-  <participant profile_name="platoon_wm" is_default_profile="true"><rtps>{discovery}</rtps></participant>
-  <data_writer profile_name="platoon_wm" is_default_profile="true">
-    <qos><disable_heartbeat_piggyback>true</disable_heartbeat_piggyback></qos>
-    <times><heartbeatPeriod><sec>0</sec><nanosec>250000000</nanosec></heartbeatPeriod></times>
-  </data_writer>
-</profiles>
-"""

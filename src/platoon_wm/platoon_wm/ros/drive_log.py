@@ -29,12 +29,18 @@ class DriveLog:
         self._track.project(np.zeros((1, owner.scenario.cars, 5)), self._position)  # loads the kernel
         self._open: dict[int, dict[int, Status]] = {}
         self._step = 0
+        self._heard = np.zeros(owner.scenario.cars)
         for car in range(owner.scenario.cars):
             topic = topics.car_topic(car + 1, topics.STATUS)
             owner.radio.subscribe(Status, topic, partial(self._on_status, car), qos.kept())
 
+    def silent_cars(self, seconds: float) -> list[int]:
+        """Return the cars, counted from 1, whose status has been absent for so long since the start."""
+        last = np.maximum(self._heard, self._owner.start_time or np.inf)
+        return list((np.flatnonzero(time.time() - last > seconds) + 1).tolist())
+
     def _on_status(self, car: int, status: Status) -> None:
-        start = self._owner.start_time
+        start, self._heard[car] = self._owner.start_time, time.time()
         if start is None or status.step >= min(self._steps, (time.time() - start) / STEP + LATEST):
             return
         self._book.note_alarm(status)

@@ -17,17 +17,18 @@ ROLES = {
 }
 
 
-def _load_numba_without_blas() -> None:
-    """Numba imports scipy.linalg just to see whether it is there, which costs a node 16 MB.
+def _load_numba_lean() -> None:
+    """Numba imports scipy.linalg and coverage just to see whether they are there, which costs a node 20 MB.
 
-    It is hidden for that one look. A kernel that does need BLAS still imports it.
+    They are hidden for that one look. A kernel that does need BLAS still imports it.
     """
-    if "scipy.linalg" not in sys.modules:
-        sys.modules["scipy.linalg"] = None  # type: ignore[assignment]
-        try:
-            import_module("numba.np.arraymath")
-        finally:
-            del sys.modules["scipy.linalg"]
+    hidden = [name for name in ("scipy.linalg", "coverage") if name not in sys.modules]
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
+    try:
+        import_module("numba.np.arraymath")
+    finally:
+        for name in hidden:
+            del sys.modules[name]
 
 
 def main() -> int:
@@ -49,7 +50,7 @@ def main() -> int:
     module, _, name = ROLES[spec.role].partition(":")
     try:
         if spec.role != "recorder" and (spec.role != "supervisor" or plan.scenario.backend == "drivers"):
-            _load_numba_without_blas()
+            _load_numba_lean()
         if getattr(import_module(module), name)(spec, plan).run():
             plan.leave_note(spec.name)
     except (InputError, RunError) as error:

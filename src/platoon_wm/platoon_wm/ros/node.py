@@ -187,6 +187,7 @@ class GraphNode:
         """Call back as each step of the wall clock begins, from the next on. Missed steps are skipped."""
         start = self.start_time
         assert start is not None, "the steps are not numbered before the order to start"
+        following = max(math.ceil((time.time() - start) / STEP), 0)
 
         def tick() -> None:
             nonlocal following
@@ -196,7 +197,6 @@ class GraphNode:
                 callback(step)
             timer.set(start + following * STEP - time.time())
 
-        following = max(math.ceil((time.time() - start) / STEP), 0)
         timer = self.timer(tick)
         timer.set(0.0)
 

@@ -23,6 +23,8 @@ START_NOTICE = 0.5
 STOP_NOTICE = 5
 """Steps from the order to stop to its effect, so that all cars slow down together."""
 REMINDER = 10.0
+LOST_AFTER = 2.0
+"""Seconds without its status after which a real car is taken to stand on the track."""
 
 
 class Supervisor(GraphNode):
@@ -90,6 +92,7 @@ class Supervisor(GraphNode):
     def on_poll(self) -> None:
         self._view.follow_listeners()
         if self.start_time is not None:
+            self._stop_for_a_lost_car()
             return
         lacking, now = self._roll.lacking(), time.monotonic()
         if not lacking and self._asked:
@@ -104,6 +107,15 @@ class Supervisor(GraphNode):
         self._all_ready = not lacking
         if self._all_ready:
             self._began = now
+
+    def _stop_for_a_lost_car(self) -> None:
+        if self._log is None or self.scenario.respawn or self.obeyed(Order.EMERGENCY_STOP):
+            return
+        for car in self._log.silent_cars(LOST_AFTER):
+            state = self._roll.states[NodeSpec("vehicle", car).name]
+            if state is None or state.phase != NodeState.DONE or state.detail:
+                self.order(Order.EMERGENCY_STOP, reason=f"car {car} is not heard")
+                return
 
     def _on_alarm(self, alarm: Alarm) -> None:
         self._view.add_alarm(alarm)

@@ -150,9 +150,8 @@ class VehicleNode(GraphNode):
         if self._halt_step is not None or self.phase == NodeState.DONE:
             speed = 0.0
         status = self._status(sample, decision)
-        status.missing = sum(not abs(x) <= LARGEST for x in reports[:, REPORT_SPEED].tolist()) * (
-            status.level > 1
-        )
+        if status.level > 1:
+            status.missing = sum(not abs(value) <= LARGEST for value in reports[:, REPORT_SPEED].tolist())
         for _, alarm in decision.alarms:
             status.alarm_cause, status.alarm_sender = alarm.cause, alarm.sender + 1
             channel = {"receiver": self.spec.car, "sender": alarm.sender + 1}
@@ -206,6 +205,12 @@ class VehicleNode(GraphNode):
             self.announce(NodeState.DONE)
             if self.scenario.realtime:
                 self._unanswered.set(PATIENCE)
+
+    def close(self) -> None:
+        driving = self.phase == NodeState.RUNNING and not self.obeyed(Order.END)
+        if driving and self.scenario.backend == "drivers" and not self.scenario.respawn:
+            # This car is about to stand on the track, and the leader has no range sensor to find it with.
+            self.order(Order.EMERGENCY_STOP, max(self._step, 0), f"car {self.spec.car} was shut down")
 
     def _on_onboard_order(self, order: Order) -> None:
         if order.kind == Order.EMERGENCY_STOP and not self.obeyed(order.kind):

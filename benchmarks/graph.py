@@ -1,0 +1,138 @@
+"""The ROS 2 graph: lockstep speed and memory, first-use calibration, and ten cars in real time.
+
+    python benchmarks/graph.py [lockstep | realtime | size]
+
+It needs the extras `ros` and `bench`, Linux, and an otherwise idle machine. `size` takes about 6 GB.
+"""
+
+import argparse
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from pathlib import Path
+
+import psutil
+
+from platoon_wm import api
+from platoon_wm.model.clock import STEP
+from platoon_wm.model.platoon import build_platoon
+from platoon_wm.study.calibrate import calibration_path
+
+
+class Observer(threading.Thread):
+    """Watches this process's nodes: the peak resident memory of each role, and when the platoon started.
+
+    Resident memory counts shared libraries in full, in every node.
+    """
+
+    def __init__(self):
+        super().__init__(daemon=True)
+        self.peak, self.started, self.over = {}, None, threading.Event()
+
+    def run(self):
+        nodes = {}
+        while not self.over.wait(0.1):
+            if self.started is None:
+                nodes = self._find_nodes()
+            for pid, role in nodes.items():
+                try:
+                    peak = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
+                except OSError:
+                    continue
+                self.peak[role] = max(self.peak.get(role, 0), int(peak[1]) * 1024 / 1e6 if peak else 0)
+
+    def _find_nodes(self):
+        nodes = {}
+        for child in psutil.Process().children():
+            try:
+                words = child.cmdline()
+            except psutil.Error:
+                continue
+            if "--plan" in words:
+                nodes[child.pid] = words[words.index("--car") - 1]
+                if Path(words[words.index("--plan") + 1], "started").exists():
+                    self.started = self.started or time.monotonic()
+        return nodes
+
+
+def observed(source, **keys):
+    """Launch. Return the run, the seconds until the start and from there to the last exit, and the memory."""
+    observer, began = Observer(), time.monotonic()
+    observer.start()
+    run = api.launch(source, **keys)
+    ended = time.monotonic()
+    observer.over.set()
+    return run, observer.started - began, ended - observer.started, observer.peak
+
+
+def row(name, source, **keys):
+    run, starting, driving, peak = observed(source, **keys)
+    memory = ", ".join(f"{role} {size:.0f}" for role, size in sorted(peak.items()))
+    speed_up = run.summary["steps"] * STEP / driving
+    print(f"| {name} | {starting:.1f} | {driving:.1f} | {speed_up:.1f} | {memory} |", flush=True)
+
+
+def header():
+    print("| run | start-up (s) | driving (s) | times real time | peak resident memory (MB) |")
+    print("|---|---|---|---|---|")
+
+
+def first_use():
+    """Time the calibration with an empty cache, in a process that has compiled or loaded no kernel yet."""
+    began = time.monotonic()
+    calibration_path(build_platoon(api.load_scenario("four_vehicle")), progress=False)
+    print(f"{time.monotonic() - began:.1f}", end="")
+
+
+def lockstep():
+    api.launch("four_vehicle", duration=1)  # builds, compiles and calibrates
+    api.simulate("ten_vehicle", duration=1)
+    header()
+    row("four_vehicle", "four_vehicle")
+    row("four_vehicle, no attack", "four_vehicle", attack="none")
+    with tempfile.TemporaryDirectory() as folder:
+        row("four_vehicle, recorded", "four_vehicle", record=Path(folder, "bag"))
+        row("ten_vehicle, no attack, 100 s", "ten_vehicle", attack="none", duration=100)
+        print()
+        cold = {"NUMBA_CACHE_DIR": str(Path(folder, "numba"))}
+        for name, variables in (("compiled before", {}), ("compiled on the way", cold)):
+            empty = os.environ | variables | {"PLATOON_WM_CACHE": tempfile.mkdtemp(dir=folder)}
+            seconds = subprocess.check_output([sys.executable, __file__, "first_use"], env=empty, text=True)
+            print(f"First-use calibration of four_vehicle, kernels {name}: {seconds} s", flush=True)
+
+
+def realtime():
+    """Ten cars at level 3 for 60 s. The replay begins at 55 s, so that nearly all steps are at level 3."""
+    print("| scenario | steps | late | alarm (s) | steps from the alarm until all are at level 1 |")
+    print("|---|---|---|---|---|")
+    attack = {"attack": "replay", "attack_start": 55, "attack_start_max": None, "attack_fraction": 1}
+    for source in ("platoon", "ten_vehicle"):
+        summary = api.launch(source, cars=10, level=3, clock="realtime", duration=60, **attack).summary
+        figures = (
+            summary["steps"],
+            f"{summary['late_step_share']:.2%}",
+            summary["alarm_time"],
+            summary["switch_steps"],
+        )
+        print(f"| {source} | {' | '.join(map(str, figures))} |", flush=True)
+
+
+def size():
+    header()
+    for cars in (2, 20, 50):
+        keys = {"cars": cars, "level": 2, "duration": 20}
+        api.simulate("platoon", **keys)  # calibrates
+        row(f"platoon, {cars} cars at level 2, 20 s", "platoon", **keys)
+
+
+if __name__ == "__main__":
+    parts = {"lockstep": lockstep, "realtime": realtime, "size": size, "first_use": first_use}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("part", nargs="?", choices=parts)
+    chosen = parser.parse_args().part
+    for part in [chosen] if chosen else ["lockstep", "realtime"]:
+        parts[part]()
