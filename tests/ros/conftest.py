@@ -17,7 +17,7 @@ from platoon_wm.ros.build import ensure_messages
 from platoon_wm.ros.domain import private_domain
 from platoon_wm.scenario import load_scenario
 
-HERE = Path(__file__).parent
+DRIVERS = Path(__file__).parent / "drivers"
 PATIENCE = 240.0  # s; a first launch also calibrates and compiles
 
 # The noise is that of cars.py. The timeouts are generous, since all the cars share one busy computer.
@@ -161,7 +161,7 @@ class Lab:
         file = self.folder / f"cars_{len(self.processes)}.json"
         file.write_text(json.dumps(setup))
         log = file.with_suffix(".jsonl")
-        return Cars(self.start("cars", HERE / "cars.py", file, log, **options), log)
+        return Cars(self.start("cars", DRIVERS / "cars.py", file, log, **options), log)
 
     def wait_until(self, condition, *alive):
         deadline = time.monotonic() + PATIENCE
