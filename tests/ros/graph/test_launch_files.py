@@ -1,0 +1,107 @@
+"""The files in launch/, under the real `ros2 launch`, from a workspace that colcon built."""
+
+import importlib.util
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from platoon_wm import api
+from platoon_wm.ros.build import ensure_messages
+from platoon_wm.scenario import KEYS
+
+ROS2 = shutil.which("ros2")
+pytestmark = pytest.mark.skipif(
+    not (ROS2 and importlib.util.find_spec("launch_ros")), reason="ros2 launch is not installed"
+)
+ENDLESS = ("platoon.launch.py", "cars:=2", "track:=short", "duration:=3600", "detector:=none")
+
+
+@pytest.fixture(scope="module")
+def workspace(project_root, tmp_path_factory):
+    """The variables that add the built package to the environment."""
+    folder, environment = tmp_path_factory.mktemp("workspace"), ensure_messages()
+    for name in ("src", "launch", "config"):
+        shutil.copytree(project_root / name, folder / name, ignore=shutil.ignore_patterns("*.nb[ic]"))
+    (folder / "src" / "platoon_wm_msgs" / "COLCON_IGNORE").touch()
+    build = [sys.executable, "-m", "colcon", "build", "--merge-install"]
+    subprocess.run(build, cwd=folder, env=environment, check=True, capture_output=True)
+    modules = next((folder / "install").glob("**/*-packages"))
+    return {
+        "PYTHONPATH": os.pathsep.join([str(modules), environment.get("PYTHONPATH", "")]),
+        "AMENT_PREFIX_PATH": os.pathsep.join([str(folder / "install"), environment["AMENT_PREFIX_PATH"]]),
+        "ROS_LOG_DIR": str(folder / "log"),
+        "ROS_DOMAIN_ID": "",
+        "PYTHONUNBUFFERED": "1",
+    }
+
+
+@pytest.fixture
+def ros2_launch(lab, workspace):
+    # A shell sends all output to one stream, and makes way for `ros2`.
+    merged = ["sh", "-c", 'shift; exec "$@" >&2', "sh"]
+    return lambda *words: lab.start(
+        "ros2", ROS2, "launch", "platoon_wm", *words, host=merged, variables=workspace
+    )
+
+
+def test_the_four_vehicle_file_makes_the_run_that_simulate_does(ros2_launch, tmp_path):
+    keys = {"track": "short", "duration": 30, "attack_start": 5, "seed": 1}
+    process = ros2_launch(
+        "four_vehicle.launch.py", f"out:={tmp_path}/my run", *(f"{k}:={v}" for k, v in keys.items())
+    )
+    assert process.wait() == 0, process.said
+    summary, expected = json.loads((tmp_path / "my run" / "summary.json").read_text()), api.simulate(**keys)
+    assert {name: summary[name] for name in expected.summary} == pytest.approx(expected.summary, abs=1e-9)
+    assert expected.describe() in process.said
+    assert "ERROR" not in process.said
+
+
+def test_a_scenario_file_is_not_overridden_by_the_declared_defaults(ros2_launch, tmp_path):
+    (tmp_path / "mine.yaml").write_text("cars: 2\ntrack: short\nduration: 1\ndetector: none\n")
+    process = ros2_launch("ten_vehicle.launch.py", "scenario:=mine.yaml", "level:=2")
+    assert process.wait() == 0, process.said
+    assert "2 cars from level 2, 1 s" in process.said
+
+
+@pytest.mark.parametrize("name", ["four_vehicle", "ten_vehicle", "platoon", "vehicle"])
+def test_every_key_is_a_described_argument(ros2_launch, name):
+    process = ros2_launch(f"{name}.launch.py", "--show-args")
+    assert process.wait() == 0, process.said
+    for key in KEYS.values():
+        assert f"'{key.name}':\n        {key.help}" in process.said
+
+
+@pytest.mark.parametrize(
+    ("words", "complaint"),
+    [
+        (["platoon.launch.py", "levle:=3"], "did you mean 'level'"),
+        (["platoon.launch.py", "level:=4"], "level must be 1 to 3"),
+        (["vehicle.launch.py"], "missing required argument 'car'"),
+    ],
+)
+def test_a_bad_argument_starts_no_node(ros2_launch, words, complaint):
+    process = ros2_launch(*words)
+    assert process.wait() == 1
+    assert complaint in process.said
+    assert "process started" not in process.said
+
+
+@pytest.mark.parametrize("ending", ["ctrl-c", "dead node"])
+def test_an_early_end_leaves_no_process(ros2_launch, start_graph, survivors, ending):
+    graph = start_graph(process=ros2_launch(*ENDLESS))
+    graph.wait_for("the platoon starts")
+    nodes = graph.nodes()
+    if ending == "ctrl-c":
+        graph.process.press_ctrl_c()
+        graph.process.wait()
+        assert "interrupted: all nodes have ended" in graph.process.said
+    else:
+        graph.process.node("attacker", 0).kill()
+        assert graph.process.wait() == 1
+        assert "/platoon/attacker was killed by signal 9" in graph.process.said
+    assert "Traceback" not in graph.process.said
+    assert (len(nodes), survivors(nodes)) == (5, [])

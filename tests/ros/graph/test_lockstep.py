@@ -1,0 +1,124 @@
+"""The graph in lockstep, on real processes and real DDS."""
+
+import json
+from dataclasses import fields
+
+import numpy as np
+import pytest
+
+from platoon_wm import __version__, api, topics
+from platoon_wm.ros import domain
+from platoon_wm.study.run import Run
+
+ATTACKED = {"track": "short", "duration": 15, "attack_start": 5}
+
+
+def assert_same_run(launched, simulated):
+    assert launched.summary == pytest.approx(simulated.summary, abs=1e-9)
+    for name in (field.name for field in fields(Run)[2:]):
+        ours, theirs = (getattr(run, name).astype(float) for run in (launched, simulated))
+        np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-9, err_msg=name)
+
+
+@pytest.mark.parametrize(
+    ("source", "keys"),
+    [
+        ("four_vehicle", {"level": 3, "duration": 30, "seed": 1}),
+        ("platoon", {"level": 2, "attack": "aggressive", "radio_loss": 0.1, "radio_latency": 1, "seed": 2}),
+    ],
+    ids=["level 3, the paper's test", "level 2, a lossy and slow radio"],
+)
+def test_launch_equals_simulate_and_switches_on_the_same_step(start_graph, tmp_path, source, keys):
+    keys = ATTACKED | keys
+    summary = start_graph(source, out=tmp_path / "out", **keys).process.result()
+    launched = api.load_run(tmp_path / "out")
+
+    assert_same_run(launched, api.simulate(source, **keys))
+    assert summary["outcome"] == "detection"
+    assert (tmp_path / "out" / "run.png").read_bytes().startswith(b"\x89PNG")
+    alarm = round(summary["switch_time"] / 0.05) - 1
+    assert (launched.level[alarm - 1] == keys["level"]).all()
+    assert launched.level[alarm, summary["alarm_receiver"] - 1] == 1
+    assert launched.level[alarm].max() == keys["level"]
+    assert (launched.level[alarm + 1 :] == 1).all()
+
+
+@pytest.mark.usefixtures("lab")
+def test_cars_that_hear_each_other_directly_drive_the_same_run(monkeypatch):
+    monkeypatch.setattr(domain, "CROWD", 0)  # and over the transport of a large graph
+    keys = {
+        "track": "short",
+        "cars": 2,
+        "duration": 10,
+        "relay": False,
+        "detector": "none",
+        "from_rest": True,
+    }
+    assert_same_run(api.launch("platoon", **keys), api.simulate("platoon", **keys))
+
+
+def test_a_crash_ends_the_run_and_is_a_result(start_graph):
+    keys = ATTACKED | {"level": 2, "cars": 3, "attack": "aggressive", "mitigation": False, "guard": False}
+    summary = start_graph(**keys).process.result()
+    assert summary["crash_time"] == api.simulate("platoon", **keys).summary["crash_time"]
+    assert 5 < summary["crash_time"] < 15
+    assert summary["alarm_time"] is not None
+    assert summary["switch_time"] is None
+
+
+def test_a_recorded_run_is_whole_and_its_replay_is_found(start_graph, read_bag, tmp_path):
+    keys, steps = {"cars": 3, "duration": 25}, 500
+    clean = start_graph(seed=3, record=tmp_path / "clean bag", record_commands=False, **keys).process.result()
+    bag = read_bag(tmp_path / "clean bag")
+    assert clean["alarm_time"] is None
+    for topic in ("/car_1/sample", "/car_2/v2v_received", "/car_3/status", "/platoon/ground_truth"):
+        assert [message.step for message in bag[topic]] == list(range(steps)), topic
+    sent = sorted((message.step, *message.sender) for message in bag["/platoon/v2v"])
+    assert sent == [(step, car) for step in range(steps) for car in (1, 2, 3)]
+    assert not any(topic.endswith("command") for topic in bag)
+    (info,) = bag["/platoon/run_info"]
+    assert (info.version, json.loads(info.scenario)["seed"]) == (__version__, 3)
+
+    keys |= {"seed": 4, "attack": "replay", "attack_start": 5, "attack_bag": tmp_path / "clean bag"}
+    attacked = start_graph(record=tmp_path / "attacked", record_format="sqlite3", **keys).process.result()
+    assert (attacked["outcome"], attacked["crash_time"]) == ("detection", None)
+    replayed = read_bag(tmp_path / "attacked")
+    (truth,), (switch,) = replayed["/platoon/attack_truth"], replayed["/platoon/switch"]
+    assert (truth.attack, truth.start_step) == ("replay", 100)
+    assert set(zip(truth.receiver, truth.sender, strict=True)) == {
+        (i, j) for i in (1, 2, 3) for j in (1, 2, 3) if i != j
+    }
+    assert (switch.step + 1) * 0.05 == pytest.approx(attacked["switch_time"])
+    assert len(replayed["/car_2/command"]) == steps
+    # Only the content gives the replay away: car 1 hears the gap that car 2 had in the other run.
+    heard = replayed["/car_1/v2v_received"][101]
+    assert (heard.step, heard.stamp.sec, heard.sender[0]) == (101, 5, 2)
+    assert heard.gap[0] == pytest.approx(bag["/car_2/sample"][101].gap)
+    assert heard.gap[0] != pytest.approx(replayed["/car_2/sample"][101].gap)
+
+    undefended = api.simulate("platoon", track="short", mitigation=False, guard=False, **keys).summary
+    assert undefended["gap_std"] > 1.2 * clean["gap_std"]
+    assert_the_view_shows_the_run(replayed, attacked)
+
+
+def assert_the_view_shows_the_run(bag, summary):
+    (track,) = bag[topics.TRACK]
+    line = np.array([(pose.pose.position.x, pose.pose.position.y) for pose in track.poses])
+    assert np.linalg.norm(np.diff(line, axis=0), axis=1).sum() == pytest.approx(27, abs=0.5)
+    first, last = ({(m.ns, m.id): m for m in bag[topics.MARKERS][k].markers} for k in (0, -1))
+    assert len(bag[topics.MARKERS]) == summary["steps"] // 4
+    assert {marker.header.frame_id for marker in last.values()} == {track.header.frame_id} == {"map"}
+    truth, body = bag[topics.GROUND_TRUTH][0], first["cars", 2].pose.position
+    assert (body.x, body.y) == pytest.approx((truth.x[1], truth.y[1]), abs=0.05)
+    near, far = first["gaps", 2].points
+    assert np.hypot(far.x - near.x, far.y - near.y) == pytest.approx(truth.gap[1], abs=0.05)
+    assert "L3" in first["labels", 2].text
+    assert "L1" in last["labels", 2].text
+    assert first["cars", 2].color != last["cars", 2].color
+    assert not any(group == "alarms" for group, _ in first)
+    assert ("alarms", summary["alarm_receiver"]) in last
+    before, after = bag[topics.DIAGNOSTICS][0].status, bag[topics.DIAGNOSTICS][-1].status
+    assert [status.level for status in before] == [0, 0, 0]
+    assert min(status.level for status in after) >= 1
+    channel = f"({summary['alarm_receiver']}, {summary['alarm_sender']})"
+    assert channel in after[summary["alarm_receiver"] - 1].message
