@@ -12,7 +12,7 @@ from platoon_wm.scenario import Scenario
 
 ONBOARD = 101
 RADIO = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET"}
-PAIR = {"cars": 2, "detector": "none", "run_up": 1, "duration": 7, "speed": 0.3, "gap": 2}
+PAIR = {"cars": 2, "detector": "none", "run_up": 1, "duration": 60, "speed": 0.3, "gap": 2}
 
 
 def enter(holder):
@@ -49,7 +49,8 @@ def hosts(tmp_path):
             holder.communicate()
 
 
-def test_v2v_crosses_between_computers_and_onboard_commands_cannot_be_heard(lab, hosts):
+@pytest.mark.parametrize("ending", ["ctrl-c", "killed"])
+def test_v2v_and_stops_cross_between_computers_but_onboard_commands_cannot_be_heard(lab, hosts, ending):
     """Car 1 has no onboard network, which shows that the listener does hear what can be heard."""
     first, second, base, outsider = ({"host": host, "variables": RADIO} for host in hosts)
     private = onboard_environment(Scenario(backend="drivers", onboard_domain=ONBOARD))
@@ -66,11 +67,20 @@ def test_v2v_crosses_between_computers_and_onboard_commands_cannot_be_heard(lab,
     launches.append(lab.launch(PAIR | {"car": 2, "onboard_domain": ONBOARD}, **second))
     cars.append(lab.cars(PAIR, driven=[2], host=second["host"], variables=private))
 
+    lab.wait_until(lambda: cars[0].truth("travelled")[-1, 0] > 1.0, station, *launches)
+    if ending == "ctrl-c":
+        launches[1].press_ctrl_c()
+    else:
+        launches[1].node("vehicle", 2).kill()
+    then = time.time()
+
     summary = station.result()
-    assert [launch.result() for launch in launches] == [{"car": 1}, {"car": 2}]
-    # A car that heard nothing from the other would have raised the alarm "silence".
-    assert (summary["steps"], summary["alarm_time"], summary.get("stop_reason")) == (140, None, None)
-    assert cars[0].commands(1)[:, 1].any() and cars[1].commands(2)[:, 1].any()
+    assert summary["stop_reason"].startswith("car 2 ")
+    assert cars[1].zero_since(2) - then < 1.2
+    assert cars[0].zero_since(1) - then < (1.2 if ending == "ctrl-c" else 3.5)
+    # A car that heard nothing from the other would have raised the alarm "silence" after 1 s.
+    assert summary["alarm_time"] is None or summary["alarm_time"] > 3
+    assert launches[0].result() == {"car": 1}
     heard = listener.result()
     assert set(heard) == {"v2v 1", "v2v 2", "/car_1/command", "/car_1/drive", "/car_1/sample"}
 
