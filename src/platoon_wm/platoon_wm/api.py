@@ -43,7 +43,7 @@ def simulate(scenario: Scenario | Source | None = None, **keys: object) -> Run:
     scenario = _resolve(scenario, keys)
     if scenario.realtime:
         raise InputError(
-            "simulate has neither a wall clock nor drivers: use launch for clock:=realtime and backend:=drivers"
+            "simulate has no wall clock and no drivers: use launch for clock:=realtime or backend:=drivers"
         )
     platoon = build_platoon(scenario)
     check_loggable(platoon)
@@ -69,7 +69,7 @@ def launch(scenario: Scenario | Source | None = None, **keys: object) -> Run | N
 def calibrate(
     scenario: Scenario | Source | None = None, bags: Sequence[Source] = (), **keys: object
 ) -> Calibration:
-    """Calibrate the scenario's detector on clean `bags`, or else on simulated runs. Store it with ``.save(path)``."""
+    """Calibrate the detector on clean `bags`, or else in simulation. ``.save(path)`` stores it."""
     platoon = build_platoon(_resolve(scenario, keys))
     if not bags:
         return calibrate_from_simulation(platoon)

@@ -136,7 +136,8 @@ class Vehicles:
         step, own = self._step, self._reports[-1]
         target = self._navigator.target(step)
         self._settled = self._settled + 1 if target.at_pace else 0
-        evidence, statistic, alarms = None, self._monitor.untested, []
+        evidence, statistic = None, self._monitor.untested
+        alarms: list[tuple[int, Alarm]] = []
         if self.listening:
             evidence = self._weigh(heard, target)
             statistic, alarms = self._monitor.watch(step, evidence, (self.level > 1) & may_alarm)
@@ -177,7 +178,8 @@ class Vehicles:
 
     def _feedback(self, own: Floats, target: Target, connected: Bools) -> tuple[Floats, Bools]:
         """Return K x-hat at each car's level, and where the guard's bound on the radio cut it."""
-        feedback, bounded = np.zeros(connected.shape), np.zeros(connected.shape, bool)
+        feedback: Floats = np.zeros(connected.shape)
+        bounded: Bools = np.zeros(connected.shape, bool)
         if connected.any():
             feedback = self._observer.feedback(target.alpha)
             if self._guard is not None:

@@ -35,7 +35,7 @@ class Tools(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Context(Shared):
-    """One attack in a batch of trials. `start`, `size` and `time` are (trials, 1, 1), to broadcast on reports."""
+    """One attack in a batch of trials. `start`, `size` and `time` are (trials, 1, 1), to broadcast."""
 
     platoon: Platoon
     channels: Channels
@@ -77,4 +77,4 @@ class Attack(ABC):
 
     @abstractmethod
     def forge(self, step: int, sent: Floats) -> Floats:
-        """Return false reports, by sender like `sent` (trials, cars, 3) or by channel. NaN drops a message."""
+        """Return false reports, by sender like `sent` (trials, cars, 3) or by channel. NaN drops one."""

@@ -11,7 +11,7 @@ from platoon_wm.model.layout import REPORT_GAP, REPORT_POSITION, REPORT_SPEED
 
 
 class FalseStop(Frozen):
-    """The sender, by default the leader, seems to brake to rest at `size` m/s². Its gap and position agree."""
+    """The sender, by default the leader, seems to brake to rest at `size` m/s². Gap and position agree."""
 
     size, size_range = 1.5, (0.01, 10.0)
 

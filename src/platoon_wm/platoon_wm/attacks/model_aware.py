@@ -15,7 +15,7 @@ _DISTANCES = np.isin(np.arange(3), (REPORT_GAP, REPORT_POSITION))
 class ModelAware(Attack):
     """Simulates the platoon with watermarks of its own, from the overheard state, so that nothing jumps.
 
-    Each distance then also creeps by `size` metres a second, which does the harm; the simulation allows for it.
+    Each distance also creeps by `size` metres a second, which does the harm. The simulation allows for that.
     """
 
     size, size_range = 0.003, (-0.05, 0.05)

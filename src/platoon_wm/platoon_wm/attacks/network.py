@@ -34,7 +34,7 @@ class Network:
         self.end = np.array(
             [plan.NEVER if v.attack_end is None else steps_in(v.attack_end) for v in variants]
         )
-        self.attacked = np.zeros(shape, bool)
+        self.attacked: Bools = np.zeros(shape, bool)
         self._fields = np.zeros((len(seeds), 3), bool)
         self._attack = None if scenario.attack == "none" else self._plan(platoon, seeds, tools, variants)
         self.copies = 1 if self._attack is None else self._attack.copies
@@ -55,8 +55,8 @@ class Network:
             self._fields[trial] = plan.attacked_fields(variant)
         size = np.array([kind.size if v.attack_size is None else v.attack_size for v in variants])
         time = np.array([kind.time if v.attack_time is None else v.attack_time for v in variants])
-        by_trial = (values.reshape(-1, 1, 1) for values in (self.start, size, time))
-        return kind(Context(platoon, self.channels, seeds, *by_trial, tools))  # type: ignore[call-arg]
+        start, size, time = (values.reshape(-1, 1, 1) for values in (self.start, size, time))
+        return kind(Context(platoon, self.channels, seeds, start, size, time, tools))
 
     def overhear(self, step: int, sent: Floats) -> Floats:
         """Let the attacker and the radio live through a step, and return the forgery, used or not."""

@@ -78,7 +78,7 @@ class Drop(Attack):
 
 
 class Flood(Attack):
-    """Sends `size` restamped reports of the last `time` seconds for each true one. The first to arrive counts."""
+    """Sends `size` restamped reports of the last `time` seconds for each true one; the first one counts."""
 
     size, size_range = 10.0, (1.0, MAX_COPIES)
     time, time_range = 2.0, (0.05, 10.0)

@@ -38,5 +38,5 @@ def run(request: Request) -> Answer:
     else:
         raise InputError("there is nothing to calibrate at level 1 or with detector:=none")
     data = {"path": str(path), "detector": scenario.detector, "cars": scenario.cars, "level": scenario.level}
-    text = f"{scenario.detector} is calibrated for {scenario.cars} cars at level {scenario.level}: {path}\n{advice}"
+    text = f"{scenario.detector} for {scenario.cars} cars at level {scenario.level}: {path}\n{advice}"
     return Answer({**data, "source": read_header(path)["source"]}, text)

@@ -21,7 +21,7 @@ class Fallback:
         self._observer = Observer(level, trials, np.full(len(cars), self._gap))
 
     def restart(self, own: Floats, speed: Floats, which: Bools) -> None:
-        """Start from the car's `own` report, with the car ahead at the same speed. `speed` is the reference."""
+        """Start from the car's `own` report, with the car ahead as fast. `speed` is the reference."""
         gap = np.nan_to_num(own[..., REPORT_GAP] - self._gap)
         faster = np.nan_to_num(own[..., REPORT_SPEED] - speed)
         estimate = self._observer.estimate

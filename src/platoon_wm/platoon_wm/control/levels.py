@@ -56,7 +56,7 @@ def channels_of(level: int, cars: int, receivers: Sequence[int] | None = None) -
 
 @dataclass
 class _Design:
-    """One car at one level. Spans are (front car, rear car); `measured` maps a sender to the span it reports."""
+    """One car at one level. Spans are (front, rear); `measured` maps a sender to the span it reports."""
 
     spans: list[tuple[int, int]]
     members: list[int]

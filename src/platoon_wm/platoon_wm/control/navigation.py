@@ -56,7 +56,8 @@ class Navigator:
         if step != self._step + 1 or step == 0:  # A car that starts late may be anywhere.
             lost = np.abs(projection[..., LATERAL]) > (_LOST if step == 0 else -1)
             for trial, row in zip(*np.nonzero(lost), strict=True):
-                near[trial, row] = track.locate(*sample[trial, row, : HEADING + 1], near[trial, row])
+                x, y, heading = sample[trial, row, : HEADING + 1]
+                near[trial, row] = track.locate(x, y, heading, near[trial, row])
             projection = track.project(sample, near)
         self._step, self._sample, self._projection = step, sample, projection
         return _report(sample, projection, self._position, self._speed)

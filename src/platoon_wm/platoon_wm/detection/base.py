@@ -37,7 +37,7 @@ class Evidence:
 
 
 class CleanRuns(Protocol):
-    """Attack-free driving, simulated or recorded. Each method yields batches, and a batch yields its steps."""
+    """Attack-free driving, simulated or recorded. A method yields batches, and a batch its steps."""
 
     @property
     def fitting_steps(self) -> int:

@@ -18,7 +18,7 @@ SILENCE = "silence"
 
 @dataclass(frozen=True, order=True)
 class Alarm:
-    """A car distrusts a channel. Cars count from 0. The platoon's alarm is the least: first step, first car."""
+    """A car distrusts a channel. Cars count from 0. The platoon's is the least: first step, first car."""
 
     step: int
     receiver: int
@@ -35,7 +35,7 @@ class Monitor:
         self._silence = np.zeros((trials, len(level.channels)), np.int64)
         self._raised = np.zeros((trials, len(level.cars)), bool)
         self._detector = None
-        self.untested = np.full(self._silence.shape, np.nan)
+        self.untested: Floats = np.full(self._silence.shape, np.nan)
         self.threshold: Floats = self.untested[0]
         if calibration is not None and needs_calibration(platoon.scenario):
             check_fit(calibration.fingerprint, platoon, "calibration")

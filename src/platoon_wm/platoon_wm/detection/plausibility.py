@@ -15,7 +15,7 @@ _BASELINE = 10  # Steps over which a distance is compared with its speeds.
 
 
 class Plausibility(ScoreDetector):
-    """Five checks per channel, each in units of its clean deviation z. The statistic is the highest z^2 / 2."""
+    """Five checks per channel, each scaled to a unit z when clean. The statistic is the highest z^2 / 2."""
 
     least_tail_scale = 1.0  # That of z^2 / 2 for Gaussian checks.
 
@@ -36,7 +36,7 @@ class Plausibility(ScoreDetector):
         )
 
     def checks(self, evidence: Evidence) -> Floats:
-        """Return (trials, channels, 5): distance, speed, the jump in each, and the distance against its speeds."""
+        """Return (trials, channels, 5): distance, speed, the jump in each, and distance against speeds."""
         level, reading = self.setup.level, evidence.reading
         distance, speed = reading[..., READ_DISTANCE], reading[..., READ_SPEED]
         self._held_speed = np.where(np.isnan(speed), self._held_speed, speed)

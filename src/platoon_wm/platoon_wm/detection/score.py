@@ -13,7 +13,7 @@ from platoon_wm.model.clock import STEP
 
 
 class ScoreDetector(Detector):
-    """Subclasses write `score`, and `fit` if they learn anything. The score's tail should be about exponential."""
+    """Subclasses write `score`, whose tail should be about exponential, and `fit` if they learn anything."""
 
     depends_on = ("false_switch_time",)
     least_tail_scale = 0.0

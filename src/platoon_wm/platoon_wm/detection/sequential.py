@@ -68,8 +68,8 @@ class Sequential(ScoreDetector):
         self._response.append(beta * self._response[-1] + (1 - beta) * evidence.watermark)
         links = self._links
         return _whiten(
-            self._heard, self._filters, evidence.reading, evidence.armed, self._response[0], self.setup.level.row,
-            links.front, links.rear, self._behind, self._noise, self._bias, self._scale,
+            self._heard, self._filters, evidence.reading, evidence.armed, self._response[0],
+            self.setup.level.row, links.front, links.rear, self._behind, self._noise, self._bias, self._scale,
         )  # fmt: skip
 
     def score(self, evidence: Evidence) -> Floats:

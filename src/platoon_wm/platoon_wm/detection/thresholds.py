@@ -76,6 +76,6 @@ def check_enough(steps: int, rate: float) -> None:
     """Refuse a rate that so few steps cannot measure."""
     if steps * rate < _MIN_EXCEEDANCES:
         raise InputError(
-            f"too little data for a false_alarm_rate of {rate:g}: thresholds need {_MIN_EXCEEDANCES / rate:.0f} "
+            f"too little data for a false_alarm_rate of {rate:g}: it needs {_MIN_EXCEEDANCES / rate:.0f} "
             f"tested steps, and there are {steps}; add threshold_runs or bags, or raise the rate"
         )

@@ -66,7 +66,7 @@ class Window:
         )
 
     def likelihood(self, index: Ints) -> Floats:
-        """Return L = (1 - ell + p + q) log|S| + trace(S) with S = P G^-1 P^T; NaN without a fresh, full window."""
+        """Return (1 - ell + p + q) log|S| + trace(S), S = P G^-1 P^T; NaN without a fresh, full window."""
         tables = self._setup.tables
         return _likelihood(
             self.samples, self.count, self.fresh, index, self._setup.level.row, self._dimensions,

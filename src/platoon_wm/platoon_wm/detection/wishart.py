@@ -57,7 +57,7 @@ class TimeVarying(Detector):
 
     @classmethod
     def _vote_peaks(cls, setup: Setup, batch: Iterable[Evidence]) -> Floats:
-        """Return, for each block of time, the shift of all thresholds under which the vote would just pass."""
+        """Return, for each block of time, the shift of all thresholds at which the vote just passes."""
         scenario, detector, highest = setup.platoon.scenario, None, []
         for evidence in batch:
             if detector is None:
@@ -121,7 +121,7 @@ def _vote(ballots: Bools, tally: Ints, statistic: Floats, threshold: Floats, nee
 
 @kernel
 def _passing_shift(recent: Floats, slots: Ints, excess: Floats, needed: int) -> Floats:
-    """Return each trial's highest `needed`-th largest of a channel's `recent` excesses; NaN if there is none."""
+    """Return the `needed`-th largest `recent` excess of each trial's worst channel; NaN if there is none."""
     out = np.full(len(excess), np.nan)
     window = recent.shape[2]
     for trial in range(excess.shape[0]):

@@ -24,7 +24,7 @@ def built_in_track(scenario: Scenario) -> Track:
     length *= scenario.track_scale
     angle = np.linspace(0, 2 * np.pi, 20_001)
     radius, speed = (
-        mean + sum(size * np.cos(count * angle + phase) for size, count, phase in terms)
+        mean + np.sum([size * np.cos(count * angle + phase) for size, count, phase in terms], axis=0)
         for mean, terms in ((1.0, bends), (_MEAN_SPEED, waves))
     )
     points = radius * np.exp(1j * angle)

@@ -21,25 +21,25 @@ PAPER_CONSTANTS = np.array(
 def acceleration(c: Floats, speed: float, command: float) -> float:
     """Return v'."""
     excess = speed - command
-    return c[4] + c[5] * excess + c[6] * excess * excess  # type: ignore[no-any-return]
+    return c[4] + c[5] * excess + c[6] * excess * excess
 
 
 @inlined
 def wheel_tangent(c: Floats, steering: float) -> float:
     """Return tan(c1 delta + c2)."""
-    return np.tan(c[0] * steering + c[1])  # type: ignore[no-any-return]
+    return np.tan(c[0] * steering + c[1])
 
 
 @inlined
 def wheelbase(c: Floats, speed: float) -> float:
     """Return c3 + c4 v^2, which divides the wheel's tangent to give the turn per metre."""
-    return c[2] + c[3] * speed * speed  # type: ignore[no-any-return]
+    return c[2] + c[3] * speed * speed
 
 
 @inlined
 def slip_arm(c: Floats, speed: float) -> float:
     """Return c8 + c9 v^2: the sideways speed per unit of yaw rate."""
-    return c[7] + c[8] * speed * speed  # type: ignore[no-any-return]
+    return c[7] + c[8] * speed * speed
 
 
 @kernel
@@ -51,7 +51,7 @@ def turn_of(c: Floats, speed: float, steering: float) -> float:
 @kernel
 def steering_for(c: Floats, speed: float, turn: float) -> float:
     """Invert `turn_of`."""
-    return (np.arctan(turn * wheelbase(c, speed)) - c[1]) / c[0]  # type: ignore[no-any-return]
+    return (np.arctan(turn * wheelbase(c, speed)) - c[1]) / c[0]
 
 
 @inlined
@@ -126,7 +126,7 @@ def invert_steering(constants: Floats, speed: Floats, curvature: Floats) -> Floa
 
 
 def stopping_distances(c: Floats, speeds: Floats) -> Floats:
-    """Return the distance to rest under a zero command, from each of the rising `speeds`, which begin at 0."""
+    """Return the distance to rest under a zero command, from each of `speeds`, which rise from 0."""
     middles = (speeds[1:] + speeds[:-1]) / 2
     braking = np.maximum(-acceleration.py_func(c, middles, 0.0), 1e-3)  # type: ignore[attr-defined]
     return np.concatenate([[0.0], np.cumsum(middles / braking * np.diff(speeds))])

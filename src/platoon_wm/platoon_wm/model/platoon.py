@@ -82,8 +82,8 @@ def _marks(scenario: Scenario, track: Track, speed: float) -> Floats:
     spacing = scenario.car_length + (max(STANDSTILL_GAP, HEADWAY * speed) if moving_alone else scenario.gap)
     if scenario.cars * spacing + 1 > track.length:
         raise InputError(
-            f"{scenario.cars} cars need {scenario.cars * spacing + 1:.1f} m, and the track {scenario.track} is "
-            f"{track.length:.1f} m long; use fewer cars or a larger track_scale"
+            f"{scenario.cars} cars need {scenario.cars * spacing + 1:.1f} m, and the track "
+            f"{scenario.track} is {track.length:.1f} m long; use fewer cars or a larger track_scale"
         )
     marks = -spacing * np.arange(scenario.cars, dtype=float)
     return marks if track.closed else marks - marks[-1]

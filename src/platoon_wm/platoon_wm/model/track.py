@@ -88,7 +88,7 @@ class Track(Shared):
 
 @inlined
 def _between(table: Floats, row: int, share: float, column: int) -> float:
-    return table[row, column] + share * (table[row + 1, column] - table[row, column])  # type: ignore[no-any-return]
+    return table[row, column] + share * (table[row + 1, column] - table[row, column])
 
 
 @kernel

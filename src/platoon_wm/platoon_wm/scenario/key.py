@@ -5,7 +5,7 @@ import numbers
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any, TypeVar, cast, get_args, get_type_hints
+from typing import Any, TypeVar, get_args, get_type_hints
 
 from platoon_wm.errors import suggestion
 from platoon_wm.files.numbers import parse_number
@@ -31,7 +31,7 @@ def key(
 ) -> _T:
     """Declare a dataclass field as a key. A `path` in a file is relative to that file."""
     details = {"help": help, "unit": unit, "low": low, "high": high, "choices": choices, "path": path}
-    return cast(_T, field(default=default, metadata=details))
+    return field(default=default, metadata=details)
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ _CHANNELS_PER_BATCH = 10_000
 
 
 class SimulatedRuns:
-    """Clean runs of three laps, or of 300 s if that is less and still a whole lap; or of the whole profile."""
+    """Clean runs of three laps (at most 300 s, but one lap at the least), or of the whole speed profile."""
 
     def __init__(self, platoon: Platoon, progress: bool = True):
         scenario, reference = platoon.scenario, platoon.reference
@@ -77,7 +77,7 @@ def calibrate_from_simulation(platoon: Platoon, progress: bool = True) -> Calibr
 
 
 def calibration_path(platoon: Platoon, progress: bool = True) -> Path | None:
-    """Return the file of the scenario's calibration: its own if that fits, or the cached one, made if need be."""
+    """Return the scenario's calibration file: its own if that fits, or the cached one, made if need be."""
     scenario = platoon.scenario
     if not needs_calibration(scenario):
         return None
@@ -100,7 +100,7 @@ def calibration_for(platoon: Platoon, progress: bool = True) -> Calibration | No
 
 
 def ensure_calibration(platoon: Platoon) -> Path | None:
-    """Prepare for nodes: refuse what would fail in one, calibrate, and compile every kernel that they call."""
+    """Prepare for nodes: refuse what would fail in one, calibrate, and compile the kernels they call."""
     network = make_network(platoon, [platoon.scenario.seed])
     path = calibration_path(platoon)
     calibration = None if path is None else load_calibration(path, platoon)

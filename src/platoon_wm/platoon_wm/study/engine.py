@@ -23,7 +23,7 @@ from platoon_wm.vehicle import Decision, Vehicles
 
 @dataclass(frozen=True)
 class Step:
-    """The truth at the start of a step, and all that was said and decided in it. The first axis is the trial."""
+    """The truth at the start of a step, and all said and decided in it. The first axis is the trial."""
 
     step: int
     state: Floats

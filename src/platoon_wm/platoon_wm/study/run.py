@@ -93,7 +93,8 @@ class Run:
             )
         if s["gap_mean"] is not None:
             lines.append(
-                f"gaps     mean {s['gap_mean']:.3f} m, deviation {s['gap_std']:.3f} m, least {s['gap_min']:.3f} m"
+                f"gaps     mean {s['gap_mean']:.3f} m, deviation {s['gap_std']:.3f} m, "
+                f"least {s['gap_min']:.3f} m"
             )
         lines.append(f"lane     largest lateral error {s['lateral_error_max']:.3f} m")
         lines.append(
@@ -125,7 +126,8 @@ def check_loggable(platoon: Platoon) -> None:
     channels = len(channels_of(scenario.level, scenario.cars))
     if platoon.steps * channels > MAX_LOGGED_VALUES:
         raise InputError(
-            f"a run of {scenario.cars} cars at level {scenario.level} can log {MAX_LOGGED_VALUES // channels * STEP:.0f} s "
+            f"a run of {scenario.cars} cars at level {scenario.level} can log "
+            f"{MAX_LOGGED_VALUES // channels * STEP:.0f} s "
             "at the most; shorten duration, or use `study`, which keeps no log"
         )
 

@@ -60,7 +60,7 @@ def candidate_keys(scenario: Scenario, point: Floats) -> dict[str, Any]:
 
 
 def search(scenario: Scenario, trials: int = 2, rounds: int = 8) -> WorstCase:
-    """Run differential evolution for `rounds` generations, with `trials` seeds from `seed` for each candidate."""
+    """Run differential evolution for `rounds` generations; each candidate meets `trials` seeds."""
     if scenario.attack == "none" or scenario.level == 1:
         raise InputError("a search needs an attack, and a level that uses the radio")
     platoon = build_platoon(scenario)

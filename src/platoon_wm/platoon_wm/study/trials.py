@@ -23,7 +23,7 @@ _CARS_PER_BATCH, _CHANNELS_PER_BATCH, _RECORDED_REPORTS = 1000, 10_000, 25_000_0
 
 @dataclass
 class Trials:
-    """`rows[scenario][trial]` is a run's summary and more. `vehicle_steps` counts what was really computed."""
+    """`rows[scenario][trial]` extends a run's summary. `vehicle_steps` counts what was really computed."""
 
     rows: list[list[Row]]
     vehicle_steps: int
@@ -51,7 +51,8 @@ def run_trials(
     families: dict[Scenario, list[Scenario]] = defaultdict(list)
     for scenario in wanted:
         families[scenario.replace(**defaults_of(AttackKeys))].append(scenario)
-    tools, results, computed = AttackerTools(), {}, 0
+    results: dict[Scenario, list[Row]] = {}
+    tools, computed = AttackerTools(), 0
     for peaceful in sorted(families, key=lambda scenario: repr(undefended(scenario))):
         platoon = build_platoon(peaceful)
         members = families[peaceful]
