@@ -18,3 +18,31 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip(f"the public tracks and bags are not at {folder}")
     return folder
+
+
+@pytest.fixture(scope="session")
+def trials():
+    """Run seeds 0 to count - 1 of a shipped scenario, and return each result's values by name."""
+    import numpy as np
+
+    from platoon_wm.scenario import load_scenario
+    from platoon_wm.study.calibrate import calibration_for
+    from platoon_wm.study.trials import run_trials
+
+    def run(name, count, twins=False, **keys):
+        scenario = load_scenario(name, keys)
+        rows = run_trials(
+            [scenario], range(count), lambda platoon: calibration_for(platoon, False), twins
+        ).rows[0]
+        return {key: np.array([row[key] for row in rows]) for key in rows[0]}
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def platoon_of():
+    """Build the scenario `platoon` on the short track, with some keys changed."""
+    from platoon_wm.model.platoon import build_platoon
+    from platoon_wm.scenario import load_scenario
+
+    return lambda **keys: build_platoon(load_scenario("platoon", {"track": "short", **keys}))

@@ -1,0 +1,75 @@
+import pytest
+
+from platoon_wm import api
+from platoon_wm.scenario import load_scenario
+from platoon_wm.study.calibrate import calibration_for
+from platoon_wm.study.search import search
+from platoon_wm.study.trials import run_trials
+
+BASE = load_scenario("platoon", {"track": "short", "duration": 15, "attack_start": 4, "attack_start_max": 8})
+ATTACKS = ["none", "replay", "model_aware", "noise", "frozen", "delay", "flood", "false_stop"]
+
+
+@pytest.mark.parametrize(
+    "keys", [{}, {"detector": "none", "guard": False, "radio_loss": 0.1, "radio_burst": 3}]
+)
+def test_sharing_work_between_trials_changes_no_result(keys):
+    scenarios = [BASE.replace(attack=attack, attack_fraction=0.5, **keys) for attack in ATTACKS]
+    shared = run_trials(scenarios, [4, 5, 6], calibration_for)
+    for scenario, rows in zip(scenarios, shared.rows, strict=True):
+        alone = api.simulate(scenario, seed=5).summary
+        assert {name: rows[1][name] for name in alone} == alone
+        twin = api.simulate(scenario, seed=5, detector="none", guard=False, mitigation=False).summary
+        assert rows[1]["potential_crash_time"] == twin["crash_time"]
+
+
+def test_only_steps_that_were_computed_are_counted():
+    early = BASE.replace(attack_start_max=None, detector="none")
+    trials = run_trials(
+        [early.replace(attack="drift"), early.replace(attack="noise")], [0, 1], calibration_for, False
+    )
+    assert trials.vehicle_steps == (80 + 2 * 220) * 2 * 4
+
+
+@pytest.mark.parametrize(
+    ("keys", "outcome"),
+    [
+        ({}, "quiet"),
+        ({"attack": "offset", "attack_start": 20, "attack_start_max": None}, "quiet"),
+        ({"attack": "offset"}, "detection"),
+        ({"attack": "offset", "detector": "none"}, "missed"),
+        ({"attack": "offset", "mitigation": False, "guard": False, "attack_size": 3}, "crash"),
+        ({"attack": "offset", "radio_loss": 0.5, "silence_timeout": 0.1, "detector": "none"}, "false_alarm"),
+    ],
+)
+def test_a_trial_has_one_outcome(keys, outcome):
+    assert api.simulate(BASE, **keys).summary["outcome"] == outcome
+
+
+def test_the_switch_holds_from_the_step_after_the_alarm_and_mitigation_off_only_reports():
+    run = api.simulate(BASE, attack="aggressive")
+    switch = round(run.summary["switch_time"] / 0.05)
+    assert (run.level[: switch - 1] == 3).all() and (run.level[switch:] == 1).all()
+    assert run.level[switch - 1].tolist() == [3, 1, 3, 3]
+    watched = api.simulate(BASE, attack="aggressive", mitigation=False)
+    assert (watched.level == 3).all() and watched.summary["switch_time"] is None
+    assert watched.summary["alarm_time"] == run.summary["switch_time"]
+
+
+def test_a_run_ends_at_its_crash_and_its_summary_describes_its_arrays():
+    run = api.simulate(BASE, attack="offset", attack_size=3, detector="none", guard=False)
+    assert run.gaps[:-1].min() > 0 >= run.gaps[-1].min()
+    assert run.summary["crash_time"] == pytest.approx(run.time[-1])
+    assert (run.summary["gap_mean"], run.summary["gap_std"]) == pytest.approx(
+        (run.gaps.mean(), run.gaps.std())
+    )
+
+
+def test_the_search_finds_a_crash_that_the_default_attack_misses_and_it_can_be_repeated():
+    scenario = BASE.replace(
+        attack="drift", detector="none", guard=False, watermark_variance=0.01, attack_start_max=None
+    )
+    assert api.simulate(scenario).summary["crash_time"] is None
+    worst = search(scenario, trials=1, rounds=2)
+    assert worst.gap <= 0 and worst.runs == 72
+    assert api.simulate(scenario, seed=worst.seed, **worst.keys).summary["gap_min"] == worst.gap
