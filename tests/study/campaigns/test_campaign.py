@@ -136,6 +136,12 @@ def test_another_study_in_the_same_folder_is_refused_unless_overwriting(tmp_path
     }
 
 
+def test_a_study_that_failed_before_any_result_does_not_hold_its_folder():
+    with pytest.raises(InputError, match="too little data"):
+        api.study(**{**TINY, "detector": "ltv"}, false_alarm_rate=1e-6, out="here")
+    assert api.study(**TINY, trials=2, out="here").trials == 2
+
+
 @pytest.mark.parametrize("name", ["trials.csv", "summary.json", "study.json", "run.npz"])
 def test_a_users_file_is_never_replaced(tmp_path, name):
     (tmp_path / name).write_text("mine")

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from platoon_wm.compiled import Floats
 from platoon_wm.report import run_charts
 from platoon_wm.report.figure import headline, save_png
 from platoon_wm.report.style import ATTACK, FAINT, MAIN, dress, new_figure, say
@@ -54,7 +55,8 @@ def channel_figure(study: Study, receiver: int, sender: int) -> Figure:
 
 
 def _draw_channel(axes: Axes, runs: Iterable[Run], receiver: int, sender: int) -> None:
-    series, time, threshold = [], np.empty(0), np.nan
+    time: Floats = np.empty(0)
+    series, threshold = [], np.nan
     for run in runs:
         (channel,) = np.flatnonzero((run.receiver == receiver) & (run.sender == sender))
         series.append(run.statistic[:, channel].copy())

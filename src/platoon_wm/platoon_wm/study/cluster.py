@@ -1,6 +1,7 @@
 """Running jobs on a Dask cluster, whose workers need not see this computer's files."""
 
 import itertools
+import logging
 import os
 import sys
 import threading
@@ -112,7 +113,12 @@ class Cluster:
 
     def close(self) -> None:
         """Leave the cluster, which drops the jobs that have not begun."""
-        self._client.close()
+        before = logging.root.manager.disable
+        logging.disable(logging.ERROR)  # Dask logs a traceback if it is still looking for a lost scheduler.
+        try:
+            self._client.close()
+        finally:
+            logging.disable(before)
 
 
 def _store(worker: Any) -> Path:

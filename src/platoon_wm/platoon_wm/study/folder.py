@@ -97,6 +97,8 @@ def _stored_identity(folder: Path) -> object:
 
 def _clear(folder: Path, overwrite: bool) -> None:
     """Remove an earlier study, and nothing else that the folder holds."""
+    if _stored_identity(folder) and not any((folder / name).exists() for name in (PARTS_FOLDER, TABLE_FILE)):
+        (folder / DESIGN_FILE).unlink()  # That study ended before its first result.
     if (folder / DESIGN_FILE).exists() and not overwrite:
         raise InputError(
             f"{folder}: holds another study (other keys, trials, files or release); "

@@ -33,6 +33,7 @@ class LocalWorkers:
     def __init__(self, count: int | None):
         self._count = count or loky.cpu_count()
         self._pool: loky.ProcessPoolExecutor | None = None
+        self._size = 0
 
     def run(self, jobs: Iterable[Job], tick: Callable[[], object]) -> Iterator[tuple[Job, Done]]:
         """See `Workers`."""
