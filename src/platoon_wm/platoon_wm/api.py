@@ -4,6 +4,8 @@ A scenario is a `Scenario`, a YAML file or the name of a shipped one; keywords o
 """
 
 from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from platoon_wm.bags.writer import check_destination
 from platoon_wm.detection.calibration import Calibration
@@ -12,6 +14,7 @@ from platoon_wm.model.platoon import build_platoon
 from platoon_wm.report.results import save_run
 from platoon_wm.scenario import Scenario, load_scenario
 from platoon_wm.scenario.loading import Source
+from platoon_wm.storage import refuse_overwrite
 from platoon_wm.study.calibrate import calibrate_from_simulation, calibration_for
 from platoon_wm.study.design import load_design
 from platoon_wm.study.engine import Simulation, make_network
@@ -19,16 +22,23 @@ from platoon_wm.study.results import Study, load_study
 from platoon_wm.study.run import Run, check_loggable, load_run
 from platoon_wm.study.simulate import log_run
 
+if TYPE_CHECKING:  # These take long to import, and most runs need neither.
+    from platoon_wm.bags.identify import Identification
+    from platoon_wm.study.search import WorstCase
+
 __all__ = [
     "Run",
     "Scenario",
     "Study",
     "calibrate",
+    "identify",
     "launch",
     "load_run",
     "load_scenario",
     "load_study",
+    "report",
     "save_run",
+    "search",
     "simulate",
     "study",
 ]
@@ -89,3 +99,32 @@ def study(scenario: Scenario | Source | None = None, /, **keys: object) -> Study
 
         save_figures(result, design.options.drawn_channel)
     return result
+
+
+def search(
+    scenario: Scenario | Source = "search", trials: int = 2, rounds: int = 8, **keys: object
+) -> "WorstCase":
+    """Search the parameters of the scenario's attack for the smallest gap before the switch."""
+    from platoon_wm.study.search import find_worst_case
+
+    return find_worst_case(_resolve(scenario, keys), trials, rounds)
+
+
+def identify(bags: Sequence[Source], out: Source | None = None, overwrite: bool = False) -> "Identification":
+    """Fit each car of a recorded drive, and write the vehicle file `out` if one is named."""
+    from platoon_wm.bags.identify import identify as fit
+    from platoon_wm.model.fleet_file import write_vehicle_file
+
+    if out is not None:
+        refuse_overwrite(Path(out), overwrite)
+    result = fit([Path(bag) for bag in bags])
+    if out is not None:
+        write_vehicle_file(Path(out), result.vehicle_file())
+    return result
+
+
+def report(path: Source, out: Source | None = None, overwrite: bool = False, **keys: object) -> Path:
+    """Write the HTML page of a run, a study or a bag. Keys set the detector that is run over a bag."""
+    from platoon_wm.report.page import write_report
+
+    return write_report(Path(path), None if out is None else Path(out), keys, overwrite)

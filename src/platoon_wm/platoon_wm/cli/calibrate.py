@@ -1,9 +1,9 @@
 """``platoon-wm calibrate``: a detector's tables, from simulation or from clean bags."""
 
-import os
 from pathlib import Path
 
 from platoon_wm import api
+from platoon_wm.bags.layout import split_paths
 from platoon_wm.cli.request import Answer, Request
 from platoon_wm.detection.calibration import read_header
 from platoon_wm.errors import InputError
@@ -17,21 +17,13 @@ DEFAULT_FILE = "calibration.npz"
 def run(request: Request) -> Answer:
     """Write the file that `out` names. Without `out`, a simulated calibration goes to the cache."""
     listed = request.take("bags").get("bags")
-    bags = (
-        []
-        if listed is None
-        else [listed]
-        if os.path.exists(listed)
-        else [bag.strip() for bag in listed.split(",")]
-    )
-    if not all(bags):
-        raise InputError(f"bags must list paths between commas, not {listed!r}")
+    bags = [] if listed is None else split_paths(listed)
     scenario = api.load_scenario(request.target, request.overrides).replace(calibration=None)
     if bags or scenario.out is not None:
         path = Path(scenario.out or DEFAULT_FILE).expanduser()
         path = path / DEFAULT_FILE if path.is_dir() else path
         refuse_overwrite(path, scenario.overwrite)
-        api.calibrate(scenario, [os.path.expanduser(bag) for bag in bags]).save(path)
+        api.calibrate(scenario, bags).save(path)
         advice = f"use it with calibration:={path}"
     elif (cached := calibration_path(build_platoon(scenario))) is not None:
         path, advice = cached, "runs of this scenario find it by themselves"

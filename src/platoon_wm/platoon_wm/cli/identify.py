@@ -3,14 +3,12 @@
 from dataclasses import asdict
 from pathlib import Path
 
-from platoon_wm.bags.identify import identify
+from platoon_wm import api
 from platoon_wm.bags.layout import split_paths
 from platoon_wm.cli.request import Answer, Request
 from platoon_wm.errors import InputError
-from platoon_wm.model.fleet_file import write_vehicle_file
 from platoon_wm.model.identification import HORIZON, CarFit
 from platoon_wm.scenario.settings import convert
-from platoon_wm.storage import refuse_overwrite
 
 
 def run(request: Request) -> Answer:
@@ -20,9 +18,7 @@ def run(request: Request) -> Answer:
     out = Path(convert("out", options.get("out")) or "vehicles.yaml").expanduser()
     if out.is_dir():
         raise InputError(f"{out}: is a folder; out:= names the vehicle file, such as {out / 'vehicles.yaml'}")
-    refuse_overwrite(out, convert("overwrite", options.get("overwrite", False)))
-    result = identify(bags)
-    write_vehicle_file(out, result.vehicle_file())
+    result = api.identify(bags, out, convert("overwrite", options.get("overwrite", False)))
     cars = [{"car": car, **asdict(fit)} for car, fit in result.cars.items()]
     lines = [line for car, fit in result.cars.items() for line in _describe(car, fit)]
     lines += [f"warning: {warning}" for warning in result.warnings]

@@ -2,12 +2,11 @@
 
 from dataclasses import asdict, dataclass
 
-from platoon_wm import plugins
+from platoon_wm import api, plugins
 from platoon_wm.cli.request import Answer, Request
 from platoon_wm.errors import InputError
 from platoon_wm.scenario import load_scenario
 from platoon_wm.scenario.key import key, keys_of
-from platoon_wm.study.search import search
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,7 @@ def run(request: Request) -> Answer:
             raise InputError(f"{name} {error}") from None
     scenario = load_scenario(request.target or "search", request.overrides)
     attacks = plugins.names("attacks") if scenario.attack == "none" else [scenario.attack]
-    cases = [search(scenario.replace(attack=attack), **settings) for attack in attacks]
+    cases = [api.search(scenario, attack=attack, **settings) for attack in attacks]
     cases.sort(key=lambda case: case.gap)
     lines = ["smallest gap   crashes   keys that repeat it with `simulate`"]
     for case in cases:

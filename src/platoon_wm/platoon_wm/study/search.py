@@ -59,7 +59,7 @@ def candidate_keys(scenario: Scenario, point: Floats) -> dict[str, Any]:
     return keys
 
 
-def search(scenario: Scenario, trials: int = 2, rounds: int = 8) -> WorstCase:
+def find_worst_case(scenario: Scenario, trials: int, rounds: int) -> WorstCase:
     """Run differential evolution for `rounds` generations; each candidate meets `trials` seeds."""
     if scenario.attack == "none" or scenario.level == 1:
         raise InputError("a search needs an attack, and a level that uses the radio")
