@@ -1,9 +1,10 @@
-"""The observer against the paper's tables, typed in here, and against figures from a separate linear model."""
+"""The observer against the paper's tables, typed in here, and figures from a separate linear model."""
 
 import numpy as np
 import pytest
 from scipy.linalg import block_diag, solve_discrete_lyapunov
 
+from platoon_wm.control import levels
 from platoon_wm.control.levels import Level
 from platoon_wm.control.observer import Observer
 from platoon_wm.detection.propagation import measure, watermark_delays
@@ -78,7 +79,7 @@ def test_level_three_has_mirrored_gains_and_the_printed_observer():
 
 
 S = SIGMA
-LEVEL_TWO = {  # For five cars: K before its divisor, M's upper right block, and how N B_i moves the distances.
+LEVEL_TWO = {  # For five cars: K before its divisor, M's upper right block, and N B_i's signs on distances.
     0: ([0, -2.92, 0], [[S, -S]], [1]),
     1: ([1.32, 0, 2.92, -2.92, 0], [[S, -S, 0], [0, S, -S]], [-1, 1]),
     2: ([0.72, 0.6, 0, 1.32, 1.6, -2.92, 0], [[S, 0, -S, 0], [0, S, -S, 0], [0, 0, S, -S]], [-1, -1, 1]),
@@ -142,3 +143,30 @@ def test_level_two_hears_the_leader_and_its_neighbours():
     channels = Level(2, 10).channels
     expected = [(i, j) for i in range(10) for j in range(10) if j == 0 or abs(i - j) <= 1]
     assert list(zip(channels.receiver, channels.sender, strict=True)) == expected
+
+
+def test_the_printed_level_three_gains_would_make_ten_cars_far_noisier(monkeypatch):
+    def deviation():
+        return np.sqrt(np.diag(solve_discrete_lyapunov(*closed_loop(3, 10)))[:9]).max()
+
+    def printed(cars, car, mirrored=levels._level_three):
+        design = mirrored(cars, car)
+        design.gains = {
+            i: np.array(k) / np.where(np.arange(len(k)) < i, 2, 1) for i, k in design.gains.items()
+        }
+        return design
+
+    ours = deviation()
+    monkeypatch.setattr(levels, "_level_three", printed)
+    assert ours < 0.11 and deviation() > 1.15 * ours
+
+
+def test_the_printed_level_one_observer_would_hit_a_stopped_car(monkeypatch, trials):
+    def printed(cars, car, holding=levels._level_one):
+        design = holding(cars, car)
+        design.gains = {car: design.gains[car]}
+        return design
+
+    monkeypatch.setattr(levels, "_level_one", printed)
+    keys = {"level": 1, "guard": False, "leader_brake_start": 5, "leader_brake_duration": 20, "duration": 20}
+    assert set(trials("platoon", 10, **keys)["outcome"]) == {"crash"}

@@ -17,7 +17,8 @@ def test_the_papers_scenarios_keep_its_method_and_the_others_get_the_best_defenc
     ("name", "typed", "value"),
     [
         ("cars", "6.0", 6), ("duration", "2", 2.0), ("false_alarm_rate", "5e-06", 5e-6), ("gap", "0,6", 0.6),
-        ("guard", "True", True), ("Detector", "LTI", "lti"), ("attack_end", "none", None), ("attack", None, "none"),
+        ("guard", "True", True), ("Detector", "LTI", "lti"), ("attack_end", "none", None),
+        ("attack", None, "none"),
     ],
 )  # fmt: skip
 def test_values_are_read_as_people_type_them(name, typed, value):

@@ -3,7 +3,6 @@ import pytest
 from platoon_wm import api
 from platoon_wm.scenario import load_scenario
 from platoon_wm.study.calibrate import calibration_for
-from platoon_wm.study.search import search
 from platoon_wm.study.trials import run_trials
 
 BASE = load_scenario("platoon", {"track": "short", "duration": 15, "attack_start": 4, "attack_start_max": 8})
@@ -70,6 +69,22 @@ def test_the_search_finds_a_crash_that_the_default_attack_misses_and_it_can_be_r
         attack="drift", detector="none", guard=False, watermark_variance=0.01, attack_start_max=None
     )
     assert api.simulate(scenario).summary["crash_time"] is None
-    worst = search(scenario, trials=1, rounds=2)
+    worst = api.search(scenario, trials=1, rounds=2)
     assert worst.gap <= 0 and worst.runs == 72
     assert api.simulate(scenario, seed=worst.seed, **worst.keys).summary["gap_min"] == worst.gap
+
+
+def test_the_searchs_worst_cases_crash_nothing_on_the_seeds_that_found_them(tmp_path):
+    study = api.study(
+        "worst_cases",
+        seed=1_000_000,
+        trials=2,
+        twins=False,
+        workers=1,
+        out=tmp_path / "study",
+        calibration_runs=5,
+        threshold_runs=5,
+        show="gap_min",
+    )
+    assert len(study.cells) == 28
+    assert min(cell["gap_min"] for cell in study.cells) > 0.05
