@@ -1,0 +1,9 @@
+version: 1
+base: platoon
+cars: 2
+track: short
+duration: 4
+attack: aggressive
+attack_start: 3
+calibration_runs: 3
+threshold_runs: 2

@@ -1,0 +1,47 @@
+"""Files that a release wrote still open. Each folder holds one release's files; they never change."""
+
+from pathlib import Path
+
+import pytest
+
+from platoon_wm import api
+from platoon_wm.model.platoon import build_platoon
+from platoon_wm.study.from_bag import run_from_bag
+
+FIRST = Path(__file__).parent / "0.1.0"
+SCENARIO = FIRST / "scenario.yaml"
+
+
+def test_a_stored_run_opens_whole_and_gives_a_report(tmp_path):
+    run = api.load_run(FIRST / "run")
+    assert run.scenario == api.load_scenario(SCENARIO, {"out": "run", "record": "bag"})
+    assert (run.state.shape, run.statistic.shape, run.summary["switch_time"]) == ((80, 2, 4), (80, 4), 3.15)
+    assert api.report(FIRST / "run", tmp_path).is_file()
+
+
+def test_a_stored_study_opens_whole():
+    study = api.load_study(FIRST / "study")
+    assert study.cells[0]["detections"] == 2
+    assert study.table(["seed", "outcome"]).to_pydict() == {"seed": [0, 1], "outcome": ["detection"] * 2}
+
+
+@pytest.mark.parametrize(
+    "keys", [{"detector": "sequential"}, {"detector": "ltv", "table_stride": 1000, "window": 5}]
+)
+def test_a_stored_calibration_still_fits_its_scenario_and_finds_the_attack(keys):
+    run = api.simulate(SCENARIO, calibration=FIRST / f"{keys['detector']}.npz", duration=8, **keys)
+    assert run.summary["outcome"] == "detection"
+
+
+def test_a_stored_bag_gives_its_run_again_and_can_be_replayed():
+    calibration = {"calibration": FIRST / "sequential.npz"}
+    assert run_from_bag(FIRST / "bag", calibration).summary["alarm_time"] == 3.15
+    replayed = api.simulate(
+        SCENARIO, seed=1, attack="replay", attack_bag=FIRST / "bag", duration=8, **calibration
+    )
+    assert replayed.summary["outcome"] == "detection"
+
+
+def test_a_stored_vehicle_file_gives_each_car_its_values():
+    fleet = build_platoon(api.load_scenario(SCENARIO, {"vehicles": FIRST / "vehicles.yaml"})).fleet
+    assert (fleet.constants[:, 5].tolist(), fleet.command_delay.tolist()) == ([-1.2, -1.1], [0, 2])
