@@ -2,8 +2,9 @@
 version: 1
 base: platoon
 cars: 10
-attack_start: 100
-attack_start_max: 200
+duration: 120
+attack_start: 10
+attack_start_max: 30
 trials: 200
 grid:
   attack: [replay, faded_replay, model_aware, aggressive, constant, offset, drift, scaling, noise, frozen, delay, drop,

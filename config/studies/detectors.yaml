@@ -2,13 +2,13 @@
 version: 1
 base: ten_vehicle
 calibration_runs: 50
-threshold_runs: 100
+threshold_runs: 40
 match_false_switches: true
 false_switch_time: 6000
-duration: 150
-attack_start: 30
-attack_start_max: 50
-trials: 100
+duration: 100
+attack_start: 10
+attack_start_max: 20
+trials: 50
 twins: false
 grid:
   radio:

@@ -1,12 +1,12 @@
-# How well the detectors of the study `detectors` are matched: 200 clean runs of 300 s should give 10 false switches.
+# How well the detectors of the study `detectors` are matched: 100 clean runs of 300 s should give 5 false switches.
 version: 1
 base: ten_vehicle
 calibration_runs: 50
-threshold_runs: 100
+threshold_runs: 40
 match_false_switches: true
 false_switch_time: 6000
 attack: none
-trials: 200
+trials: 100
 twins: false
 grid:
   radio:

@@ -1,4 +1,4 @@
-# No attack: every switch is a false one. Each condition but the braking has its own calibration.
+# No attack: every switch is a false one. At 30 s, when the leader brakes, the platoon is at its fastest.
 version: 1
 base: platoon
 cars: 10
@@ -13,8 +13,10 @@ grid:
     - {name: emergency stop, leader_brake_start: 30, leader_brake_duration: 8, duration: 60}
     - {name: emergency stop + unequal cars, leader_brake_start: 30, leader_brake_duration: 8, duration: 60,
        drivetrain_spread: 0.1}
-    - {name: the same with a margin of 0.3 m, leader_brake_start: 30, leader_brake_duration: 8, duration: 60,
-       drivetrain_spread: 0.1, guard_margin: 0.3, gap: 0.65}
+    - {name: emergency stop + margin 0.2, leader_brake_start: 30, leader_brake_duration: 8, duration: 60,
+       guard_margin: 0.2}
+    - {name: emergency stop + unequal cars + margin 0.45, leader_brake_start: 30, leader_brake_duration: 8, duration: 60,
+       drivetrain_spread: 0.1, guard_margin: 0.45, gap: 0.8}
   level: [3, 2]
 show: [false_alarms, actual_crashes, gap_std, gap_min, guard_share]
 rows: [trouble]

@@ -3,10 +3,10 @@ version: 1
 base: platoon
 cars: 10
 guard: false
-duration: 150
-attack_start: 30
-attack_start_max: 50
-trials: 200
+duration: 120
+attack_start: 10
+attack_start_max: 30
+trials: 100
 twins: false
 grid:
   watermark_variance: [0, 0.0025, 0.01, 0.025, 0.1, 0.25]

@@ -72,7 +72,7 @@ class Run:
         ]
         if s["attack_start"] is not None:
             lines.append(
-                f"attack   {scenario.attack} on {self.attacked.sum()} of the channels from {s['attack_start']:g} s"
+                f"attack   {scenario.attack} on {self.attacked.sum()} channel(s) from {s['attack_start']:g} s"
             )
         if s["alarm_time"] is None:
             lines.append("alarm    none")
