@@ -88,6 +88,7 @@ def test_ackermann_drivers_are_steered_along_the_track_and_brought_to_a_gentle_s
     lab.command("operate", "stop").result()
     summary = launch.result()
     assert summary["lateral_error_max"] < 0.15 and summary["steps"] < 600
+    cars.process.end()
     times, speeds = cars.truth("time"), cars.truth("speeds")[:, 0]
     assert cars.zero_since(1) - times[speeds > 0.9][-1] > 0.8
     assert speeds[-1] < 0.05

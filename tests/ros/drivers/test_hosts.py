@@ -21,7 +21,7 @@ def enter(holder):
 
 @pytest.fixture
 def hosts(tmp_path):
-    """Command prefixes for four hosts, 10.0.0.1 to 4. Their network has no way out, and ends with the test."""
+    """Command prefixes for four hosts, 10.0.0.1 to 4. Their network is closed, and ends with the test."""
     if not all(map(shutil.which, ("ip", "unshare", "nsenter"))):
         pytest.skip("needs ip, unshare and nsenter (iproute2, util-linux)")
     if subprocess.run(["unshare", "--net", "--mount", "true"], capture_output=True).returncode:

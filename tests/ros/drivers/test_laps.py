@@ -1,4 +1,4 @@
-"""Four cars from rest to rest, through the drivers' topics alone. PLATOON_WM_LAP=loop drives the long track."""
+"""Four cars from rest to rest on the drivers' topics. PLATOON_WM_LAP=loop drives the long track."""
 
 import os
 
