@@ -4,6 +4,7 @@ base: platoon
 cars: 10
 attack_start: 100
 attack_start_max: 200
+after_switch: 15
 trials: 2000
 twins: false  # ten_car_tables has the potential crashes of the same seeds
 grid:

@@ -5,6 +5,7 @@ cars: 10
 duration: 120
 attack_start: 10
 attack_start_max: 30
+after_switch: 15
 trials: 200
 grid:
   attack: [replay, faded_replay, model_aware, aggressive, constant, offset, drift, scaling, noise, frozen, delay, drop,

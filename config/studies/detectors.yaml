@@ -8,6 +8,7 @@ false_switch_time: 6000
 duration: 100
 attack_start: 10
 attack_start_max: 20
+after_switch: 15
 trials: 50
 twins: false
 grid:

@@ -6,6 +6,7 @@ guard: false
 duration: 120
 attack_start: 10
 attack_start_max: 30
+after_switch: 15
 trials: 100
 twins: false
 grid:

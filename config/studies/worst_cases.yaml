@@ -2,6 +2,7 @@
 version: 1
 base: search
 seed: 0
+after_switch: 15
 trials: 200
 grid:
   case:

@@ -10,7 +10,8 @@ ATTACKS = ["none", "replay", "model_aware", "noise", "frozen", "delay", "flood",
 
 
 @pytest.mark.parametrize(
-    "keys", [{}, {"detector": "none", "guard": False, "radio_loss": 0.1, "radio_burst": 3}]
+    "keys",
+    [{}, {"after_switch": 2}, {"detector": "none", "guard": False, "radio_loss": 0.1, "radio_burst": 3}],
 )
 def test_sharing_work_between_trials_changes_no_result(keys):
     scenarios = [BASE.replace(attack=attack, attack_fraction=0.5, **keys) for attack in ATTACKS]
@@ -53,6 +54,12 @@ def test_the_switch_holds_from_the_step_after_the_alarm_and_mitigation_off_only_
     watched = api.simulate(BASE, attack="aggressive", mitigation=False)
     assert (watched.level == 3).all() and watched.summary["switch_time"] is None
     assert watched.summary["alarm_time"] == run.summary["switch_time"]
+
+
+def test_after_switch_cuts_a_run_short_and_changes_nothing_before():
+    whole, cut = (api.simulate(BASE, attack="replay", after_switch=seconds) for seconds in (None, 2))
+    assert len(cut.time) == round((whole.summary["switch_time"] + 2) / 0.05) < len(whole.time)
+    assert (cut.state == whole.state[: len(cut.time)]).all()
 
 
 def test_a_run_ends_at_its_crash_and_its_summary_describes_its_arrays():

@@ -23,11 +23,19 @@ class Shadow(Protocol):
         """
 
 
+class Recording(Protocol):
+    """Reports by step, each (trials or 1, cars, 3)."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, step: int, /) -> Floats: ...
+
+
 class Tools(Protocol):
     """What an attacker can prepare from public knowledge."""
 
-    def recording(self, platoon: Platoon, seeds: Sequence[int]) -> Floats:
-        """Return the reports of `attack_bag` or of other clean runs: (steps, trials or 1, cars, 3)."""
+    def recording(self, platoon: Platoon, seeds: Sequence[int]) -> Recording:
+        """Return the reports of `attack_bag`, or of other clean runs."""
 
     def shadow(self, platoon: Platoon, seeds: Sequence[int]) -> Shadow:
         """Start a simulation of the platoon."""

@@ -35,8 +35,8 @@ class Logbook:
         RunLog(platoon).add(0, np.zeros((scenario.cars, 4)), zeros[1:], zeros, self._level, zeros > 0, zeros)
 
     @property
-    def crashed(self) -> bool:
-        return self._log.crashed
+    def ended(self) -> bool:
+        return self._log.ended
 
     def lacking(self) -> str:
         return "the attacker" if self._truth is None and has_relay(self._owner.scenario) else ""

@@ -154,7 +154,7 @@ class Simulator(GraphNode):
         self._book.add(self._step, self._answers, world.state[0], world.gaps[0], world.lateral_error[0])
         self._answers = {}
         self._bar.update()
-        if self._book.crashed or self._step + 1 == self._steps:
+        if self._book.ended or self._step + 1 == self._steps:
             self.order(Order.END, self._step + 1)
             return
         lapsed = self._step - self._commanded_at >= steps_in(self.scenario.command_timeout)

@@ -14,6 +14,9 @@ class DefenceKeys:
         "sequential", "The test on V2V messages.", choices=lambda: [*plugins.names("detectors"), "none"]
     )
     mitigation: bool = key(True, "Switch to level 1 on an alarm.")
+    after_switch: float | None = key(
+        None, "End a simulated run this long after the switch, to save time.", unit="s", low=1, high=7200
+    )
     silence_timeout: float = key(
         1.0, "Silence on a channel that raises an alarm.", unit="s", low=0.1, high=60
     )

@@ -38,6 +38,10 @@ class Scenario(
             raise InputError(f"vote_count ({self.vote_count}) cannot exceed vote_window ({self.vote_window})")
         if self.backend == "drivers" and self.clock == "lockstep":
             raise InputError("backend:=drivers needs clock:=realtime: real cars do not wait")
+        if self.backend == "drivers" and self.after_switch is not None:
+            raise InputError(
+                "after_switch is for simulated runs; real cars stop with `platoon-wm operate stop`"
+            )
         if self.radio_burst > 1 and self.radio_loss > self.radio_burst / (self.radio_burst + 1):
             raise InputError(f"bursts of {self.radio_burst} cannot lose a share of {self.radio_loss}")
 

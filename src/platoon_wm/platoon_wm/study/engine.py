@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from platoon_wm.attacks.base import Recording
 from platoon_wm.attacks.network import Network
 from platoon_wm.compiled import Bools, Floats
 from platoon_wm.detection.calibration import Calibration
@@ -99,27 +100,25 @@ def with_scenario(platoon: Platoon, scenario: Scenario) -> Platoon:
 
 
 class AttackerTools:
-    """The attacker's own clean runs. It keeps the last recording, which attacks on the same trials share."""
+    """The attacker's own clean runs. It keeps the last recording, which attacks on the same trials share.
 
-    def __init__(self) -> None:
-        self._kept: dict[object, Floats] = {}
+    A node records `ahead` of the run, so that no step has to wait; a study only as far as it is replayed.
+    """
 
-    def recording(self, platoon: Platoon, seeds: Sequence[int]) -> Floats:
+    def __init__(self, ahead: bool = True) -> None:
+        self._ahead = ahead
+        self._kept: dict[object, Recording] = {}
+
+    def recording(self, platoon: Platoon, seeds: Sequence[int]) -> Recording:
         """Return the reports of `attack_bag`, or else of a separate clean run for each trial."""
         bag, clean = platoon.scenario.attack_bag, _clean(platoon)
         key = (bag, clean.scenario, tuple(seeds))
         if key not in self._kept:
             self._kept.clear()
-            self._kept[key] = self._record(clean, seeds) if bag is None else self._read(bag, platoon)
+            self._kept[key] = (
+                _CleanRecording(clean, seeds, self._ahead) if bag is None else self._read(bag, platoon)
+            )
         return self._kept[key]
-
-    @staticmethod
-    def _record(clean: Platoon, seeds: Sequence[int]) -> Floats:
-        run = _attackers_run(clean, seeds)
-        reports = np.empty((clean.steps, len(seeds), clean.scenario.cars, 3), np.float32)
-        for step in range(clean.steps):
-            reports[step] = run.advance().sent
-        return reports
 
     @staticmethod
     def _read(bag: str, platoon: Platoon) -> Floats:
@@ -134,6 +133,24 @@ class AttackerTools:
     def shadow(self, platoon: Platoon, seeds: Sequence[int]) -> "_Shadow":
         """Start the attacker's simulation of the platoon."""
         return _Shadow(_clean(platoon), seeds)
+
+
+class _CleanRecording:
+    def __init__(self, clean: Platoon, seeds: Sequence[int], ahead: bool):
+        self._run = _attackers_run(clean, seeds)
+        self._reports = np.empty((clean.steps, len(seeds), clean.scenario.cars, 3), np.float32)
+        self._record(clean.steps if ahead else 0)
+
+    def __len__(self) -> int:
+        return len(self._reports)
+
+    def __getitem__(self, step: int) -> Floats:
+        self._record(step + 1)
+        return np.asarray(self._reports[step])
+
+    def _record(self, until: int) -> None:
+        for step in range(self._run.step, until):
+            self._reports[step] = self._run.advance().sent
 
 
 class _Shadow(Network):

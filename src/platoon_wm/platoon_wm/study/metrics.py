@@ -6,31 +6,36 @@ import numpy as np
 
 from platoon_wm.compiled import Bools, Floats, Ints, kernel
 from platoon_wm.detection.monitor import Alarm
-from platoon_wm.model.clock import time_of
+from platoon_wm.model.clock import steps_in, time_of
 from platoon_wm.scenario import Scenario
 
 OUTCOMES = ("crash", "false_alarm", "detection", "missed", "quiet")
 """A trial has the first of these that applies. It is quiet if there was neither attack nor alarm."""
 
-_STEPS, _GAPS, _SUM, _SQUARES, _LEAST, _LEAST_CONNECTED, _LATERAL, _GUARDED, _END = range(9)
+_STEPS, _GAPS, _SUM, _SQUARES, _LEAST, _LEAST_CONNECTED, _LATERAL, _GUARDED, _END, _SWITCHED, _OVER = range(
+    11
+)
 
 
 class Tally:
-    """Running sums for a batch of trials. A trial ends with the step in which a gap reaches zero."""
+    """Running sums for a batch of trials. A trial ends when a gap reaches zero, or by `after_switch`."""
 
-    def __init__(self, trials: int):
-        self._sums = np.zeros((trials, 9))
+    def __init__(self, trials: int, scenario: Scenario):
+        lasts = scenario.after_switch is None or scenario.level == 1
+        self._after_switch = np.inf if lasts else float(steps_in(scenario.after_switch or 0))
+        self._sums = np.zeros((trials, 11))
         self._sums[:, [_LEAST, _LEAST_CONNECTED]] = np.inf
         self.crash_step = np.full(trials, -1)
 
     def add(self, step: int, gaps: Floats, lateral_error: Floats, level: Ints, guarded: Bools) -> None:
         """Count one step; each array is (trials, cars), with one gap fewer. NaN is left out."""
-        _add(self._sums, self.crash_step, step, gaps, np.ascontiguousarray(lateral_error), level, guarded)
+        lateral_error = np.ascontiguousarray(lateral_error)
+        _add(self._sums, self.crash_step, step, gaps, lateral_error, level, guarded, self._after_switch)
 
     @property
-    def all_crashed(self) -> bool:
+    def ended(self) -> bool:
         """Whether no trial is left."""
-        return bool(self.crash_step.min() >= 0)
+        return bool(self._sums[:, _OVER].all())
 
     def summary(
         self, trial: int, scenario: Scenario, alarm: Alarm | None, attack_start: int | None
@@ -84,11 +89,12 @@ def _add(
     lateral_error: Floats,
     level: Ints,
     guarded: Bools,
+    after_switch: float,
 ) -> None:
     for trial in range(len(sums)):
-        if crash_step[trial] >= 0:
-            continue
         row = sums[trial]
+        if row[_OVER]:
+            continue
         row[_STEPS] += 1
         row[_END] = step + 1
         for car in range(lateral_error.shape[1]):
@@ -106,3 +112,5 @@ def _add(
                 row[_LEAST_CONNECTED] = min(row[_LEAST_CONNECTED], gap)
             if gap <= 0:
                 crash_step[trial] = step
+        row[_SWITCHED] += level[trial].max() == 1
+        row[_OVER] = crash_step[trial] >= 0 or row[_SWITCHED] >= after_switch

@@ -139,13 +139,13 @@ class RunLog:
         self._platoon = platoon
         self._channels = channels_of(platoon.scenario.level, platoon.scenario.cars)
         self._threshold = np.full(len(self._channels), np.nan) if threshold is None else threshold
-        self._tally = Tally(1)
+        self._tally = Tally(1, platoon.scenario)
         self._rows: list[tuple[Any, ...]] = []
 
     @property
-    def crashed(self) -> bool:
-        """Whether a gap has reached zero, which ends the run."""
-        return self._tally.all_crashed
+    def ended(self) -> bool:
+        """Whether the run is over before its time: by a crash, or by `after_switch`."""
+        return self._tally.ended
 
     def add(
         self,
@@ -158,7 +158,7 @@ class RunLog:
         statistic: Floats,
     ) -> None:
         """Log one step; the shapes are those of one row of a `Run`."""
-        if self.crashed:
+        if self.ended:
             return
         row = (
             np.array(gaps, float),

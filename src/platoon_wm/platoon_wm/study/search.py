@@ -66,7 +66,7 @@ def find_worst_case(scenario: Scenario, trials: int, rounds: int) -> WorstCase:
     platoon = build_platoon(scenario)
     if steps_in(scenario.attack_start) >= platoon.steps:
         raise InputError(f"the run ends before the attack begins at {scenario.attack_start:g} s")
-    calibration, tools = calibration_for(platoon), AttackerTools()
+    calibration, tools = calibration_for(platoon), AttackerTools(ahead=False)
     tried: list[tuple[float, int, dict[str, Any], bool]] = []
     size = batch_size(scenario)
 

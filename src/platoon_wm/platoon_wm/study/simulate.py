@@ -14,7 +14,7 @@ def log_run(
     platoon, network = simulation.platoon, simulation.network
     log = RunLog(platoon, simulation.vehicles.threshold)
     with progress_bar("simulating", platoon.steps, show=progress) as bar:
-        while simulation.step < platoon.steps and not log.crashed:
+        while simulation.step < platoon.steps and not log.ended:
             step = simulation.advance()
             decision = step.decision
             log.add(

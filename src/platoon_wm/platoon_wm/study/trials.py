@@ -52,7 +52,7 @@ def run_trials(
     for scenario in wanted:
         families[scenario.replace(**defaults_of(AttackKeys))].append(scenario)
     results: dict[Scenario, list[Row]] = {}
-    tools, computed = AttackerTools(), 0
+    tools, computed = AttackerTools(ahead=False), 0
     for peaceful in sorted(families, key=lambda scenario: repr(undefended(scenario))):
         platoon = build_platoon(peaceful)
         members = families[peaceful]
@@ -73,7 +73,10 @@ def run_networks(
     platoon: Platoon, calibration: Calibration | None, seeds: Sequence[int], networks: Sequence[Network]
 ) -> Trials:
     """Run one platoon under each network, with a single run for the steps before any attack."""
-    trunk, tally = Simulation(platoon, calibration, seeds, networks[0], thrifty=True), Tally(len(seeds))
+    trunk, tally = (
+        Simulation(platoon, calibration, seeds, networks[0], thrifty=True),
+        Tally(len(seeds), platoon.scenario),
+    )
     fork = min(platoon.steps, *(int(network.start.min()) for network in networks))
     _run(trunk, tally, fork, networks[1:])
     steps, rows = trunk.step, []
@@ -86,7 +89,7 @@ def run_networks(
 
 
 def _run(simulation: Simulation, tally: Tally, until: int, listeners: Sequence[Network]) -> None:
-    while simulation.step < until and not tally.all_crashed:
+    while simulation.step < until and not tally.ended:
         step = simulation.advance()
         tally.add(step.step, step.gaps, step.lateral_error, step.decision.level, step.decision.guarded)
         for network in listeners:
