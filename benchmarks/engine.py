@@ -1,6 +1,6 @@
 """The study engine beside SUMO's CACC platoon, and its growth with trials, duration and cars.
 
-    python benchmarks/engine.py [speed | growth]
+    python benchmarks/engine.py [speed | growth] [--duration SECONDS]
 
 It needs the extra `bench`. Times are CPU time on one core, without imports, compilation and calibration.
 Our figures are those of `platoon-wm study`, and count only the vehicle-steps that were really computed.
@@ -97,15 +97,18 @@ def effort(keys):
         return {**found, "seconds": time.process_time() - began}
 
 
-def engine_rate(detector):
-    found = effort({"level": 3, "detector": detector, "attack": "none", "trials": 100})
+def engine_rate(detector, duration):
+    found = effort({"level": 3, "detector": detector, "attack": "none", "trials": 100, "duration": duration})
     return found["vehicle_steps"] / found["seconds"]
 
 
-def speed():
+def speed(duration):
     with tempfile.TemporaryDirectory() as folder:
         files = sumo_files(Path(folder))
-        rounds = [(alone(sumo_rate, files), engine_rate("none"), engine_rate("ltv")) for _ in range(REPEATS)]
+        rounds = [
+            (alone(sumo_rate, files), engine_rate("none", duration), engine_rate("ltv", duration))
+            for _ in range(REPEATS)
+        ]
     names = (f"SUMO {version('libsumo')}, CACC", "level 3, no detector", "level 3, `ltv` on 100 channels")
     rates = list(zip(*rounds, strict=True))
     print(
@@ -122,8 +125,9 @@ def alone(measure, argument):
         return pool.apply(measure, (argument,))
 
 
-def growth():
-    usual = {"level": 2, "detector": "ltv", "attack": "replay", "trials": 100, "duration": 300, "cars": CARS}
+def growth(duration):
+    usual = {"level": 2, "detector": "ltv", "attack": "replay", "attack_start": duration // 2}
+    usual |= {"trials": 100, "duration": duration, "cars": CARS}
     print("| level 2, `ltv`, replay | CPU (s) | times usual | peak memory (MB) |\n|---|---|---|---|")
     first = None
     for name in (None, "trials", "duration", "cars"):
@@ -139,8 +143,9 @@ def growth():
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("part", nargs="?", choices=("speed", "growth"))
-    chosen = parser.parse_args().part
+    parser.add_argument("--duration", type=int, default=100, help="of a trial; by default one lap, 100 s")
+    arguments = parser.parse_args()
     for part in (speed, growth):
-        if chosen in (None, part.__name__):
-            part()
+        if arguments.part in (None, part.__name__):
+            part(arguments.duration)
             print()

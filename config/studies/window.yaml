@@ -5,7 +5,7 @@ threshold_runs: 100
 attack_fraction: 0.3
 attack_start_max: 200
 twins: false
-trials: 200
+trials: 100
 grid:
   level: [3, 2]
   window: [8, 12, 17, 20]

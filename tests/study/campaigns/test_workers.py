@@ -5,6 +5,7 @@ import os
 import signal
 import socket
 import subprocess
+import sys
 
 import psutil
 import pytest
@@ -70,6 +71,7 @@ def test_two_workers_survive_every_interruption_and_give_the_table_of_one(
     study = start("platoon_wm", "study", grid_file, "workers:=2", f"out:={folder}", "--json", env=cache)
     output, errors = study.communicate(timeout=300)
     assert f"resuming: {(len(done) - 1) * 340:,} of 2,720 trials are done" in errors
+    assert "leaked" not in errors
     assert len(json.loads(output)["cells"]) == 8 and not (folder / "unfinished").exists()
     assert_same(api.load_study(folder))
 
@@ -107,6 +109,13 @@ def test_dask_gives_the_same_table_though_a_worker_is_killed(
     made = {path.read_bytes() for path in (tmp_path / "cache").rglob("*.npz")}
     received = {path.read_bytes() for name in workers for path in (tmp_path / name).rglob("platoon_wm/*.npz")}
     assert len(made) == 4 and received and received <= made
+
+
+def test_a_study_runs_without_the_calls_that_windows_lacks(monkeypatch):
+    monkeypatch.setitem(sys.modules, "fcntl", None)
+    monkeypatch.setitem(sys.modules, "resource", None)
+    study = api.study(track="short", duration=0.5, detector="none", trials=2, workers=1)
+    assert study.summary["quiet"] == 2 and study.effort["worker_memory_mb"] is None
 
 
 def test_an_address_without_a_scheduler_is_refused(monkeypatch, tmp_path):

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from platoon_wm.compiled import Floats
 from platoon_wm.report import run_charts
 from platoon_wm.report.figure import headline, save_png
-from platoon_wm.report.style import ATTACK, FAINT, MAIN, dress, new_figure, say
+from platoon_wm.report.style import ATTACK, FAINT, INK, MAIN, dress, literal, new_figure, say
 from platoon_wm.study.folder import CHANNEL_FIGURE, RUNS_FIGURE
 from platoon_wm.study.results import Study
 from platoon_wm.study.run import Run
@@ -32,13 +32,14 @@ def _drawn_cells(study: Study) -> range:
 def runs_figure(study: Study) -> Figure:
     """One row for each cell: the gaps and the statistic of its first trial."""
     cells = _drawn_cells(study)
-    figure = new_figure(12, 2.0 * len(cells))
-    panels = figure.subplots(len(cells), 2, squeeze=False, width_ratios=[3, 2])
-    for cell, (gaps, statistic) in zip(cells, panels, strict=True):
+    figure = new_figure(12, 2.1 * len(cells))
+    for cell, (row,) in zip(cells, figure.subfigures(len(cells), 1, squeeze=False), strict=True):
         run = next(study.runs(cell))
+        row.suptitle(literal(headline(run)), x=0.005, ha="left", fontsize=11, color=INK)
+        gaps, statistic = row.subplots(1, 2, width_ratios=[3, 2])
         run_charts.draw_gaps(gaps, run)
         run_charts.draw_statistic(statistic, run, close_up=run.summary["alarm_time"] is not None)
-        dress(gaps, headline(run), gaps.get_xlabel(), gaps.get_ylabel())
+        run_charts.label_events(statistic, run)
         gaps.set_xlim(0, run.scenario.duration)
     return figure
 

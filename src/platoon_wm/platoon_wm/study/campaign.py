@@ -194,7 +194,7 @@ class _Campaign:
                 "vehicle_steps_per_s": total["steps"] / total["seconds"],
                 "cpu_seconds": total["seconds"],
                 "calibration_cpu_seconds": self._calibration_seconds,
-                "worker_memory_mb": self._memory,
+                "worker_memory_mb": self._memory or None,
             }
             writer.finish({**header, "cells": cells, "effort": effort})
 

@@ -1,12 +1,11 @@
 """A study's folder: which study it belongs to, and the finished parts from which it resumes."""
 
-import fcntl
 import hashlib
 import json
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -66,26 +65,34 @@ def claimed_folder(design: Design) -> Iterator[tuple[Path, dict[str, Any]]]:
     folder = Path(design.out or f"results/{design.name}-{identity[:8]}").expanduser()
     header = {"format": FORMAT, "version": FORMAT_VERSION, "release": __version__, "identity": identity}
     header |= header_of(design)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock = os.open(folder, os.O_RDONLY)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be used as a folder: {error.strerror}") from error
-    try:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"{folder}: another study is running in it") from None
-        except OSError:  # Some network file systems have no locks.
-            pass
+    with _locked(folder):
         if design.overwrite or _stored_identity(folder) != identity:
             _clear(folder, design.overwrite)
             write_json(folder / DESIGN_FILE, header)
         for partial in folder.glob(".*.partial.*"):
             partial.unlink()
         yield folder, header
-    finally:
-        os.close(lock)
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Create the folder and lock it, unless the system cannot: Windows, and some network file systems."""
+    with ExitStack() as held:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{folder}: cannot be used as a folder: {error.strerror}") from error
+        try:
+            import fcntl
+
+            lock = os.open(folder, os.O_RDONLY)
+            held.callback(os.close, lock)
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"{folder}: another study is running in it") from None
+        except (ImportError, OSError):
+            pass
+        yield
 
 
 def _stored_identity(folder: Path) -> object:

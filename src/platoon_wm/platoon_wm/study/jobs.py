@@ -1,6 +1,5 @@
 """The pieces of a study's work, as any worker runs them."""
 
-import resource
 import sys
 import tempfile
 import time
@@ -33,7 +32,7 @@ class Job:
 
 @dataclass(frozen=True)
 class Done:
-    """A job's result, its CPU time, and the peak memory of the process that ran it."""
+    """A job's result, its CPU time, and the peak memory of the process that ran it (0 if unknown)."""
 
     value: Any
     cpu_seconds: float
@@ -45,8 +44,17 @@ def perform(job: Job) -> Done:
     began = time.thread_time()
     with threadpool_limits(1):
         value = job.work(job)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Done(value, time.thread_time() - began, peak / 1e6)
+    return Done(value, time.thread_time() - began, _peak_memory_mb())
+
+
+def _peak_memory_mb() -> float:
+    try:
+        import resource
+    except ImportError:  # Windows
+        return 0.0
+    return (
+        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+    )
 
 
 def make_calibration(job: Job) -> bytes:

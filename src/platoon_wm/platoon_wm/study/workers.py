@@ -7,9 +7,11 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import contextmanager
 from typing import Protocol
 
 import loky
+from tqdm import tqdm
 
 from platoon_wm.errors import RunError
 from platoon_wm.study.jobs import Done, Job, perform
@@ -65,20 +67,29 @@ class LocalWorkers:
             ) from None
 
     def _submit(self, job: Job) -> "Future[Done]":
-        """Workers start in here and inherit the mask, so that Ctrl-C reaches this process alone."""
         assert self._pool is not None
-        before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-        try:
+        with _interrupts_held():
             future: Future[Done] = self._pool.submit(perform, job)
-            return future
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, before)
+        return future
 
     def close(self) -> None:
         """End the processes."""
         if self._pool is not None:
             self._pool.shutdown(kill_workers=True)
             self._pool = None
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Workers that start in here inherit the mask, so Ctrl-C cannot reach one that is still importing."""
+    if not hasattr(signal, "pthread_sigmask"):  # Windows
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _follow(parent: int) -> None:
@@ -89,5 +100,6 @@ def _follow(parent: int) -> None:
             time.sleep(0.2)
         os._exit(1)
 
+    tqdm.set_lock(threading.RLock())  # Its own lock is a named semaphore, which a killed worker leaks.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
