@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import redirect_stdout
 from importlib.metadata import version
 from pathlib import Path
@@ -121,12 +122,13 @@ def speed(duration):
 
 def alone(measure, argument):
     """Measure in a new process: peak memory is then its own, and libsumo meets no other copy of Arrow."""
-    with multiprocessing.get_context("forkserver").Pool(1) as pool:
-        return pool.apply(measure, (argument,))
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
+        return pool.submit(measure, argument).result()
 
 
 def growth(duration):
     usual = {"level": 2, "detector": "ltv", "attack": "replay", "attack_start": duration // 2}
+    usual |= {"calibration_runs": 4, "threshold_runs": 1}  # For a hundred cars, more would take minutes.
     usual |= {"trials": 100, "duration": duration, "cars": CARS}
     print("| level 2, `ltv`, replay | CPU (s) | times usual | peak memory (MB) |\n|---|---|---|---|")
     first = None
