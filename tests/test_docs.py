@@ -1,0 +1,77 @@
+"""The manual's commands and examples, run as they are printed."""
+
+import importlib.util
+import json
+import os
+import re
+import shlex
+import subprocess
+import sys
+
+import pytest
+
+from platoon_wm.cli.keys import page
+
+
+def blocks(path, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", path.read_text(), re.DOTALL | re.MULTILINE)
+
+
+def command(line, folder, **variables):
+    words = [sys.executable, "-m", "platoon_wm", *shlex.split(line, comments=True)[1:], "--json"]
+    done = subprocess.run(
+        words, cwd=folder, env=os.environ | variables, capture_output=True, text=True, timeout=600
+    )
+    assert done.returncode == 0, f"{line}\n{done.stderr}"
+    return json.loads(done.stdout)
+
+
+@pytest.mark.skipif(not importlib.util.find_spec("rclpy"), reason="rclpy is not installed")
+def test_the_readmes_commands_do_what_it_says(project_root, tmp_path):
+    lines = blocks(project_root / "README.md", "sh")[1].splitlines()
+    undefended, report, recorded, replayed, study = (command(line, tmp_path) for line in lines)
+    assert undefended["switch_time"] is None and undefended["gap_std"] > 0.12
+    assert (tmp_path / report["report"]).is_file()
+    assert (recorded["outcome"], replayed["outcome"]) == ("quiet", "detection")
+    assert [(cell["trials"], cell["actual_crashes"]) for cell in study["cells"]] == [(50, 0), (50, 0)]
+
+
+def test_the_readmes_python_example_runs(project_root, capsys):
+    exec(blocks(project_root / "README.md", "python")[0], {})
+    delay, gap = map(float, capsys.readouterr().out.split())
+    assert 0 < delay <= 0.3 and gap > 0
+
+
+def test_an_attack_and_a_detector_from_another_package_work_by_name(project_root, tmp_path):
+    manual = project_root / "docs" / "extending.md"
+    (tmp_path / "my_lab.py").write_text("\n".join(blocks(manual, "python")))
+    installed = tmp_path / "my_lab-0.1.dist-info"
+    installed.mkdir()
+    (installed / "METADATA").write_text("Metadata-Version: 2.1\nName: my-lab\nVersion: 0.1\n")
+    groups = blocks(manual, "toml")[0].split("[project.entry-points.", 1)[1]
+    (installed / "entry_points.txt").write_text(
+        "[" + groups.replace("project.entry-points.", "").replace('"', "")
+    )
+    path = os.pathsep.join(filter(None, [str(tmp_path), os.environ.get("PYTHONPATH")]))
+    line = blocks(manual, "sh")[0]
+    result = command(line, tmp_path, PYTHONPATH=path)
+    assert (result["outcome"], result["switch_cause"]) == ("detection", "residual")
+    if importlib.util.find_spec("rclpy"):
+        live = command(line.replace("simulate", "launch"), tmp_path, PYTHONPATH=path)
+        assert live["switch_time"] == result["switch_time"]
+
+
+def test_the_page_of_keys_is_current(project_root):
+    assert (project_root / "docs" / "keys.md").read_text() == page() + "\n", "run: ./run keys > docs/keys.md"
+
+
+def test_every_link_in_the_manual_leads_to_a_file_and_a_heading(project_root):
+    for source in [project_root / "README.md", *(project_root / "docs").glob("*.md")]:
+        for link in re.findall(r"\]\((?!https?:)([^)]+)\)", source.read_text()):
+            name, _, anchor = link.partition("#")
+            target = source.parent / name if name else source
+            assert target.exists(), f"{source.name}: {link}"
+            if anchor:
+                headings = re.findall(r"^#+ (.+)$", target.read_text(), re.MULTILINE)
+                anchors = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+                assert anchor in anchors, f"{source.name}: {link}"
