@@ -27,9 +27,9 @@ def inlined(function: _F) -> _F:
     return cast(_F, numba.njit(cache=True, error_model="numpy", inline="always")(function))
 
 
-def vector_kernel(function: _F) -> _F:
-    """Like `kernel`, but sums may be reordered, so that they use the processor's vector units."""
-    return cast(_F, numba.njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract"})(function))
+def fused_kernel(function: _F) -> _F:
+    """Like `kernel`, for long sums of products: a multiplication and an addition may round as one."""
+    return cast(_F, numba.njit(cache=True, error_model="numpy", fastmath={"contract"})(function))
 
 
 class Shared:

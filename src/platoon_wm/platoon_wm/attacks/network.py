@@ -106,12 +106,12 @@ def _route(
     heard = np.empty((sent.shape[0], len(sender), 3))
     for trial in range(sent.shape[0]):
         for channel in range(len(sender)):
-            false = active[trial] and attacked[trial, channel]
+            car, fate = np.uint32(sender[channel]), np.nan if lost[trial, channel] else 0.0
             for entry in range(3):
-                if lost[trial, channel]:
-                    heard[trial, channel, entry] = np.nan
-                elif false and fields[trial, entry]:
-                    heard[trial, channel, entry] = forged[trial, source[channel], entry]
-                else:
-                    heard[trial, channel, entry] = sent[trial, sender[channel], entry]
+                heard[trial, channel, entry] = sent[trial, car, entry] + fate
+        for channel in range(len(sender) if active[trial] else 0):
+            if attacked[trial, channel] and not lost[trial, channel]:
+                for entry in range(3):
+                    if fields[trial, entry]:
+                        heard[trial, channel, entry] = forged[trial, np.uint32(source[channel]), entry]
     return heard

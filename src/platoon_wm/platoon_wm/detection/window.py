@@ -1,12 +1,16 @@
 """The paper's window P of normalised [watermark, residual] vectors, and its Wishart likelihood."""
 
+from typing import Any
+
 import numpy as np
 
-from platoon_wm.compiled import Bools, Floats, Ints, kernel, vector_kernel
+from platoon_wm.compiled import Bools, Floats, Ints, fused_kernel, inlined, kernel
 from platoon_wm.detection.base import Evidence, Setup
 
 UPPER = np.triu_indices(3)
 """A symmetric 3 x 3 matrix is stored as these six entries."""
+
+_ZERO = (np.float32(0),) * 3
 
 
 def used_entries(setup: Setup) -> Bools:
@@ -131,7 +135,18 @@ def _push(
             count[trial, channel] += 1
 
 
-@vector_kernel
+@inlined
+def _add_scaled(y: Any, weight: float, p: Floats, column: Any) -> Any:
+    return y[0] + weight * p[column, 0], y[1] + weight * p[column, 1], y[2] + weight * p[column, 2]
+
+
+@inlined
+def _add_outer(s: Any, y: Any) -> Any:
+    a, b, c = np.float64(y[0]), np.float64(y[1]), np.float64(y[2])
+    return s[0] + a * a, s[1] + a * b, s[2] + a * c, s[3] + b * b, s[4] + b * c, s[5] + c * c
+
+
+@fused_kernel
 def _likelihood(
     samples: Floats,
     count: Ints,
@@ -151,20 +166,22 @@ def _likelihood(
             if not fresh[trial, channel] or count[trial, channel] < length:
                 continue
             k = min((index[trial, rows[channel]] + stride // 2) // stride, decorrelator.shape[1] - 1)
-            oldest = np.uint64(count[trial, channel] % ring + 1)
-            at = np.uint64(0)
-            s00 = s01 = s02 = s11 = s12 = s22 = 0.0
-            for column in range(length):
-                y0 = y1 = y2 = np.float32(0)
+            p, weights = samples[trial, channel, count[trial, channel] % ring + 1 :], decorrelator[channel, k]
+            sums = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+            for column in range(length % 2):
+                sums = _add_outer(sums, _add_scaled(_ZERO, weights[0], p, np.uint64(column)))
+            for column in range(length % 2, length, 2):  # Two columns at once share their reads of P.
+                first, second = (
+                    np.uint64(column * (column + 1) // 2),
+                    np.uint64((column + 1) * (column + 2) // 2),
+                )
+                y = z = _ZERO
                 for earlier in range(np.uint64(column + 1)):
-                    weight = decorrelator[channel, k, at + earlier]
-                    y0 += weight * samples[trial, channel, oldest + earlier, 0]
-                    y1 += weight * samples[trial, channel, oldest + earlier, 1]
-                    y2 += weight * samples[trial, channel, oldest + earlier, 2]
-                at += np.uint64(column + 1)
-                a, b, c = float(y0), float(y1), float(y2)
-                s00, s01, s02 = s00 + a * a, s01 + a * b, s02 + a * c
-                s11, s12, s22 = s11 + b * b, s12 + b * c, s22 + c * c
+                    y = _add_scaled(y, weights[first + earlier], p, earlier)
+                    z = _add_scaled(z, weights[second + earlier], p, earlier)
+                last = np.uint64(column + 1)
+                sums = _add_outer(_add_outer(sums, y), _add_scaled(z, weights[second + last], p, last))
+            s00, s01, s02, s11, s12, s22 = sums
             trace = s00 + s11 + s22
             # An unused entry is zero throughout; a one in its place leaves the determinant of the others.
             s00, s11 = s00 if s00 > 0 else 1.0, s11 if s11 > 0 else 1.0

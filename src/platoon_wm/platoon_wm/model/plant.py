@@ -55,36 +55,48 @@ def steering_for(c: Floats, speed: float, turn: float) -> float:
 
 
 @inlined
+def _turned(facing: complex, angle: float) -> complex:
+    """Rotate by `angle`. One step turns a car so little that a series is exact, and far cheaper than exp."""
+    if abs(angle) > 0.1:
+        return facing * complex(np.cos(angle), np.sin(angle))
+    square = angle * angle
+    cos = 1 + square * (-1 / 2 + square * (1 / 24 + square * (-1 / 720 + square * (1 / 40320))))
+    sin = 1 + square * (-1 / 6 + square * (1 / 120 + square * (-1 / 5040 + square * (1 / 362880))))
+    return facing * complex(cos, angle * sin)
+
+
+@inlined
 def _rates(
-    c: Floats, heading: float, speed: float, command: float, tangent: float
+    c: Floats, facing: complex, speed: float, command: float, tangent: float
 ) -> tuple[float, float, float, float]:
     speed = max(speed, 0.0)
     yaw_rate = tangent * speed / wheelbase(c, speed)
-    sideways = yaw_rate * slip_arm(c, speed)
-    cos, sin = np.cos(heading), np.sin(heading)
-    return (
-        speed * cos - sideways * sin,
-        speed * sin + sideways * cos,
-        yaw_rate,
-        acceleration(c, speed, command),
-    )
+    velocity = facing * complex(speed, yaw_rate * slip_arm(c, speed))
+    return velocity.real, velocity.imag, yaw_rate, acceleration(c, speed, command)
 
 
 @kernel
 def integrate(constants: Floats, state: Floats, command: Floats) -> None:
     """Advance `state` (trials, cars, 4) in place by one Runge-Kutta step. Cars do not reverse."""
-    for trial in range(state.shape[0]):
-        for car in range(state.shape[1]):
-            c = constants[car]
+    for car in range(state.shape[1]):
+        c = constants[car]
+        for trial in range(state.shape[0]):
             heading, speed = state[trial, car, 2], state[trial, car, 3]
+            facing = complex(np.cos(heading), np.sin(heading))
             wanted, tangent = command[trial, car, 0], wheel_tangent(c, command[trial, car, 1])
-            k1 = _rates(c, heading, speed, wanted, tangent)
-            k2 = _rates(c, heading + STEP / 2 * k1[2], speed + STEP / 2 * k1[3], wanted, tangent)
-            k3 = _rates(c, heading + STEP / 2 * k2[2], speed + STEP / 2 * k2[3], wanted, tangent)
-            k4 = _rates(c, heading + STEP * k3[2], speed + STEP * k3[3], wanted, tangent)
-            for axis in range(4):
-                state[trial, car, axis] += STEP / 6 * (k1[axis] + 2 * k2[axis] + 2 * k3[axis] + k4[axis])
-            state[trial, car, 3] = max(state[trial, car, 3], 0.0)
+            k1 = _rates(c, facing, speed, wanted, tangent)
+            k2 = _rates(c, _turned(facing, STEP / 2 * k1[2]), speed + STEP / 2 * k1[3], wanted, tangent)
+            k3 = _rates(c, _turned(facing, STEP / 2 * k2[2]), speed + STEP / 2 * k2[3], wanted, tangent)
+            k4 = _rates(c, _turned(facing, STEP * k3[2]), speed + STEP * k3[3], wanted, tangent)
+            state[trial, car, 0] += _increment(k1[0], k2[0], k3[0], k4[0])
+            state[trial, car, 1] += _increment(k1[1], k2[1], k3[1], k4[1])
+            state[trial, car, 2] += _increment(k1[2], k2[2], k3[2], k4[2])
+            state[trial, car, 3] = max(speed + _increment(k1[3], k2[3], k3[3], k4[3]), 0.0)
+
+
+@inlined
+def _increment(k1: float, k2: float, k3: float, k4: float) -> float:
+    return STEP / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
 
 
 @kernel
