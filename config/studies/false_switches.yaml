@@ -5,15 +5,13 @@ calibration_runs: 50
 threshold_runs: 40
 match_false_switches: true
 false_switch_time: 6000
+radio_loss: 0.1
 attack: none
 trials: 100
 twins: false
 grid:
-  radio:
-    - {name: clean, radio_loss: 0}
-    - {name: 10% loss, radio_loss: 0.1}
   level: [3, 2]
   detector: [sequential, plausibility, ltv, lti]
 show: [false_alarms]
-rows: [radio, level]
+rows: [level]
 columns: [detector]
