@@ -140,7 +140,13 @@ class RunLog:
         self._channels = channels_of(platoon.scenario.level, platoon.scenario.cars)
         self._threshold = np.full(len(self._channels), np.nan) if threshold is None else threshold
         self._tally = Tally(1, platoon.scenario)
-        self._rows: list[tuple[Any, ...]] = []
+        cars = platoon.scenario.cars
+        layout = [
+            ("time", float), ("state", float, (cars, 4)), ("gaps", float, (cars - 1,)),
+            ("lateral_error", float, (cars,)), ("level", np.int8, (cars,)), ("guarded", bool, (cars,)),
+            ("statistic", np.float32, (len(self._channels),)),
+        ]  # fmt: skip
+        self._rows, self._count = np.zeros(platoon.steps, layout), 0
 
     @property
     def ended(self) -> bool:
@@ -167,21 +173,19 @@ class RunLog:
             np.array(guarded, bool),
         )
         self._tally.add(step, row[0][None], row[1][None], row[2][None], row[3][None])
-        capped = np.minimum(statistic, 1e30).astype(np.float32)
-        self._rows.append((step * STEP, np.array(state, float), *row, capped))
+        if self._count == len(self._rows):  # Real cars may overrun their time.
+            self._rows = np.concatenate([self._rows, np.zeros_like(self._rows)])
+        self._rows[self._count] = (step * STEP, state, *row, np.minimum(statistic, 1e30))
+        self._count += 1
 
     def finish(
         self, alarm: Alarm | None, attack_start: int | None = None, attacked: Bools | None = None
     ) -> Run:
         """Return the run, given its first alarm, and the first step and the channels of the attack."""
-        track, channels, cars = self._platoon.track, self._channels, self._platoon.scenario.cars
+        track, channels = self._platoon.track, self._channels
         if attacked is not None and not attacked.any():
             attack_start = None
-        shapes = [(), (cars, 4), (cars - 1,), (cars,), (cars,), (cars,), (len(channels),)]
-        series = {
-            name: np.array([row[k] for row in self._rows]).reshape(-1, *shape)
-            for k, (name, shape) in enumerate(zip(_ARRAYS, shapes, strict=False))
-        }
+        series = {name: self._rows[name][: self._count].copy() for name in self._rows.dtype.names or ()}
         points = np.unique(np.linspace(0, len(track.x) - 1, 4000).astype(int))
         return Run(
             self._platoon.scenario,
