@@ -7,6 +7,5 @@ attack_start_max: 200
 twins: false
 trials: 100
 grid:
-  level: [3, 2]
   window: [8, 12, 17, 20]
 show: [false_alarm_rate, actual_crashes, missed, delay_median, delay_mean]
