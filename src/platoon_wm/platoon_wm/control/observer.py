@@ -123,7 +123,7 @@ def _predict(
                 continue
             first, members = np.uint32(counts[row, 0]), np.uint32(counts[row, 1])
             for member in range(0, members, 4):  # Four sums at once keep the processor's pipeline full.
-                last = members - 1
+                last = int(members) - 1
                 i, j, k, m = member, min(member + 1, last), min(member + 2, last), min(member + 3, last)
                 a = b = c = d = 0.0
                 for state in range(estimate.shape[2] if models_others else 0):
