@@ -106,6 +106,14 @@ def test_a_reordered_reading_does_not_replace_a_newer_one():
     assert sensors.speed == 0.0
 
 
+def test_a_frozen_sensor_is_named_as_such_before_its_stamp_is_a_timeout_old():
+    sensors = follower(sensor_timeout=0.5)
+    sensors.add_odometry(10.4, 0.0, 0.0)
+    sensors.add_range(10.4, 0.6, 0.02, 4.0)
+    sensors.add_pose(10.0, Pose(RADIUS, 0.0, math.pi / 2))
+    assert sensors.stale(10.501) == {"pose": "its stamps are old"}
+
+
 def test_the_leader_needs_no_range_and_each_sensor_goes_stale_by_itself():
     sensors = Sensors(Scenario(), CIRCLE, leader=True)
     sensors.add_odometry(1.0, 0.0, 0.0)

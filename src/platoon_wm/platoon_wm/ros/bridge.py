@@ -20,7 +20,7 @@ from platoon_wm.ros.graph import NodeSpec
 from platoon_wm.ros.node import GraphNode, to_seconds, to_stamp
 from platoon_wm.ros.onboard import check_private, onboard_environment
 from platoon_wm.ros.plan import Plan
-from platoon_wm.ros.sensing import Pose, Scan, Sensors, heading_of
+from platoon_wm.ros.sensing import OLD_STAMPS, Pose, Scan, Sensors, heading_of
 
 MAX_OFFSET = 0.5
 """A car further than this from the track, in metres, or turned from it by more radians, is not ready."""
@@ -79,7 +79,7 @@ class Bridge(GraphNode):
         stamp = to_seconds(message.header.stamp) or now
         if -_CLOCK_TOLERANCE <= now - stamp <= self.scenario.sensor_timeout:
             return stamp
-        self._sensors.refuse(sensor, "its stamps are old" if stamp < now else "its stamps lie in the future")
+        self._sensors.refuse(sensor, OLD_STAMPS if stamp < now else "its stamps lie in the future")
         return None
 
     def _on_odometry(self, message: Odometry) -> None:

@@ -18,6 +18,8 @@ REACH = 8.0
 MAX_SPEED = 20.0
 """A faster speed reading, in m/s, is a fault."""
 
+OLD_STAMPS = "its stamps are old"
+
 _FACE_DEPTH = 0.08  # m: returns this close behind the nearest belong to the same bumper
 _FACE_BEAMS = 2  # fewer returns than this are dust or a reflection
 _JUMP = 0.2  # m: a gap may differ by this from the last one, and by _JUMP_RATE times that one's age
@@ -136,8 +138,8 @@ class Sensors:
         return self._gap
 
     def _accept(self, sensor: str, time: float, complaint: str) -> bool:
-        if time <= self._times[sensor]:
-            return False
+        if time <= self._times[sensor]:  # a frozen driver repeats its last message
+            complaint = OLD_STAMPS
         self._complaints[sensor] = complaint
         if not complaint:
             self._times[sensor] = time
