@@ -1,6 +1,7 @@
 """``platoon-wm-node``: runs one node of the graph. The runner and the launch files start it."""
 
 import argparse
+import contextlib
 import os
 import signal
 import sys
@@ -31,6 +32,15 @@ def _load_numba_lean() -> None:
             del sys.modules[name]
 
 
+def _favour_throughput() -> None:
+    """Have Linux let a node finish its turn before the receiver of its first message gets the core.
+
+    In lockstep, with more nodes than cores, that saves a third of the time. Threads made later inherit it.
+    """
+    with contextlib.suppress(AttributeError, OSError):
+        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+
+
 def main() -> int:
     """Return 0 after a whole run or a signal, and 1 after an error, which the launcher then reports."""
     # Until the node runs there is nothing to tidy up, and Ctrl-C should not print a traceback.
@@ -48,6 +58,8 @@ def main() -> int:
 
     spec, plan = NodeSpec(arguments.role, arguments.car), Plan.load(arguments.plan)
     module, _, name = ROLES[spec.role].partition(":")
+    if not plan.scenario.realtime:
+        _favour_throughput()
     try:
         if spec.role != "recorder" and (spec.role != "supervisor" or plan.scenario.backend == "drivers"):
             _load_numba_lean()
