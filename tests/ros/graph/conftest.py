@@ -58,7 +58,10 @@ class Graph:
         parent = psutil.Process(process.child.pid)
         lab.wait_until(lambda: any(" vehicle " in _command(child) for child in parent.children()), process)
         settings = process.node("supervisor", 0).environ()
-        self.variables = {name: settings[name] for name in ("ROS_DOMAIN_ID", "ROS_AUTOMATIC_DISCOVERY_RANGE")}
+        self.variables = {
+            "ROS_DOMAIN_ID": settings["ROS_DOMAIN_ID"],
+            "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
+        }
 
     @property
     def probe(self):

@@ -7,6 +7,8 @@ import pytest
 
 from platoon_wm import api, topics
 
+pytestmark = pytest.mark.realtime
+
 REAL_TIME = {"clock": "realtime", "cars": 3, "duration": 600}
 COMMANDS = [topics.car_topic(car, topics.COMMAND) for car in (1, 2, 3)]
 MIDDLE = COMMANDS[1]
@@ -73,8 +75,6 @@ def test_no_v2v_fault_blocks_or_reaches_a_command_and_silence_brings_level_one(s
     assert levels(probe) == [1, 1, 1]
 
 
-# After the two kills this sometimes stalls while the cars drive on. The cause is not known.
-@pytest.mark.flaky(reruns=2)
 def test_without_the_supervisor_cars_switch_restart_at_level_one_and_obey_an_emergency_stop(
     start_graph, tmp_path
 ):

@@ -1,18 +1,20 @@
 """Gives a simulated run a DDS domain to itself, on this computer only."""
 
 import contextlib
+import errno
 import os
+import socket
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from platoon_wm.errors import InputError
-from platoon_wm.paths import cache_dir
+from platoon_wm.errors import InputError, RunError
 
 MAX_DOMAIN = 232
 CROWD = 16
 """A graph of more nodes than this gets a DDS profile for crowds."""
 _FREE_DOMAINS = range(100)  # from 102 on, DDS ports overlap those that Linux hands out
+_FIRST_PORT = 7400
 _ROOM_FOR_TOOLS = 8
 
 # Writers ask for acknowledgement four times a second. By default one with a full history asks with every
@@ -26,8 +28,9 @@ _PROFILES = """<profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Prof
 """
 
 # The range LOCALHOST looks for 32 participants only, and dozens of processes that start together collide
-# over its shared-memory ports. So a large graph uses UDP on loopback, with a lease that outlasts the start.
-_CROWD = """
+# over its shared-memory ports. Nor do those ports survive a killed node (see `plan.PORT_RELEASE`), which a
+# run in real time has to. So both use UDP on loopback.
+_LOOPBACK = """
   <transport_descriptors><transport_descriptor>
     <transport_id>loopback</transport_id><type>UDPv4</type>
     <maxInitialPeersRange>{participants}</maxInitialPeersRange>
@@ -39,12 +42,15 @@ _CROWD = """
     <builtin>
       <metatrafficUnicastLocatorList><locator><udpv4/></locator></metatrafficUnicastLocatorList>
       <initialPeersList><locator><udpv4><address>127.0.0.1</address></udpv4></locator></initialPeersList>
-      <discovery_config>
-        <leaseDuration><sec>600</sec></leaseDuration>
-        <leaseAnnouncement><sec>10</sec></leaseAnnouncement>
-      </discovery_config>
+      {lease}
     </builtin>
   </rtps></participant>"""
+
+# A crowd's lease has to outlast its start.
+_LONG_LEASE = """<discovery_config>
+        <leaseDuration><sec>600</sec></leaseDuration>
+        <leaseAnnouncement><sec>10</sec></leaseAnnouncement>
+      </discovery_config>"""
 
 
 def chosen_domain() -> int | None:
@@ -56,30 +62,29 @@ def chosen_domain() -> int | None:
 
 
 @contextlib.contextmanager
-def private_domain(nodes: int, folder: Path) -> Iterator[dict[str, str]]:
+def private_domain(nodes: int, folder: Path, realtime: bool = False) -> Iterator[dict[str, str]]:
     """Hold a domain that no other run is using, and yield the variables that keep `nodes` processes in it.
 
     Two runs in one domain would obey each other's orders, and so would real cars on the same network.
     """
-    import fcntl  # not on Windows, where only the graph is unavailable
-
     wanted = chosen_domain()
-    locks = cache_dir() / "domains"
-    locks.mkdir(exist_ok=True)
     for domain in _FREE_DOMAINS if wanted is None else [wanted]:
-        with (locks / f"{domain}.lock").open("w") as lock:
+        # The lock is the last of the domain's 250 ports, so it holds between users, and ends with its owner.
+        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as lock:
             try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
+                lock.bind(("127.0.0.1", min(_FIRST_PORT + 250 * domain + 249, 65535)))
+            except OSError as error:
+                if error.errno != errno.EADDRINUSE:
+                    raise RunError(f"cannot use the loopback network: {error.strerror}") from error
                 continue
             if domain != (wanted or 0):
                 print(f"Another run is under way, so this one has ROS_DOMAIN_ID={domain}", file=sys.stderr)
-            yield _variables(domain, nodes, folder)
+            yield _variables(domain, nodes, folder, realtime)
             return
     raise InputError("another run is using this ROS_DOMAIN_ID; wait for it, or unset or change the variable")
 
 
-def _variables(domain: int, nodes: int, folder: Path) -> dict[str, str]:
+def _variables(domain: int, nodes: int, folder: Path, realtime: bool) -> dict[str, str]:
     variables = {"ROS_DOMAIN_ID": str(domain)}
     if os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE") == "SYSTEM_DEFAULT":
         return variables  # the user configures DDS
@@ -87,10 +92,11 @@ def _variables(domain: int, nodes: int, folder: Path) -> dict[str, str]:
     if any(os.environ.get(f"{name}_DEFAULT_PROFILES_FILE") for name in ("FASTRTPS", "FASTDDS")):
         return variables
     crowded = nodes > CROWD
-    participant = _CROWD.format(participants=nodes + _ROOM_FOR_TOOLS) if crowded else ""
+    loopback = crowded or (realtime and not os.environ.get("ROS_STATIC_PEERS"))
+    participant = _LOOPBACK.format(participants=nodes + _ROOM_FOR_TOOLS, lease=_LONG_LEASE * crowded)
     profile = folder / "fastdds.xml"
-    profile.write_text(_PROFILES.format(participant=participant))
+    profile.write_text(_PROFILES.format(participant=participant * loopback))
     variables["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(profile)
-    if crowded and os.environ.get("RMW_IMPLEMENTATION", "rmw_fastrtps_cpp").startswith("rmw_fastrtps"):
+    if loopback and os.environ.get("RMW_IMPLEMENTATION", "rmw_fastrtps_cpp").startswith("rmw_fastrtps"):
         variables["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "SYSTEM_DEFAULT"  # the profile keeps to loopback
     return variables

@@ -35,7 +35,7 @@ def _load_numba_lean() -> None:
 def _favour_throughput() -> None:
     """Have Linux let a node finish its turn before the receiver of its first message gets the core.
 
-    In lockstep, with more nodes than cores, that saves a third of the time. Threads made later inherit it.
+    In lockstep, with more nodes than cores, that saves many switches. Threads made later inherit it.
     """
     with contextlib.suppress(AttributeError, OSError):
         os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))

@@ -139,6 +139,7 @@ class GraphNode:
     def __init__(self, spec: NodeSpec, plan: Plan, *, onboard: bool = False) -> None:
         self.spec, self.plan, self.scenario = spec, plan, plan.scenario
         self._lock = threading.RLock()
+        plan.wait_for_ports()
         self.radio = self.onboard = Link(spec.role, spec.namespace, self._lock, {})
         private = onboard_environment(self.scenario) if onboard else {}
         if private:

@@ -1,11 +1,14 @@
 """The operator's orders, for a computer without the ``ros2`` command."""
 
+import contextlib
 import os
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import Any
 
 from platoon_wm_msgs.msg import Order
+from rclpy.duration import Duration
 from std_srvs.srv import Trigger
 
 from platoon_wm import topics
@@ -16,39 +19,74 @@ PATIENCE = 10.0
 """Seconds to look for the platoon."""
 SUPERVISOR_PATIENCE = 2.0
 """Seconds to look for the supervisor, after which a stop goes straight to the cars."""
-REPEAT_FOR = 2.0
-"""Seconds for which such an order stays on offer, for nodes that discovery finds late."""
+RETRY = 1.0
+"""Seconds after which a stop that is not confirmed also goes out through a further DDS participant."""
+REPEAT_FOR = 1.0
+"""Seconds for which a confirmed stop stays on offer, for nodes that discovery finds late."""
 
 
 def give_order(word: str) -> str:
     """Order ``start``, ``stop`` or ``emergency-stop``, and return the answer. Stops need no supervisor."""
-    link = Link(f"operator_{os.getpid()}", topics.PLATOON, threading.RLock(), {})
-    try:
-        if word == "emergency-stop":
-            return _broadcast(link, Order.EMERGENCY_STOP, "the operator's emergency stop")
-        client = link.node.create_client(
-            Trigger, topics.START_SERVICE if word == "start" else topics.STOP_SERVICE
-        )
-        if _wait(link, client.service_is_ready, PATIENCE if word == "start" else SUPERVISOR_PATIENCE):
-            call = client.call_async(Trigger.Request())
-            if _wait(link, call.done, PATIENCE if word == "start" else SUPERVISOR_PATIENCE):
-                if not call.result().success:
-                    raise RunError(call.result().message)
-                return str(call.result().message)
+    if word == "emergency-stop":
+        return _broadcast(Order.EMERGENCY_STOP, "the operator's emergency stop")
+    with _joined() as link:
         if word == "start":
+            if answer := _call(link, topics.START_SERVICE, PATIENCE):
+                return answer
             raise RunError(f"no supervisor answers {_where()}")
-        return _broadcast(link, Order.STOP, "the operator's stop")
+        answer = _call(link, topics.STOP_SERVICE, SUPERVISOR_PATIENCE)
+        return answer or _broadcast(Order.STOP, "the operator's stop")
+
+
+@contextlib.contextmanager
+def _joined(number: int = 0) -> Iterator[Link]:
+    link = Link(f"operator_{os.getpid()}_{number}", topics.PLATOON, threading.RLock(), {})
+    try:
+        yield link
     finally:
-        link.close()
+        link.close(0.0)
 
 
-def _broadcast(link: Link, kind: int, reason: str) -> str:
-    publisher = link.publisher(Order, topics.ORDERS)
-    publisher.publish(Order(stamp=to_stamp(time.time()), kind=kind, reason=reason))
-    if not _wait(link, lambda: publisher.get_subscription_count() > 0, PATIENCE):
+def _call(link: Link, service: str, patience: float) -> str | None:
+    client = link.node.create_client(Trigger, service)
+    if not _wait(link, client.service_is_ready, patience):
+        return None
+    call = client.call_async(Trigger.Request())
+    if not _wait(link, call.done, patience):
+        return None
+    if not call.result().success:
+        raise RunError(call.result().message)
+    return str(call.result().message)
+
+
+def _broadcast(kind: int, reason: str) -> str:
+    """Publish a stop until it is acknowledged.
+
+    A participant that takes over the port of one just killed gets nothing through (see `plan.PORT_RELEASE`).
+    While it holds that port, the next participant takes another.
+    """
+    order = Order(stamp=to_stamp(time.time()), kind=kind, reason=reason)
+    publishers: list[Any] = []
+
+    def confirmed() -> bool:
+        if any(p.get_subscription_count() and p.wait_for_all_acked(Duration()) for p in publishers):
+            return True
+        for publisher in publishers:
+            publisher.publish(order)  # with its history full, a writer asks for acknowledgement at once
+        time.sleep(0.05)
+        return False
+
+    with contextlib.ExitStack() as links:
+        for number in range(1, round(PATIENCE / RETRY) + 1):
+            link = links.enter_context(_joined(number))
+            publishers.append(link.publisher(Order, topics.ORDERS, depth=1))
+            publishers[-1].publish(order)
+            if _wait(link, confirmed, RETRY):
+                time.sleep(REPEAT_FOR)
+                return f"{reason} was confirmed by the nodes within reach"
+        if any(publisher.get_subscription_count() for publisher in publishers):
+            raise RunError(f"{reason} was sent, but not every node confirmed it; cars may still be driving")
         raise RunError(f"no node listens to orders {_where()}")
-    _wait(link, lambda: False, REPEAT_FOR)
-    return f"{reason} went to every node within reach"
 
 
 def _wait(link: Link, condition: Callable[[], bool], seconds: float) -> bool:

@@ -1,6 +1,7 @@
 """What the launching process hands to the nodes, and how they tell it the way they ended."""
 
 import json
+import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,13 @@ from platoon_wm.storage import whole_file
 
 PARENT_VARIABLE = "PLATOON_WM_PARENT"
 """Holds the id of the launching process. A node whose launcher has gone ends too."""
+
+PORT_RELEASE = 5.0
+"""Seconds from a node's death until its successor may join the network.
+
+Fast DDS takes 2 to 4 s to notice that a shared-memory port's owner was killed. A participant that takes the
+port over before then never hears those who used it (eProsima/Fast-DDS, issue 5053 and pull request 4728).
+"""
 
 
 @dataclass(frozen=True)
@@ -53,6 +61,15 @@ class Plan:
 
     def mark_started(self) -> None:
         (self.folder / "started").touch()
+
+    def mark_death(self) -> None:
+        (self.folder / "death").touch()
+
+    def wait_for_ports(self) -> None:
+        """Sleep until `PORT_RELEASE` has passed since the last death of a node."""
+        if (self.folder / "death").exists():
+            since = time.time() - (self.folder / "death").stat().st_mtime
+            time.sleep(min(max(PORT_RELEASE - since, 0.0), PORT_RELEASE))
 
     def leave_note(self, node: str, error: str | None = None) -> None:
         """Say that `node` saw the run through, or why it could not."""

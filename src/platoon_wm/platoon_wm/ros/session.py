@@ -71,7 +71,7 @@ def open_session(scenario: Scenario) -> Iterator[Session]:
     with contextlib.ExitStack() as resources:
         folder = Path(resources.enter_context(tempfile.TemporaryDirectory(prefix="platoon_wm_")))
         if scenario.backend == "sim":
-            variables |= resources.enter_context(private_domain(len(nodes), folder))
+            variables |= resources.enter_context(private_domain(len(nodes), folder, scenario.realtime))
         plan = Plan(folder, scenario, calibration, shared_settings(platoon), _outline(platoon))
         plan.save()
         yield Session(platoon, plan, nodes, Watch(plan, nodes), variables)

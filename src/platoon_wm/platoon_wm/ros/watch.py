@@ -39,6 +39,7 @@ class Watch:
             return Verdict.WIND_DOWN
         if note is not None:
             raise RunError(f"{node.name}: {note}")
+        self._plan.mark_death()
         death = f"{node.name} {_manner(status)}"
         scenario = self._plan.scenario
         if node.role == "supervisor" and scenario.realtime and self._has_cars and self._plan.started:

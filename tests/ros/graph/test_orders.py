@@ -1,0 +1,45 @@
+"""The operator's stops, against bare participants on Fast DDS's shared memory."""
+
+import pytest
+
+from platoon_wm import topics
+
+NODE = """
+import sys, threading
+from platoon_wm_msgs.msg import Order
+from platoon_wm.ros import node
+link = node.Link("doomed", "/", threading.RLock(), {})
+link.publisher(Order, "/platoon/orders").publish(Order(kind=Order.START))
+sys.stdin.read()
+"""
+OPERATOR = """
+import sys
+from platoon_wm.ros import orders
+orders.PATIENCE = float(sys.argv[1])
+print("loaded", file=sys.stderr, flush=True)
+sys.stdin.read()
+orders.give_order("emergency-stop")
+"""
+
+pytestmark = pytest.mark.realtime
+
+
+def test_an_emergency_stop_arrives_when_it_is_given_right_after_a_node_was_killed(lab, make_probe):
+    """The operator's first participant then takes over the dead node's port, and nobody can answer it."""
+    probe = make_probe(
+        {name: lab.environment[name] for name in ("ROS_DOMAIN_ID", "ROS_AUTOMATIC_DISCOVERY_RANGE")}
+    )
+    probe.listen(topics.ORDERS)
+    doomed, operator = lab.start("doomed", "-c", NODE), lab.start("operator", "-c", OPERATOR, 10)
+    heard = probe.heard[topics.ORDERS]
+    probe.until(lambda: heard and "loaded" in operator.said)
+    doomed.child.kill()
+    doomed.wait()
+    assert operator.wait() == 0, operator.said
+    probe.until(lambda: heard[-1].reason == "the operator's emergency stop", seconds=5)
+
+
+def test_an_emergency_stop_that_nobody_hears_is_an_error(lab):
+    operator = lab.start("operator", "-c", OPERATOR, 1)
+    assert operator.wait() == 1
+    assert "no node listens to orders in ROS_DOMAIN_ID=" in operator.said
