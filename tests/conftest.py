@@ -5,6 +5,27 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 
+os.environ.pop("ROS_DOMAIN_ID", None)  # real cars may be in it; each test takes a free domain
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.get_closest_marker("realtime") is not None)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """With several workers, a real-time test has the computer to itself. This file serves as the lock."""
+    if "PYTEST_XDIST_WORKER" not in os.environ or os.name != "posix":
+        return (yield)
+    import fcntl
+
+    with open(__file__) as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX if item.get_closest_marker("realtime") else fcntl.LOCK_SH)
+        try:
+            return (yield)
+        finally:
+            fcntl.flock(lock, fcntl.LOCK_UN)  # a forked child may still hold the descriptor
+
 
 @pytest.fixture(scope="session")
 def project_root():

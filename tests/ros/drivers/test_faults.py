@@ -5,6 +5,8 @@ import time
 
 import pytest
 
+pytestmark = pytest.mark.realtime
+
 PAIR = {"cars": 2, "detector": "none", "run_up": 1, "duration": 120}
 SOON = 1.2  # s: the timeouts of 0.5 s, and room for a busy computer
 

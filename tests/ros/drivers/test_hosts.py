@@ -10,6 +10,8 @@ import pytest
 from platoon_wm.ros.onboard import onboard_environment
 from platoon_wm.scenario import Scenario
 
+pytestmark = pytest.mark.realtime
+
 ONBOARD = 101
 RADIO = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET"}
 PAIR = {"cars": 2, "detector": "none", "run_up": 1, "duration": 60, "speed": 0.3, "gap": 2}
