@@ -48,22 +48,22 @@ def test_simulate_writes_the_bag_that_the_graph_writes(tmp_path, quick):
     (types, messages), (our_types, ours) = contents(tmp_path / "graph"), contents(tmp_path / "engine")
     assert types == our_types
     for theirs, mine in zip(messages, ours, strict=True):
-        if (
-            theirs[0] == "/platoon/switch"
-        ):  # Of several alarms in one step, any may reach the supervisor first.
+        # Of several alarms in one step, any may reach the supervisor first.
+        if theirs[0] == "/platoon/switch":
             assert theirs[:2] == mine[:2] and ("/platoon/alarm", *theirs[1:]) in ours
         else:
             assert theirs == mine
     assert run_from_bag(tmp_path / "graph").summary["alarm_time"] == live["alarm_time"] is not None
 
 
+@pytest.mark.realtime
 def test_a_bag_from_ros2_bag_record_is_replayed_and_found(tmp_path, quick):
     if not (shutil.which("ros2") and importlib.util.find_spec("ros2bag")):
         pytest.skip("`ros2 bag` is not installed")
     keys = {**quick, "duration": 12, "detector": "none", "clock": "realtime", "silence_timeout": 10}
-    # The test holds the domain for both programs, so the launch gets a cache with locks of its own.
-    with private_domain(8, tmp_path) as variables, (tmp_path / "log").open("w") as log:
-        environment = {**ensure_messages(), **variables, "PLATOON_WM_CACHE": str(tmp_path / "cache")}
+    with private_domain(8, tmp_path) as variables:  # only to find a free one, which the launch then holds
+        environment = {**ensure_messages(), **variables}
+    with (tmp_path / "log").open("w") as log:
         command = ["ros2", "bag", "record", "-o", "plain", "--topics", "/platoon/v2v"]
         recorder = subprocess.Popen(
             command, cwd=tmp_path, env=environment, stdin=subprocess.DEVNULL, stderr=log

@@ -119,6 +119,8 @@ class Cars:
 class Lab:
     """Starts drivers and launches in one DDS domain of their own, and ends them all afterwards."""
 
+    keys = KEYS
+
     def __init__(self, folder, environment):
         self.folder, self.environment = folder, environment
         self.processes = []

@@ -74,13 +74,12 @@ def test_a_clean_exit_ends_the_run_well_only_if_the_node_saw_it_through(tmp_path
 
 
 def test_two_runs_never_share_a_domain(tmp_path, monkeypatch):
-    monkeypatch.setenv("PLATOON_WM_CACHE", str(tmp_path))
     monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "SUBNET")
     monkeypatch.delenv("ROS_DOMAIN_ID", raising=False)
     with private_domain(7, tmp_path) as first, private_domain(7, tmp_path) as second:
-        assert (first["ROS_DOMAIN_ID"], second["ROS_DOMAIN_ID"]) == ("0", "1")
+        assert first["ROS_DOMAIN_ID"] != second["ROS_DOMAIN_ID"]
         assert first["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
-        for value, complaint in (("1", "another run"), ("lab", "whole number")):
+        for value, complaint in ((second["ROS_DOMAIN_ID"], "another run"), ("lab", "whole number")):
             monkeypatch.setenv("ROS_DOMAIN_ID", value)
             with pytest.raises(InputError, match=complaint), private_domain(7, tmp_path):
                 pass

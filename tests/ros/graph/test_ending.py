@@ -76,6 +76,17 @@ def test_a_node_that_never_answers_ends_the_run_with_its_name(start_graph, survi
     assert not survivors(nodes)
 
 
+def test_a_node_that_hangs_in_mid_run_ends_the_run(start_graph, survivors):
+    graph = start_graph(node_timeout=30, **ENDLESS)
+    graph.wait_for("the platoon starts")
+    nodes = graph.nodes()
+    graph.process.node("vehicle", 2).suspend()
+    assert graph.process.wait() == 1
+    assert "car 2; a node hangs" in graph.process.said
+    assert not survivors(nodes)
+
+
+@pytest.mark.realtime  # its orphans outlive the lock on their domain
 def test_the_nodes_end_when_their_launcher_is_killed(start_graph, survivors):
     graph = start_graph(**ENDLESS)
     graph.wait_for("the platoon starts")

@@ -43,8 +43,8 @@ def workspace(project_root, tmp_path_factory):
 def ros2_launch(lab, workspace):
     # A shell sends all output to one stream, and makes way for `ros2`.
     merged = ["sh", "-c", 'shift; exec "$@" >&2', "sh"]
-    return lambda *words: lab.start(
-        "ros2", ROS2, "launch", "platoon_wm", *words, host=merged, variables=workspace
+    return lambda *words, variables=workspace: lab.start(
+        "ros2", ROS2, "launch", "platoon_wm", *words, host=merged, variables=variables
     )
 
 
@@ -88,6 +88,22 @@ def test_a_bad_argument_starts_no_node(ros2_launch, words, complaint):
     assert process.wait() == 1
     assert complaint in process.said
     assert "process started" not in process.said
+
+
+@pytest.mark.realtime
+def test_each_car_and_the_base_station_have_a_launch_of_their_own(lab, workspace, ros2_launch, tmp_path):
+    workspace = workspace | {"ROS_DOMAIN_ID": lab.environment["ROS_DOMAIN_ID"]}
+    keys = {"cars": 2, "detector": "none", "run_up": 1, "duration": 8}
+    (tmp_path / "lab.yaml").write_text(json.dumps(lab.keys | keys))
+    cars, station = lab.cars(keys), lab.launch(keys | {"car": 0})
+    launches = [
+        ros2_launch("vehicle.launch.py", "scenario:=lab.yaml", f"car:={car}", variables=workspace)
+        for car in (1, 2)
+    ]
+    summary = station.result()
+    assert "stop_reason" not in summary and summary["alarm_time"] is None
+    assert [launch.wait() for launch in launches] == [0, 0]
+    assert cars.truth("travelled")[-1].min() > 4 and cars.truth("speeds")[-1].max() < 0.05
 
 
 @pytest.mark.parametrize("ending", ["ctrl-c", "dead node"])
