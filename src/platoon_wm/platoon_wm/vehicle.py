@@ -82,7 +82,9 @@ class Vehicles:
         self._guard = Guard(platoon, trials, self.cars) if scenario.guard else None
         self._monitor = Monitor(platoon, self._design, calibration, trials)
         self._watermark = Watermark(scenario, seeds, self.cars)
-        self._motor = DelayLine(platoon.fleet.command_delay[self.cars])
+        self._motor, self._late_watermark = (
+            DelayLine(platoon.fleet.command_delay[self.cars]) for _ in range(2)
+        )
         self.threshold = self._monitor.threshold
         self._step: int | None = None
         self._settled = 0
@@ -219,12 +221,12 @@ class Vehicles:
     ) -> None:
         """Tell the observers and the guard what really reaches the motor."""
         throttle = self._command[..., THROTTLE]
-        acting = self._motor.push(np.stack([throttle, throttle - plain], axis=-1))
-        self._acting_watermark = np.ascontiguousarray(acting[..., 1])
-        deviation = acting[..., 0] - target.command
+        acting = self._motor.push(throttle)
+        self._acting_watermark = self._late_watermark.push(throttle - plain)
+        deviation = acting - target.command
         if evidence is not None:
             self._observer.update(evidence.residual, deviation, target.alpha, connected)
         if not connected.all():
             self._fallback.update(own, target.speed, deviation, target.alpha, ~connected)
         if self._guard is not None:
-            self._guard.predict(acting[..., 0], target.alpha)
+            self._guard.predict(acting, target.alpha)

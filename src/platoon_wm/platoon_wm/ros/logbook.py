@@ -14,6 +14,7 @@ from platoon_wm.model.platoon import Platoon
 from platoon_wm.ros import qos
 from platoon_wm.ros.graph import has_relay
 from platoon_wm.ros.node import GraphNode
+from platoon_wm.study.metrics import Tally
 from platoon_wm.study.run import RunLog
 
 
@@ -31,10 +32,8 @@ class Logbook:
         """The first alarm."""
         owner.radio.subscribe(AttackTruth, topics.ATTACK_TRUTH, self._on_truth, qos.kept())
         # Loading a compiled kernel takes longer than a step.
-        zeros, untested = np.zeros(scenario.cars), np.zeros(len(self._channels))
-        RunLog(platoon).add(
-            0, np.zeros((scenario.cars, 4)), zeros[1:], zeros, self._level, zeros > 0, untested
-        )
+        zeros = np.zeros((1, scenario.cars))
+        Tally(1, scenario).add(0, zeros[:, 1:], zeros, self._level[None], zeros > 0)
 
     @property
     def ended(self) -> bool:
