@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -6,6 +7,9 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 
 os.environ.pop("ROS_DOMAIN_ID", None)  # real cars may be in it; each test takes a free domain
+signal.signal(
+    signal.SIGINT, signal.default_int_handler
+)  # a background job ignores it, and so would its children
 
 
 def pytest_collection_modifyitems(items):

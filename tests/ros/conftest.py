@@ -18,7 +18,7 @@ from platoon_wm.ros.domain import private_domain
 from platoon_wm.scenario import load_scenario
 
 DRIVERS = Path(__file__).parent / "drivers"
-PATIENCE = 240.0  # s; a first launch also calibrates and compiles
+PATIENCE = 180.0  # s; a first launch also calibrates and compiles
 
 # The noise is that of cars.py. The timeouts are generous, since all the cars share one busy computer.
 KEYS = {

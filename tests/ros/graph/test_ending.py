@@ -77,7 +77,7 @@ def test_a_node_that_never_answers_ends_the_run_with_its_name(start_graph, survi
 
 
 def test_a_node_that_hangs_in_mid_run_ends_the_run(start_graph, survivors):
-    graph = start_graph(node_timeout=30, **ENDLESS)
+    graph = start_graph(node_timeout=25, **ENDLESS)
     graph.wait_for("the platoon starts")
     nodes = graph.nodes()
     graph.process.node("vehicle", 2).suspend()

@@ -108,6 +108,20 @@ def test_without_the_supervisor_cars_switch_restart_at_level_one_and_obey_an_eme
     assert api.load_run(tmp_path / "out").state[-1, :, 3].max() < 0.02
 
 
+def test_every_node_passes_a_stop_on(start_graph):
+    graph = start_graph(**REAL_TIME | {"cars": 2}, detector="none")
+    probe, order = graph.probe, graph.probe.kind(topics.ORDERS)
+    orders = probe.listen(topics.ORDERS)
+    graph.wait_for("the platoon starts")
+    nodes = len(graph.nodes())
+    probe.until(lambda: orders.get_publisher_count() == nodes)
+    probe.link.publisher(order, topics.ORDERS).publish(order(kind=order.EMERGENCY_STOP, reason="a test"))
+    probe.until(
+        lambda: sum(heard.reason == "a test" for heard in probe.heard[topics.ORDERS]) == 1 + nodes, 20
+    )
+    assert graph.process.result()["stop_reason"] == "a test"
+
+
 def test_a_lap_that_loses_a_tenth_of_its_reports_has_no_crash(start_graph, tmp_path):
     graph = start_graph(clock="realtime", duration=21, radio_loss=0.1, out=tmp_path / "out")
     probe, status = graph.probe, topics.car_topic(2, topics.STATUS)

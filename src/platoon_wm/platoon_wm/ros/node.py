@@ -224,11 +224,7 @@ class GraphNode:
         """Give an order to the whole platoon, this node included. `at` is START's wall time of step 0."""
         order = Order(stamp=to_stamp(time.time() if at is None else at), step=step, kind=kind, reason=reason)
         self._orders.publish(order)
-        self._on_order(order)
-
-    def repeat(self, order: Order) -> None:
-        """Publish another's order too, so that it outlives its publisher."""
-        self._orders.publish(order)
+        self._on_order(order, own=True)
 
     def obeyed(self, kind: int) -> bool:
         return kind in self._obeyed
@@ -300,7 +296,7 @@ class GraphNode:
             self.announce(NodeState.WAITING if lacking else NodeState.READY, lacking)
         self.on_poll()
 
-    def _on_order(self, order: Order) -> None:
+    def _on_order(self, order: Order, *, own: bool = False) -> None:
         if order.kind in self._obeyed:
             return
         self._obeyed.add(order.kind)
@@ -309,6 +305,8 @@ class GraphNode:
             self.announce(NodeState.RUNNING)
         elif order.kind in (Order.STOP, Order.EMERGENCY_STOP):
             self.stop_reason = order.reason[:300] or "an order"
+            if not own:  # A newcomer finds some nodes seconds after others, and may be gone by then.
+                self._orders.publish(order)
         self.on_order(order)
         if order.kind == Order.END:
             self.finish()

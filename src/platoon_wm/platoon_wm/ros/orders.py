@@ -19,10 +19,11 @@ PATIENCE = 10.0
 """Seconds to look for the platoon."""
 SUPERVISOR_PATIENCE = 2.0
 """Seconds to look for the supervisor, after which a stop goes straight to the cars."""
-RETRY = 1.0
-"""Seconds after which a stop that is not confirmed also goes out through a further DDS participant."""
-REPEAT_FOR = 1.0
-"""Seconds for which a confirmed stop stays on offer, for nodes that discovery finds late."""
+RETRY = 0.4
+"""Seconds after which a stop that is not acknowledged also goes out through a further DDS participant."""
+MOST_PARTICIPANTS = 4
+REPEAT_FOR = 3.0
+"""Seconds for which an acknowledged stop stays on offer, for nodes that discovery finds late."""
 
 
 def give_order(word: str) -> str:
@@ -60,15 +61,15 @@ def _call(link: Link, service: str, patience: float) -> str | None:
 
 
 def _broadcast(kind: int, reason: str) -> str:
-    """Publish a stop until it is acknowledged.
+    """Publish a stop until it is acknowledged. Every node that gets it passes it on.
 
-    A participant that takes over the port of one just killed gets nothing through (see `plan.PORT_RELEASE`).
-    While it holds that port, the next participant takes another.
+    A new participant may take 3 s to find anyone, and one that takes over the port of a killed node gets
+    nothing through (see `plan.PORT_RELEASE`). Each further participant is a fresh chance, on another port.
     """
     order = Order(stamp=to_stamp(time.time()), kind=kind, reason=reason)
     publishers: list[Any] = []
 
-    def confirmed() -> bool:
+    def acknowledged() -> bool:
         if any(p.get_subscription_count() and p.wait_for_all_acked(Duration()) for p in publishers):
             return True
         for publisher in publishers:
@@ -77,15 +78,15 @@ def _broadcast(kind: int, reason: str) -> str:
         return False
 
     with contextlib.ExitStack() as links:
-        for number in range(1, round(PATIENCE / RETRY) + 1):
+        for number in range(1, MOST_PARTICIPANTS + 1):
             link = links.enter_context(_joined(number))
             publishers.append(link.publisher(Order, topics.ORDERS, depth=1))
             publishers[-1].publish(order)
-            if _wait(link, confirmed, RETRY):
+            if _wait(link, acknowledged, RETRY if number < MOST_PARTICIPANTS else PATIENCE):
                 time.sleep(REPEAT_FOR)
-                return f"{reason} was confirmed by the nodes within reach"
+                return f"{reason} went out, and was acknowledged"
         if any(publisher.get_subscription_count() for publisher in publishers):
-            raise RunError(f"{reason} was sent, but not every node confirmed it; cars may still be driving")
+            raise RunError(f"{reason} was sent, but not acknowledged; cars may still be driving")
         raise RunError(f"no node listens to orders {_where()}")
 
 

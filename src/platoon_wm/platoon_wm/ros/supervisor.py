@@ -84,7 +84,6 @@ class Supervisor(GraphNode):
         if order.kind == Order.START:
             self.log.info("the platoon starts")
         elif order.kind != Order.END:
-            self.repeat(order)
             self.log.warning(f"stopping: {order.reason}")
             if self.start_time is None:
                 raise RunError(f"the start was called off by {order.reason}")

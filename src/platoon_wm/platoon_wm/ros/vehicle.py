@@ -193,8 +193,6 @@ class VehicleNode(GraphNode):
     def on_order(self, order: Order) -> None:
         if self._orders_onboard is not None:
             self._orders_onboard.publish(order)
-        if order.kind in (Order.STOP, Order.EMERGENCY_STOP) and self.scenario.realtime:
-            self.repeat(order)  # a stop that reaches one car reaches all that can hear it
         if order.kind == Order.STOP:
             self._vehicle.stop(max(order.step, self._step + 1))
         elif order.kind == Order.EMERGENCY_STOP:
