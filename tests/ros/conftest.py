@@ -165,6 +165,10 @@ class Lab:
         log = file.with_suffix(".jsonl")
         return Cars(self.start("cars", DRIVERS / "cars.py", file, log, **options), log)
 
+    def end(self):
+        while self.processes:
+            self.processes.pop().end()
+
     def wait_until(self, condition, *alive):
         deadline = time.monotonic() + PATIENCE
         while not condition():
@@ -181,5 +185,4 @@ def lab(tmp_path):
     with private_domain(0, tmp_path) as domain:
         lab = Lab(tmp_path, ensure_messages() | domain | {"OPENBLAS_NUM_THREADS": "1"})
         yield lab
-        for process in reversed(lab.processes):
-            process.end()
+        lab.end()

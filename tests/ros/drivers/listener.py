@@ -4,6 +4,7 @@ python listener.py DOMAIN ...
 """
 
 import json
+import os
 import sys
 import threading
 from collections import Counter
@@ -17,7 +18,7 @@ from rclpy.qos import qos_profile_sensor_data
 OWN_TOPICS = {"command": Command, "drive": TwistStamped, "sample": Sample}
 
 
-def listen(domain, heard, over):
+def listen(domain, heard):
     context = rclpy.Context()
     rclpy.init(context=context, domain_id=domain)
     node = rclpy.create_node("listener", context=context)
@@ -30,19 +31,15 @@ def listen(domain, heard, over):
     )
     executor = SingleThreadedExecutor(context=context)
     executor.add_node(node)
-    while not over.is_set():
+    while True:
         executor.spin_once(0.1)
-    node.destroy_node()
-    context.try_shutdown()
 
 
 if __name__ == "__main__":
-    counts, over = {int(domain): Counter() for domain in sys.argv[1:]}, threading.Event()
-    threads = [threading.Thread(target=listen, args=(*item, over)) for item in counts.items()]
+    counts = {int(domain): Counter() for domain in sys.argv[1:]}
+    threads = [threading.Thread(target=listen, args=item) for item in counts.items()]
     for thread in threads:
         thread.start()
     sys.stdin.read()
-    over.set()
-    for thread in threads:
-        thread.join()
-    print(json.dumps(sum(counts.values(), Counter())))
+    print(json.dumps(sum((Counter(dict(count)) for count in counts.values()), Counter())), flush=True)
+    os._exit(0)  # DDS can hang while it leaves, and this computer's shared memory ends with the test

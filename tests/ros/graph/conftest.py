@@ -19,7 +19,7 @@ class Probe:
 
     def __init__(self, variables):
         activate_messages()
-        from platoon_wm.ros.node import Link
+        from platoon_wm.ros.link import Link
 
         self.link = Link("probe", "/", threading.RLock(), variables)
         self.heard = defaultdict(list)
@@ -39,6 +39,12 @@ class Probe:
         while not condition():
             assert time.monotonic() < deadline, "the probe waited in vain"
             self.link.spin_once(0.02)
+
+    def close(self, lab):
+        """Leave last: DDS can hang if another participant comes or goes meanwhile."""
+        lab.end()
+        time.sleep(0.2)
+        self.link.close(0.0)
 
     def step(self, topic):
         return self.heard[topic][-1].step if self.heard[topic] else -1
@@ -79,7 +85,7 @@ class Graph:
 
     def close(self):
         if self._probe:
-            self._probe.link.close(0.0)
+            self._probe.close(self.lab)
 
 
 def _command(process):
@@ -115,7 +121,7 @@ def make_probe(lab):
 
     yield make
     for probe in probes:
-        probe.link.close(0.0)
+        probe.close(lab)
 
 
 @pytest.fixture

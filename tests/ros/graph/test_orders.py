@@ -1,5 +1,7 @@
 """The operator's stops, against bare participants on Fast DDS's shared memory."""
 
+import signal
+
 import pytest
 
 from platoon_wm import topics
@@ -7,8 +9,8 @@ from platoon_wm import topics
 NODE = """
 import sys, threading
 from platoon_wm_msgs.msg import Order
-from platoon_wm.ros import node
-link = node.Link("doomed", "/", threading.RLock(), {})
+from platoon_wm.ros.link import Link
+link = Link("doomed", "/", threading.RLock(), {})
 link.publisher(Order, "/platoon/orders").publish(Order(kind=Order.START))
 sys.stdin.read()
 """
@@ -37,6 +39,12 @@ def test_an_emergency_stop_arrives_when_it_is_given_right_after_a_node_was_kille
     doomed.wait()
     assert operator.wait() == 0, operator.said
     probe.until(lambda: heard[-1].reason == "the operator's emergency stop", seconds=5)
+
+
+def test_a_process_that_hangs_while_it_leaves_the_network_is_ended(lab):
+    stuck = "class Stuck:\n    def close(self, patience): sum(range(10**15))"  # holds the GIL, as DDS does
+    code = f"from platoon_wm.ros import link\n{stuck}\nlink.LEAVING = 1\nlink.leave([Stuck()])"
+    assert lab.start("stuck", "-c", code).wait() == -signal.SIGALRM
 
 
 def test_an_emergency_stop_that_nobody_hears_is_an_error(lab):

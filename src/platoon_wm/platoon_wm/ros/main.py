@@ -54,20 +54,26 @@ def main() -> int:
 
     from platoon_wm.errors import InputError, RunError
     from platoon_wm.ros.graph import NodeSpec
+    from platoon_wm.ros.link import leave
     from platoon_wm.ros.plan import Plan
 
     spec, plan = NodeSpec(arguments.role, arguments.car), Plan.load(arguments.plan)
     module, _, name = ROLES[spec.role].partition(":")
     if not plan.scenario.realtime:
         _favour_throughput()
+    links = set()
     try:
         if spec.role != "recorder" and (spec.role != "supervisor" or plan.scenario.backend == "drivers"):
             _load_numba_lean()
-        if getattr(import_module(module), name)(spec, plan).run():
+        node = getattr(import_module(module), name)(spec, plan)
+        links = {node.onboard, node.radio}
+        if node.run():
             plan.leave_note(spec.name)
     except (InputError, RunError) as error:
         plan.leave_note(spec.name, str(error))
         return 1
+    finally:
+        leave(links)  # after the note, which counts for more than the exit status
     return 0
 
 

@@ -1,6 +1,5 @@
 """What all nodes share: the handshake, orders, timers, and an orderly end."""
 
-import contextlib
 import gc
 import json
 import math
@@ -8,27 +7,20 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable
 from typing import Any
 
-import rclpy
 from builtin_interfaces.msg import Time
 from platoon_wm_msgs.msg import NodeState, Order
-from rclpy.duration import Duration
-from rclpy.signals import SignalHandlerOptions
 
 from platoon_wm import topics
 from platoon_wm.errors import RunError
 from platoon_wm.model.clock import STEP
 from platoon_wm.ros import qos
 from platoon_wm.ros.graph import NodeSpec
+from platoon_wm.ros.link import Link
 from platoon_wm.ros.onboard import onboard_environment
 from platoon_wm.ros.plan import PARENT_VARIABLE, Plan
-
-try:  # It halves the cost of a message, but early Jazzy releases lack it.
-    from rclpy.experimental import EventsExecutor as Executor
-except ImportError:
-    from rclpy.executors import SingleThreadedExecutor as Executor
 
 POLL = 0.1
 """Seconds between looks at signals, the launcher and readiness."""
@@ -41,78 +33,6 @@ def to_stamp(seconds: float) -> Time:
 
 def to_seconds(stamp: Time) -> float:
     return float(stamp.sec + stamp.nanosec * 1e-9)
-
-
-@contextlib.contextmanager
-def _variables(changes: Mapping[str, str]) -> Iterator[None]:
-    before = {name: os.environ.get(name) for name in changes}
-    os.environ.update(changes)
-    try:
-        yield
-    finally:
-        for name, value in before.items():
-            if value is None:
-                del os.environ[name]
-            else:
-                os.environ[name] = value
-
-
-class Link:
-    """An rclpy node in a DDS participant of its own, made under the given environment variables.
-
-    Callbacks run while `lock` is held. rclpy's signal handler stays off, since it would close the context
-    before a last command could be sent.
-    """
-
-    def __init__(self, name: str, namespace: str, lock: Any, variables: Mapping[str, str]) -> None:
-        self._lock = lock
-        self._context = rclpy.Context()
-        with _variables(variables):
-            rclpy.init(context=self._context, signal_handler_options=SignalHandlerOptions.NO)
-            # Settings are fixed at start-up, and every further endpoint slows discovery.
-            self.node = rclpy.create_node(
-                name,
-                namespace=namespace,
-                context=self._context,
-                start_parameter_services=False,
-                parameter_overrides=[rclpy.Parameter("start_type_description_service", value=False)],
-            )
-        self._executor = Executor(context=self._context)
-        self._executor.add_node(self.node)
-        self._failure: Exception | None = None
-        self.heard = 0.0
-        """When the last message came, on the monotonic clock."""
-
-    def publisher(self, kind: type, topic: str, depth: int = qos.HISTORY) -> Any:
-        return self.node.create_publisher(kind, topic, qos.kept(depth))
-
-    def subscribe(
-        self, kind: type, topic: str, callback: Callable[[Any], None], profile: Any, **more: Any
-    ) -> Any:
-        def guarded(message: Any) -> None:
-            self.heard = time.monotonic()
-            try:
-                with self._lock:
-                    callback(message)
-            except Exception as error:  # raised again by `spin_once`, without the executor's own report
-                self._failure = self._failure or error
-
-        return self.node.create_subscription(kind, topic, guarded, profile, **more)
-
-    def spin_once(self, timeout: float) -> None:
-        self._executor.spin_once(timeout)
-        if self._failure is not None:
-            failure, self._failure = self._failure, None
-            raise failure
-
-    def close(self, patience: float = 1.0) -> None:
-        """Give the last messages `patience` seconds to be acknowledged, and leave the network."""
-        deadline = time.monotonic() + patience
-        for publisher in self.node.publishers:
-            publisher.wait_for_all_acked(Duration(seconds=max(deadline - time.monotonic(), 0.0)))
-        self._executor.shutdown()
-        self.node.destroy_node()
-        self._context.try_shutdown()
 
 
 class Timer:
@@ -243,7 +163,7 @@ class GraphNode:
     # The main loop
 
     def run(self) -> bool:
-        """Serve callbacks until the end. Return False if a signal cut the run short."""
+        """Serve callbacks until the end. Return False if a signal cut the run short. The links stay open."""
         gc.freeze()  # a full collection over the imported modules would take longer than a step
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             signal.signal(number, self._on_signal)
@@ -256,12 +176,8 @@ class GraphNode:
             self._over = True
             if beside:
                 beside.join()
-            try:
-                self.close()
-                self.announce(NodeState.DONE, "" if self._finished else "ended early")
-            finally:
-                for link in {self.onboard, self.radio}:
-                    link.close()
+            self.close()
+            self.announce(NodeState.DONE, "" if self._finished else "ended early")
         if self._failure is not None:
             raise self._failure
         return self._finished

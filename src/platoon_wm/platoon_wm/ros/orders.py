@@ -1,10 +1,12 @@
 """The operator's orders, for a computer without the ``ros2`` command."""
 
-import contextlib
+import multiprocessing
 import os
+import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from multiprocessing.connection import Connection
 from typing import Any
 
 from platoon_wm_msgs.msg import Order
@@ -13,7 +15,8 @@ from std_srvs.srv import Trigger
 
 from platoon_wm import topics
 from platoon_wm.errors import RunError
-from platoon_wm.ros.node import Link, to_stamp
+from platoon_wm.ros.link import Link, leave
+from platoon_wm.ros.node import to_stamp
 
 PATIENCE = 10.0
 """Seconds to look for the platoon."""
@@ -27,25 +30,48 @@ REPEAT_FOR = 3.0
 
 
 def give_order(word: str) -> str:
-    """Order ``start``, ``stop`` or ``emergency-stop``, and return the answer. Stops need no supervisor."""
-    if word == "emergency-stop":
-        return _broadcast(Order.EMERGENCY_STOP, "the operator's emergency stop")
-    with _joined() as link:
-        if word == "start":
-            if answer := _call(link, topics.START_SERVICE, PATIENCE):
-                return answer
-            raise RunError(f"no supervisor answers {_where()}")
-        answer = _call(link, topics.STOP_SERVICE, SUPERVISOR_PATIENCE)
-        return answer or _broadcast(Order.STOP, "the operator's stop")
+    """Order ``start``, ``stop`` or ``emergency-stop``, and return the answer. Stops need no supervisor.
 
-
-@contextlib.contextmanager
-def _joined(number: int = 0) -> Iterator[Link]:
-    link = Link(f"operator_{os.getpid()}_{number}", topics.PLATOON, threading.RLock(), {})
+    A child process does it, since leaving the network can cost a process its life.
+    """
+    answers, sender = multiprocessing.Pipe(duplex=False)
+    child = multiprocessing.get_context("fork").Process(target=_serve, args=(word, sender), daemon=True)
+    child.start()
+    sender.close()
     try:
-        yield link
-    finally:
-        link.close(0.0)
+        answer = answers.recv()
+    except EOFError:
+        answer = RunError("DDS failed; the order may not have gone out")
+    child.join()
+    if isinstance(answer, RunError):
+        raise answer
+    return str(answer)
+
+
+def _serve(word: str, answers: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    links: list[Link] = []
+
+    def join() -> Link:
+        links.append(Link(f"operator_{os.getpid()}_{len(links)}", topics.PLATOON, threading.RLock(), {}))
+        return links[-1]
+
+    try:
+        answers.send(_deliver(word, join))
+    except RunError as error:
+        answers.send(error)
+    leave(links, 0.0)
+
+
+def _deliver(word: str, join: Callable[[], Link]) -> str:
+    if word == "emergency-stop":
+        return _broadcast(join, Order.EMERGENCY_STOP, "the operator's emergency stop")
+    if word == "stop":
+        answer = _call(join(), topics.STOP_SERVICE, SUPERVISOR_PATIENCE)
+        return answer or _broadcast(join, Order.STOP, "the operator's stop")
+    if answer := _call(join(), topics.START_SERVICE, PATIENCE):
+        return answer
+    raise RunError(f"no supervisor answers {_where()}")
 
 
 def _call(link: Link, service: str, patience: float) -> str | None:
@@ -60,7 +86,7 @@ def _call(link: Link, service: str, patience: float) -> str | None:
     return str(call.result().message)
 
 
-def _broadcast(kind: int, reason: str) -> str:
+def _broadcast(join: Callable[[], Link], kind: int, reason: str) -> str:
     """Publish a stop until it is acknowledged. Every node that gets it passes it on.
 
     A new participant may take 3 s to find anyone, and one that takes over the port of a killed node gets
@@ -77,17 +103,16 @@ def _broadcast(kind: int, reason: str) -> str:
         time.sleep(0.05)
         return False
 
-    with contextlib.ExitStack() as links:
-        for number in range(1, MOST_PARTICIPANTS + 1):
-            link = links.enter_context(_joined(number))
-            publishers.append(link.publisher(Order, topics.ORDERS, depth=1))
-            publishers[-1].publish(order)
-            if _wait(link, acknowledged, RETRY if number < MOST_PARTICIPANTS else PATIENCE):
-                time.sleep(REPEAT_FOR)
-                return f"{reason} went out, and was acknowledged"
-        if any(publisher.get_subscription_count() for publisher in publishers):
-            raise RunError(f"{reason} was sent, but not acknowledged; cars may still be driving")
-        raise RunError(f"no node listens to orders {_where()}")
+    for number in range(1, MOST_PARTICIPANTS + 1):
+        link = join()
+        publishers.append(link.publisher(Order, topics.ORDERS, depth=1))
+        publishers[-1].publish(order)
+        if _wait(link, acknowledged, RETRY if number < MOST_PARTICIPANTS else PATIENCE):
+            time.sleep(REPEAT_FOR)
+            return f"{reason} went out, and was acknowledged"
+    if any(publisher.get_subscription_count() for publisher in publishers):
+        raise RunError(f"{reason} was sent, but not acknowledged; cars may still be driving")
+    raise RunError(f"no node listens to orders {_where()}")
 
 
 def _wait(link: Link, condition: Callable[[], bool], seconds: float) -> bool:
