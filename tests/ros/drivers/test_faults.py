@@ -93,5 +93,6 @@ def test_ackermann_drivers_are_steered_along_the_track_and_brought_to_a_gentle_s
     assert summary["lateral_error_max"] < 0.15 and summary["steps"] < 600
     cars.process.end()
     times, speeds = cars.truth("time"), cars.truth("speeds")[:, 0]
-    assert cars.zero_since(1) - times[speeds > 0.9][-1] > 0.8
-    assert speeds[-1] < 0.05
+    # From 1.2 to 0.6 m/s, a cosine ramp of 3 s from about 1.4 m/s takes 0.9 s, and a zero command 0.5 s.
+    assert times[speeds > 0.6][-1] - times[speeds > 1.2][-1] == pytest.approx(0.9, abs=0.2)
+    assert speeds[-1] < 0.05 and cars.commands(1)[-1, 1] == 0
