@@ -7,9 +7,8 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 
 os.environ.pop("ROS_DOMAIN_ID", None)  # real cars may be in it; each test takes a free domain
-signal.signal(
-    signal.SIGINT, signal.default_int_handler
-)  # a background job ignores it, and so would its children
+# A background job ignores Ctrl-C, and so would its children.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_collection_modifyitems(items):

@@ -121,8 +121,9 @@ class Lab:
 
     keys = KEYS
 
-    def __init__(self, folder, environment):
-        self.folder, self.environment = folder, environment
+    def __init__(self, folder, network):
+        self.folder, self.network = folder, network
+        self.environment = ensure_messages() | network | {"OPENBLAS_NUM_THREADS": "1"}
         self.processes = []
 
     def start(self, name, *arguments, host=(), variables=None):
@@ -183,6 +184,7 @@ def lab(tmp_path):
     if not importlib.util.find_spec("rclpy"):
         pytest.skip("rclpy is not installed")
     with private_domain(0, tmp_path) as domain:
-        lab = Lab(tmp_path, ensure_messages() | domain | {"OPENBLAS_NUM_THREADS": "1"})
+        network = {name: domain[name] for name in ("ROS_DOMAIN_ID", "ROS_AUTOMATIC_DISCOVERY_RANGE")}
+        lab = Lab(tmp_path, network)
         yield lab
         lab.end()

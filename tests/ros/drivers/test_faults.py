@@ -3,19 +3,36 @@
 import importlib.util
 import time
 
+import psutil
 import pytest
+
+from platoon_wm.ros.onboard import onboard_environment
+from platoon_wm.scenario import Scenario
 
 pytestmark = pytest.mark.realtime
 
 PAIR = {"cars": 2, "detector": "none", "run_up": 1, "duration": 120}
 SOON = 1.2  # s: the timeouts of 0.5 s, and room for a busy computer
 
+PARTICIPANTS = """
+import json, threading, time
+from platoon_wm.ros.link import Link, leave
+link = Link("probe", "/", threading.RLock(), {})
+names = "/car_1/odom", "/car_1/command"
+while not all(found := [link.node.get_subscriptions_info_by_topic(name) for name in names]):
+    time.sleep(0.1)
+print(json.dumps([ends[0].endpoint_gid[:12] for ends in found]), flush=True)
+leave([link])
+"""
+
+
+def onboard(keys):
+    return onboard_environment(Scenario(backend="drivers", onboard_domain=keys.get("onboard_domain")))
+
 
 def under_way(lab, **keys):
-    cars, launch = (
-        lab.cars(PAIR | keys, range_rate=10 if "range_type" in keys else 27),
-        lab.launch(PAIR | keys),
-    )
+    cars = lab.cars(PAIR | keys, range_rate=10 if "range_type" in keys else 27, variables=onboard(keys))
+    launch = lab.launch(PAIR | keys)
     lab.wait_until(lambda: cars.all_faster_than(0.5), launch, cars.process)
     return cars, launch
 
@@ -53,6 +70,49 @@ def test_a_vehicle_node_that_hangs_and_then_dies_stops_every_car(lab):
     vehicle.kill()
     assert launch.wait() == 1
     assert_stopped(cars, then)
+
+
+@pytest.mark.parametrize("keys", [{}, {"onboard_domain": 101}], ids=["radio", "onboard"])
+@pytest.mark.parametrize("fault", ["suspend", "kill"])
+def test_the_watchdog_stops_the_car_of_a_bridge_that_hangs_or_is_killed(lab, fault, keys):
+    cars, launch = under_way(lab, watermark_variance=0, **keys)
+    bridge, then = launch.node("bridge", 1), time.time()
+    (watchdog,) = bridge.children()
+    getattr(bridge, fault)()
+    time.sleep(SOON)
+    assert cars.zero_since(1) - then < SOON
+    lab.wait_until(lambda: cars.commands(2)[-1, 1] == 0)
+    if fault == "suspend":
+        bridge.kill()
+    launch.wait()
+    lab.wait_until(lambda: not watchdog.is_running() or watchdog.status() == psutil.STATUS_ZOMBIE)
+
+
+def test_a_bridge_that_loses_its_watchdog_stops_every_car(lab):
+    cars, launch = under_way(lab)
+    (watchdog,), then = launch.node("bridge", 2).children(), time.time()
+    watchdog.kill()
+    assert launch.result()["stop_reason"] == "car 2 lost its watchdog"
+    assert_stopped(cars, then)
+
+
+def test_no_node_is_on_shared_memory_where_one_that_hangs_could_block_the_others(lab):
+    cars, launch = under_way(lab)
+
+    def ports(process):
+        return [part.path for part in process.memory_maps() if "fastrtps_port" in part.path]
+
+    nodes = psutil.Process(launch.child.pid).children(recursive=True)
+    assert len(nodes) == 7 and not any(map(ports, nodes))
+    assert ports(psutil.Process(cars.process.child.pid))
+
+
+def test_on_board_the_drivers_and_the_vehicle_node_write_to_different_participants(lab):
+    keys = PAIR | {"car": 1, "onboard_domain": 101}
+    lab.launch(keys)
+    probe = lab.start("probe", "-c", PARTICIPANTS, variables=onboard(keys))
+    for_drivers, for_vehicle = probe.result()
+    assert for_drivers != for_vehicle
 
 
 def test_ctrl_c_stops_every_car(lab):

@@ -63,11 +63,8 @@ class Graph:
         self.lab, self.process, self._probe = lab, process, None
         parent = psutil.Process(process.child.pid)
         lab.wait_until(lambda: any(" vehicle " in _command(child) for child in parent.children()), process)
-        settings = process.node("supervisor", 0).environ()
-        self.variables = {
-            "ROS_DOMAIN_ID": settings["ROS_DOMAIN_ID"],
-            "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
-        }
+        domain = process.node("supervisor", 0).environ()["ROS_DOMAIN_ID"]
+        self.variables = lab.network | {"ROS_DOMAIN_ID": domain}
 
     @property
     def probe(self):

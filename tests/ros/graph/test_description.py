@@ -1,6 +1,7 @@
 """The parts of the graph that need no running node."""
 
 import json
+import os
 import re
 import subprocess
 import sys
@@ -10,7 +11,7 @@ import pytest
 from platoon_wm import topics
 from platoon_wm.errors import InputError, RunError
 from platoon_wm.ros.build import activate_messages
-from platoon_wm.ros.domain import private_domain
+from platoon_wm.ros.domain import private_domain, radio_variables
 from platoon_wm.ros.graph import NodeSpec, describe
 from platoon_wm.ros.plan import Plan
 from platoon_wm.ros.watch import MAX_RESPAWNS, Verdict, Watch
@@ -83,6 +84,27 @@ def test_two_runs_never_share_a_domain(tmp_path, monkeypatch):
             monkeypatch.setenv("ROS_DOMAIN_ID", value)
             with pytest.raises(InputError, match=complaint), private_domain(7, tmp_path):
                 pass
+
+
+@pytest.mark.parametrize(
+    ("users", "onboard", "transports", "loopback"),
+    [
+        ({}, False, "UDPv4", False),
+        ({"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}, False, "UDPv4", True),
+        ({"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}, True, "UDPv4", False),
+        ({"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": "car2"}, False, "UDPv4", False),
+        ({"ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT"}, False, None, False),
+        ({"FASTDDS_BUILTIN_TRANSPORTS": "LARGE_DATA"}, False, None, False),
+    ],
+)
+def test_real_cars_get_udp_and_reach_as_far_as_the_user_asked(
+    users, onboard, transports, loopback, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(os, "environ", users)
+    variables = radio_variables(5, tmp_path, onboard)
+    assert variables.get("FASTDDS_BUILTIN_TRANSPORTS") == transports
+    assert ("ROS_AUTOMATIC_DISCOVERY_RANGE" in variables) == loopback
+    assert any("127.0.0.1" in profile.read_text() for profile in tmp_path.iterdir()) == loopback
 
 
 @pytest.mark.usefixtures("lab")

@@ -28,9 +28,7 @@ pytestmark = pytest.mark.realtime
 
 def test_an_emergency_stop_arrives_when_it_is_given_right_after_a_node_was_killed(lab, make_probe):
     """The operator's first participant then takes over the dead node's port, and nobody can answer it."""
-    probe = make_probe(
-        {name: lab.environment[name] for name in ("ROS_DOMAIN_ID", "ROS_AUTOMATIC_DISCOVERY_RANGE")}
-    )
+    probe = make_probe(lab.network)
     probe.listen(topics.ORDERS)
     doomed, operator = lab.start("doomed", "-c", NODE), lab.start("operator", "-c", OPERATOR, 10)
     heard = probe.heard[topics.ORDERS]

@@ -24,7 +24,7 @@ KEYS = {
 
 @pytest.mark.parametrize(("backend", "repeats"), [("sim", True), ("drivers", False)])
 def test_only_a_simulated_car_draws_its_watermark_from_the_seed(lab, make_probe, backend, repeats):
-    probe, speeds = make_probe({name: value for name, value in lab.environment.items() if "ROS_" in name}), []
+    probe, speeds = make_probe(lab.network), []
     samples, commands = probe.link.publisher(probe.kind(SAMPLE), SAMPLE), probe.heard[COMMAND]
     probe.listen(COMMAND)
     node = NodeSpec("vehicle", 1)

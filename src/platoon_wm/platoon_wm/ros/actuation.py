@@ -23,7 +23,7 @@ class Actuator:
         self.halted = False
         self._time = -math.inf
         self._speed = 0.0
-        self._angle = 0.0
+        self.angle = 0.0
         turn_of(PAPER_CONSTANTS, 0.0, 0.0)  # compiled now, and not at the first command
 
     def take(self, time: float, speed: float, steering: float, measured_speed: float) -> bool:
@@ -35,7 +35,7 @@ class Actuator:
         angle = math.atan(scenario.wheelbase * turn_of(PAPER_CONSTANTS, measured_speed, steering))
         self._time = time
         self._speed = min(max(speed, 0.0), scenario.command_max)
-        self._angle = min(max(angle, -scenario.steering_right), scenario.steering_left)
+        self.angle = min(max(angle, -scenario.steering_right), scenario.steering_left)
         return True
 
     def lapsed(self, time: float) -> bool:
@@ -44,7 +44,7 @@ class Actuator:
 
     def output(self, time: float) -> tuple[float, float]:
         """Return the speed and the wheel angle. A car that rolls to a stop keeps steering."""
-        return 0.0 if self.halted or self.lapsed(time) else self._speed, self._angle
+        return 0.0 if self.halted or self.lapsed(time) else self._speed, self.angle
 
 
 def check_drivers(platoon: Platoon) -> None:

@@ -1,14 +1,11 @@
 """The node between one car's drivers and its vehicle node: readings to samples, commands to the motors."""
 
-import math
 import time
-from importlib import import_module
 from typing import Any
 
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TwistStamped
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from platoon_wm_msgs.msg import Command, NodeState, Order, Sample
-from rclpy.qos import QoSProfile
 from sensor_msgs.msg import LaserScan, Range
 
 from platoon_wm import topics
@@ -17,10 +14,12 @@ from platoon_wm.model.platoon import build_platoon
 from platoon_wm.ros import qos
 from platoon_wm.ros.actuation import Actuator
 from platoon_wm.ros.graph import NodeSpec
-from platoon_wm.ros.node import GraphNode, to_seconds, to_stamp
+from platoon_wm.ros.motor import Motor
+from platoon_wm.ros.node import GraphNode, to_seconds
 from platoon_wm.ros.onboard import check_private, onboard_environment
 from platoon_wm.ros.plan import Plan
 from platoon_wm.ros.sensing import OLD_STAMPS, Pose, Scan, Sensors, heading_of
+from platoon_wm.ros.watchdog import Watchdog
 
 MAX_OFFSET = 0.5
 """A car further than this from the track, in metres, or turned from it by more radians, is not ready."""
@@ -37,7 +36,8 @@ class Bridge(GraphNode):
     """
 
     def __init__(self, spec: NodeSpec, plan: Plan) -> None:
-        super().__init__(spec, plan)
+        self._watchdog = Watchdog(spec, plan.scenario)
+        super().__init__(spec, plan, onboard=True)
         scenario = self.scenario
         if onboard_environment(scenario):
             check_private()
@@ -46,14 +46,12 @@ class Bridge(GraphNode):
         self._was_ready = self._sampling = False
         self._step = -1
 
-        link = self.radio
-        self._samples = link.publisher(Sample, topics.SAMPLE)
-        drive = TwistStamped
-        if scenario.drive_type == "ackermann":
-            drive = import_module("ackermann_msgs.msg").AckermannDriveStamped  # not among the ROS 2 wheels
-        # Not latched, so that a driver that restarts is never handed an old speed.
-        self._drive = link.node.create_publisher(drive, scenario.drive_topic, QoSProfile(depth=1))
-        link.subscribe(Command, topics.COMMAND, self._on_command, qos.newest())
+        # With an onboard network both links are on it, so that the vehicle node never holds the lock of the
+        # port that the drivers write to (see `watchdog`).
+        link = self.onboard
+        self._samples = self.radio.publisher(Sample, topics.SAMPLE)
+        self.radio.subscribe(Command, topics.COMMAND, self._on_command, qos.newest())
+        self._motor = Motor(link, scenario, spec.car)
         inputs = {
             "odom": (Odometry, scenario.odom_topic, self._on_odometry),
             "pose": (_POSE_TYPES[scenario.pose_type], scenario.pose_topic, self._on_pose),
@@ -109,10 +107,10 @@ class Bridge(GraphNode):
         return "; ".join(f"{self._names[sensor]} ({cause})" for sensor, cause in stale.items())
 
     def lacking(self) -> str:
-        if not self._drive.get_subscription_count():
-            return f"a driver that takes {self._drive.msg_type.__name__} on {self._drive.topic_name}"
-        if stale := self._stale():
-            return stale
+        if missing := self._motor.lacking() or self._stale():
+            return missing
+        if not self._watchdog.ready:
+            return "its watchdog"
         distance, angle = self._sensors.deviation(time.time())
         if max(distance, angle) > MAX_OFFSET:
             return f"a place on the track: the car is {distance:.1f} m from it, and turned by {angle:.1f} rad"
@@ -141,21 +139,14 @@ class Bridge(GraphNode):
         if self._sampling and command.car == self.spec.car and command.step <= self._step:
             begun = to_seconds(self.stamp(command.step))
             if self._actuator.take(begun, command.speed, command.steering, self._sensors.speed):
+                left = begun + self.scenario.command_timeout - time.time()
+                self._watchdog.feed(left, self._actuator.angle)
                 self._send()
 
     def _send(self) -> None:
         now = time.time()
         self._repeat.set(_REPEAT)
-        speed, angle = self._actuator.output(now)
-        message = self._drive.msg_type()
-        message.header.stamp = to_stamp(now)
-        message.header.frame_id = f"car_{self.spec.car}/base_link"
-        if isinstance(message, TwistStamped):
-            message.twist.linear.x = speed
-            message.twist.angular.z = speed * math.tan(angle) / self.scenario.wheelbase
-        else:
-            message.drive.speed, message.drive.steering_angle = speed, angle
-        self._drive.publish(message)
+        self._motor.send(*self._actuator.output(now))
         if self._actuator.lapsed(now) and not self.scenario.respawn:
             self._fail(f"had no command from its vehicle node for {self.scenario.command_timeout:g} s")
 
@@ -175,6 +166,8 @@ class Bridge(GraphNode):
     def on_poll(self) -> None:
         if self.start_time is None:
             self._was_ready = self.phase == NodeState.READY
+        elif not self._watchdog.alive:
+            self._fail("lost its watchdog")
 
     def on_order(self, order: Order) -> None:
         if order.kind == Order.START:
@@ -185,6 +178,5 @@ class Bridge(GraphNode):
     def close(self) -> None:
         if self._sampling:
             self._fail("had its bridge shut down")
-        for _ in range(3):  # a best-effort subscriber acknowledges nothing
-            self._halt()
-            time.sleep(0.01)
+        self._actuator.halted = True
+        self._motor.send_last(self._actuator.angle)

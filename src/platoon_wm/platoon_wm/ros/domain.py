@@ -1,4 +1,4 @@
-"""Gives a simulated run a DDS domain to itself, on this computer only."""
+"""The DDS settings of a launch. A simulated run gets a domain to itself, on this computer only."""
 
 import contextlib
 import errno
@@ -16,6 +16,8 @@ CROWD = 16
 _FREE_DOMAINS = range(100)  # from 102 on, DDS ports overlap those that Linux hands out
 _FIRST_PORT = 7400
 _ROOM_FOR_TOOLS = 8
+_LOCALHOST_PEERS = 32
+_RANGE = "ROS_AUTOMATIC_DISCOVERY_RANGE"
 
 # Writers ask for acknowledgement four times a second. By default one with a full history asks with every
 # message, which triples the traffic.
@@ -28,8 +30,8 @@ _PROFILES = """<profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Prof
 """
 
 # The range LOCALHOST looks for 32 participants only, and dozens of processes that start together collide
-# over its shared-memory ports. Nor do those ports survive a killed node (see `plan.PORT_RELEASE`), which a
-# run in real time has to. So both use UDP on loopback.
+# over its shared-memory ports. Nor do those ports survive a node that hangs or is killed (see `watchdog` and
+# `plan.PORT_RELEASE`), which a run in real time has to. So both use UDP on loopback.
 _LOOPBACK = """
   <transport_descriptors><transport_descriptor>
     <transport_id>loopback</transport_id><type>UDPv4</type>
@@ -86,17 +88,33 @@ def private_domain(nodes: int, folder: Path, realtime: bool = False) -> Iterator
 
 def _variables(domain: int, nodes: int, folder: Path, realtime: bool) -> dict[str, str]:
     variables = {"ROS_DOMAIN_ID": str(domain)}
-    if os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE") == "SYSTEM_DEFAULT":
+    if os.environ.get(_RANGE) == "SYSTEM_DEFAULT":
         return variables  # the user configures DDS
-    variables["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    loopback = nodes > CROWD or (realtime and not os.environ.get("ROS_STATIC_PEERS"))
+    return variables | {_RANGE: "LOCALHOST"} | _profile(folder, nodes, loopback)
+
+
+def radio_variables(nodes: int, folder: Path, onboard: bool) -> dict[str, str]:
+    """Return the variables that keep real cars' radio on UDP, unless the user has chosen its transports.
+
+    A profile holds for a whole process, so a car with an `onboard` network gets none that names transports.
+    """
+    if os.environ.get(_RANGE) == "SYSTEM_DEFAULT" or os.environ.get("FASTDDS_BUILTIN_TRANSPORTS"):
+        return {}
+    local = os.environ.get(_RANGE) == "LOCALHOST" and not os.environ.get("ROS_STATIC_PEERS")
+    return {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"} | _profile(folder, nodes, local and not onboard)
+
+
+def _profile(folder: Path, nodes: int, loopback: bool) -> dict[str, str]:
+    """Write a Fast DDS profile and return the variables that select it, unless the user has one."""
     if any(os.environ.get(f"{name}_DEFAULT_PROFILES_FILE") for name in ("FASTRTPS", "FASTDDS")):
-        return variables
-    crowded = nodes > CROWD
-    loopback = crowded or (realtime and not os.environ.get("ROS_STATIC_PEERS"))
-    participant = _LOOPBACK.format(participants=nodes + _ROOM_FOR_TOOLS, lease=_LONG_LEASE * crowded)
+        return {}
     profile = folder / "fastdds.xml"
-    profile.write_text(_PROFILES.format(participant=participant * loopback))
-    variables["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(profile)
+    variables, participant = {"FASTRTPS_DEFAULT_PROFILES_FILE": str(profile)}, ""
     if loopback and os.environ.get("RMW_IMPLEMENTATION", "rmw_fastrtps_cpp").startswith("rmw_fastrtps"):
-        variables["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "SYSTEM_DEFAULT"  # the profile keeps to loopback
+        lease = _LONG_LEASE if nodes > CROWD else ""
+        participants = max(nodes + _ROOM_FOR_TOOLS, _LOCALHOST_PEERS)
+        participant = _LOOPBACK.format(participants=participants, lease=lease)
+        variables[_RANGE] = "SYSTEM_DEFAULT"  # the profile keeps to loopback
+    profile.write_text(_PROFILES.format(participant=participant))
     return variables

@@ -53,6 +53,7 @@ class Link:
                 name,
                 namespace=namespace,
                 context=self._context,
+                cli_args=["--ros-args", "-r", f"__node:={name}"],  # launch gives one name to a whole process
                 start_parameter_services=False,
                 parameter_overrides=[rclpy.Parameter("start_type_description_service", value=False)],
             )

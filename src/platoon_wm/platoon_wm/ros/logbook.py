@@ -14,7 +14,6 @@ from platoon_wm.model.platoon import Platoon
 from platoon_wm.ros import qos
 from platoon_wm.ros.graph import has_relay
 from platoon_wm.ros.node import GraphNode
-from platoon_wm.study.metrics import Tally
 from platoon_wm.study.run import RunLog
 
 
@@ -32,8 +31,8 @@ class Logbook:
         """The first alarm."""
         owner.radio.subscribe(AttackTruth, topics.ATTACK_TRUTH, self._on_truth, qos.kept())
         # Loading a compiled kernel takes longer than a step.
-        zeros = np.zeros((1, scenario.cars))
-        Tally(1, scenario).add(0, zeros[:, 1:], zeros, self._level[None], zeros > 0)
+        zeros, untested = np.zeros(scenario.cars), np.zeros(len(self._channels))
+        RunLog(platoon).add(0, np.zeros(4), zeros[1:], zeros, self._level, zeros > 0, untested)
 
     @property
     def ended(self) -> bool:

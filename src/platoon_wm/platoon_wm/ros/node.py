@@ -63,7 +63,7 @@ class GraphNode:
         self.radio = self.onboard = Link(spec.role, spec.namespace, self._lock, {})
         private = onboard_environment(self.scenario) if onboard else {}
         if private:
-            self.onboard = Link(spec.role, spec.namespace, self._lock, private)
+            self.onboard = Link(f"{spec.role}_onboard", spec.namespace, self._lock, private)
         self.log = self.radio.node.get_logger()
         self.phase = NodeState.WAITING
         self.start_time: float | None = None

@@ -106,7 +106,7 @@ def _broadcast(join: Callable[[], Link], kind: int, reason: str) -> str:
     for number in range(1, MOST_PARTICIPANTS + 1):
         link = join()
         publishers.append(link.publisher(Order, topics.ORDERS, depth=1))
-        publishers[-1].publish(order)
+        publishers[-1].publish(order)  # a writer that has sent nothing counts as acknowledged
         if _wait(link, acknowledged, RETRY if number < MOST_PARTICIPANTS else PATIENCE):
             time.sleep(REPEAT_FOR)
             return f"{reason} went out, and was acknowledged"

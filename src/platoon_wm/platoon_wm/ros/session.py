@@ -15,7 +15,7 @@ from platoon_wm.errors import RunError
 from platoon_wm.model.platoon import Platoon, build_platoon
 from platoon_wm.ros.actuation import check_drivers
 from platoon_wm.ros.build import ensure_messages
-from platoon_wm.ros.domain import chosen_domain, private_domain
+from platoon_wm.ros.domain import chosen_domain, private_domain, radio_variables
 from platoon_wm.ros.graph import NodeSpec, describe, has_relay
 from platoon_wm.ros.plan import Plan
 from platoon_wm.ros.watch import Watch
@@ -72,6 +72,8 @@ def open_session(scenario: Scenario) -> Iterator[Session]:
         folder = Path(resources.enter_context(tempfile.TemporaryDirectory(prefix="platoon_wm_")))
         if scenario.backend == "sim":
             variables |= resources.enter_context(private_domain(len(nodes), folder, scenario.realtime))
+        else:
+            variables |= radio_variables(len(nodes), folder, scenario.onboard_domain is not None)
         plan = Plan(folder, scenario, calibration, shared_settings(platoon), _outline(platoon))
         plan.save()
         yield Session(platoon, plan, nodes, Watch(plan, nodes), variables)

@@ -39,7 +39,6 @@ class Watch:
             return Verdict.WIND_DOWN
         if note is not None:
             raise RunError(f"{node.name}: {note}")
-        self._plan.mark_death()
         death = f"{node.name} {_manner(status)}"
         scenario = self._plan.scenario
         if node.role == "supervisor" and scenario.realtime and self._has_cars and self._plan.started:
@@ -47,6 +46,7 @@ class Watch:
             return Verdict.CARRY_ON
         if node.role == "vehicle" and scenario.respawn and self._respawns[node.name] < MAX_RESPAWNS:
             self._respawns[node.name] += 1
+            self._plan.mark_death()
             print(f"{death}; starting it again", file=sys.stderr)
             return Verdict.RESPAWN
         raise RunError(f"{death}, so the run was ended")
