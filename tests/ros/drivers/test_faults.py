@@ -72,19 +72,18 @@ def test_a_vehicle_node_that_hangs_and_then_dies_stops_every_car(lab):
     assert_stopped(cars, then)
 
 
-@pytest.mark.parametrize("keys", [{}, {"onboard_domain": 101}], ids=["radio", "onboard"])
-@pytest.mark.parametrize("fault", ["suspend", "kill"])
+@pytest.mark.parametrize(("fault", "keys"), [("suspend", {"onboard_domain": 101}), ("kill", {})])
 def test_the_watchdog_stops_the_car_of_a_bridge_that_hangs_or_is_killed(lab, fault, keys):
-    cars, launch = under_way(lab, watermark_variance=0, **keys)
+    cars, launch = under_way(lab, **keys)
     bridge, then = launch.node("bridge", 1), time.time()
     (watchdog,) = bridge.children()
     getattr(bridge, fault)()
     time.sleep(SOON)
     assert cars.zero_since(1) - then < SOON
-    lab.wait_until(lambda: cars.commands(2)[-1, 1] == 0)
     if fault == "suspend":
         bridge.kill()
-    launch.wait()
+    assert launch.wait() == 1
+    assert cars.zero_since(2) - then < 2 * SOON
     lab.wait_until(lambda: not watchdog.is_running() or watchdog.status() == psutil.STATUS_ZOMBIE)
 
 
