@@ -15,14 +15,15 @@ PAIR = {"cars": 2, "detector": "none", "run_up": 1, "duration": 120}
 SOON = 1.2  # s: the timeouts of 0.5 s, and room for a busy computer
 
 PARTICIPANTS = """
-import json, threading, time
+import sys, threading, time
 from platoon_wm.ros.link import Link, leave
 link = Link("probe", "/", threading.RLock(), {})
 names = "/car_1/odom", "/car_1/command"
 while not all(found := [link.node.get_subscriptions_info_by_topic(name) for name in names]):
     time.sleep(0.1)
-print(json.dumps([ends[0].endpoint_gid[:12] for ends in found]), flush=True)
-leave([link])
+print("participants:", len({tuple(ends[0].endpoint_gid[:12]) for ends in found}), file=sys.stderr)
+sys.stdin.read()
+leave()
 """
 
 
@@ -110,8 +111,8 @@ def test_on_board_the_drivers_and_the_vehicle_node_write_to_different_participan
     keys = PAIR | {"car": 1, "onboard_domain": 101}
     lab.launch(keys)
     probe = lab.start("probe", "-c", PARTICIPANTS, variables=onboard(keys))
-    for_drivers, for_vehicle = probe.result()
-    assert for_drivers != for_vehicle
+    lab.wait_until(lambda: "participants:" in probe.said and probe.said.endswith("\n"), probe)
+    assert "participants: 2" in probe.said
 
 
 def test_ctrl_c_stops_every_car(lab):

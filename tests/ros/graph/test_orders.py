@@ -1,4 +1,4 @@
-"""The operator's stops, against bare participants on Fast DDS's shared memory."""
+"""The operator's stops and leaving the network, against bare participants on Fast DDS's shared memory."""
 
 import signal
 
@@ -22,6 +22,27 @@ print("loaded", file=sys.stderr, flush=True)
 sys.stdin.read()
 orders.give_order("emergency-stop")
 """
+STUCK = """
+from platoon_wm.ros import link
+class Stuck:
+    def close(self, patience): sum(range(10**15))  # holds the GIL, as DDS does
+link.Link.unclosed.append(Stuck())
+link.LEAVING = 1
+link.leave()
+"""
+REFUSING = """
+import pathlib, sys, psutil
+from platoon_wm.errors import RunError
+from platoon_wm.ros import main, node, plan
+from platoon_wm.scenario import Scenario
+class Refusing(node.GraphNode):
+    def __init__(self, spec, plan):
+        super().__init__(spec, plan)
+        raise RunError(len(psutil.Process().net_connections()))
+plan.Plan(pathlib.Path(), Scenario(), None, {}, []).save()
+main.ROLES["recorder"], sys.argv[1:] = "__main__:Refusing", ["recorder", "--plan", "."]
+print([main.main(), len(psutil.Process().net_connections())])
+"""
 
 pytestmark = pytest.mark.realtime
 
@@ -40,9 +61,14 @@ def test_an_emergency_stop_arrives_when_it_is_given_right_after_a_node_was_kille
 
 
 def test_a_process_that_hangs_while_it_leaves_the_network_is_ended(lab):
-    stuck = "class Stuck:\n    def close(self, patience): sum(range(10**15))"  # holds the GIL, as DDS does
-    code = f"from platoon_wm.ros import link\n{stuck}\nlink.LEAVING = 1\nlink.leave([Stuck()])"
-    assert lab.start("stuck", "-c", code).wait() == -signal.SIGALRM
+    assert lab.start("stuck", "-c", STUCK).wait() == -signal.SIGALRM
+
+
+def test_a_node_that_refuses_to_start_leaves_the_network_before_it_exits(lab):
+    """A participant that is left to the exit handlers can hang there, with no time limit."""
+    status, sockets_after = lab.start("refusing", "-c", REFUSING).result()
+    sockets_before = int((lab.folder / "platoon.recorder.note").read_text())
+    assert (status, sockets_after) == (1, 0) and sockets_before > 0
 
 
 def test_an_emergency_stop_that_nobody_hears_is_an_error(lab):

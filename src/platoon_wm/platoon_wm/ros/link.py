@@ -4,8 +4,8 @@ import contextlib
 import os
 import signal
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, ClassVar
 
 import rclpy
 from rclpy.duration import Duration
@@ -43,6 +43,9 @@ class Link:
     before a last command could be sent.
     """
 
+    unclosed: ClassVar[list["Link"]] = []
+    """This process's links. One that is left to the exit handlers can hang there: see `leave`."""
+
     def __init__(self, name: str, namespace: str, lock: Any, variables: Mapping[str, str]) -> None:
         self._lock = lock
         self._context = rclpy.Context()
@@ -62,6 +65,7 @@ class Link:
         self._failure: Exception | None = None
         self.heard = 0.0
         """When the last message came, on the monotonic clock."""
+        Link.unclosed.append(self)
 
     def publisher(self, kind: type, topic: str, depth: int = qos.HISTORY) -> Any:
         return self.node.create_publisher(kind, topic, qos.kept(depth))
@@ -87,6 +91,7 @@ class Link:
 
     def close(self, patience: float = 1.0) -> None:
         """Give the last messages `patience` seconds to be acknowledged, and leave the network."""
+        Link.unclosed.remove(self)
         deadline = time.monotonic() + patience
         for publisher in self.node.publishers:
             publisher.wait_for_all_acked(Duration(seconds=max(deadline - time.monotonic(), 0.0)))
@@ -95,13 +100,13 @@ class Link:
         self._context.try_shutdown()
 
 
-def leave(links: Iterable[Link], patience: float = 1.0) -> None:
-    """Close `links` as the last act of a process, which is killed if that hangs.
+def leave(patience: float = 1.0) -> None:
+    """Close every link as the last act of a process, which is killed if that hangs.
 
     Fast DDS 2.14 spins for ever, holding the GIL, if a participant is destroyed during a discovery callback.
     """
     signal.signal(signal.SIGALRM, signal.SIG_DFL)
     signal.alarm(LEAVING)
-    for link in links:
+    for link in list(Link.unclosed):
         link.close(patience)
     signal.alarm(0)

@@ -61,19 +61,17 @@ def main() -> int:
     module, _, name = ROLES[spec.role].partition(":")
     if not plan.scenario.realtime:
         _favour_throughput()
-    links = set()
     try:
         if spec.role != "recorder" and (spec.role != "supervisor" or plan.scenario.backend == "drivers"):
             _load_numba_lean()
         node = getattr(import_module(module), name)(spec, plan)
-        links = {node.onboard, node.radio}
         if node.run():
             plan.leave_note(spec.name)
     except (InputError, RunError) as error:
         plan.leave_note(spec.name, str(error))
         return 1
     finally:
-        leave(links)  # after the note, which counts for more than the exit status
+        leave()  # after the note, which counts for more than the exit status
     return 0
 
 

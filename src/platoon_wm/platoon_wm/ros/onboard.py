@@ -22,7 +22,7 @@ def onboard_environment(scenario: Scenario) -> dict[str, str]:
         "FASTDDS_BUILTIN_TRANSPORTS": "SHM",
         "ROS_DOMAIN_ID": str(scenario.onboard_domain),
         "ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT",
-        "ROS_LOCALHOST_ONLY": "0",
+        "ROS_LOCALHOST_ONLY": "",
         "ROS_STATIC_PEERS": "",
         "ROS_DISCOVERY_SERVER": "",
     }

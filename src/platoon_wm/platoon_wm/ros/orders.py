@@ -50,17 +50,15 @@ def give_order(word: str) -> str:
 
 def _serve(word: str, answers: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    links: list[Link] = []
 
     def join() -> Link:
-        links.append(Link(f"operator_{os.getpid()}_{len(links)}", topics.PLATOON, threading.RLock(), {}))
-        return links[-1]
+        return Link(f"operator_{os.getpid()}_{len(Link.unclosed)}", topics.PLATOON, threading.RLock(), {})
 
     try:
         answers.send(_deliver(word, join))
     except RunError as error:
         answers.send(error)
-    leave(links, 0.0)
+    leave(0.0)
 
 
 def _deliver(word: str, join: Callable[[], Link]) -> str:

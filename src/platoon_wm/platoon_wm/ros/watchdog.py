@@ -65,4 +65,4 @@ def _watch(spec: NodeSpec, scenario: Scenario, shared: Any, bridge: int) -> None
         time.sleep(left if 0 < left < STEP else STEP)
     if not released:
         motor.send_last(shared.angle)
-    leave([link])
+    leave()
