@@ -9,15 +9,15 @@ from pathlib import Path
 import numpy as np
 
 from platoon_wm import api
-from platoon_wm.bags.identify import identify
-from platoon_wm.bags.record import Recording
 from platoon_wm.bags.writer import BagWriter
+from platoon_wm.fitting.identify import identify
 from platoon_wm.model.fleet_file import CONSTANTS, VehicleFile, write_vehicle_file
 from platoon_wm.model.plant import PAPER_CONSTANTS, turn_of
 from platoon_wm.model.platoon import build_platoon
-from platoon_wm.model.world import World
-from platoon_wm.study.engine import Simulation
-from platoon_wm.study.simulate import log_run
+from platoon_wm.simulation.engine import Simulation
+from platoon_wm.simulation.record import Recording
+from platoon_wm.simulation.simulate import log_run
+from platoon_wm.world.world import World
 
 _INSPECT = """
 import sys

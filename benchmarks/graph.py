@@ -18,9 +18,9 @@ from pathlib import Path
 import psutil
 
 from platoon_wm import api
+from platoon_wm.fitting.calibrate import calibration_path
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.platoon import build_platoon
-from platoon_wm.study.calibrate import calibration_path
 
 
 class Observer(threading.Thread):

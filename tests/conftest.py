@@ -49,8 +49,8 @@ def trials():
     """Run seeds 0 to count - 1 of a shipped scenario, and return each result's values by name."""
     import numpy as np
 
+    from platoon_wm.fitting.calibrate import calibration_for
     from platoon_wm.scenario import load_scenario
-    from platoon_wm.study.calibrate import calibration_for
     from platoon_wm.study.trials import run_trials
 
     def run(name, count, twins=False, **keys):

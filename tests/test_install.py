@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from platoon_wm.ros.graph import describe
+from platoon_wm.ros.launching.graph import describe
 from platoon_wm.scenario import load_scenario
 
 SHIPPED = """

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from platoon_wm.model.world import World
-from platoon_wm.study.calibrate import calibration_for
-from platoon_wm.study.engine import Simulation
+from platoon_wm.fitting.calibrate import calibration_for
+from platoon_wm.simulation.engine import Simulation
 from platoon_wm.vehicle import Vehicles
+from platoon_wm.world.world import World
 
 
 def drive(platoon, steps, tamper=lambda step, heard: heard, seeds=(0,)):

@@ -4,7 +4,7 @@ from scipy import stats
 
 from platoon_wm import plugins
 from platoon_wm.errors import InputError
-from platoon_wm.study.engine import Simulation, make_network
+from platoon_wm.simulation.engine import Simulation, make_network
 
 TIME = np.arange(80) * 0.05
 RAMP = np.stack([0.5 + 0.1 * TIME, 1 + 0.2 * TIME, 3 * TIME], axis=-1)

@@ -12,11 +12,11 @@ import pytest
 
 from platoon_wm import api
 from platoon_wm.bags.codec import decode
-from platoon_wm.bags.drive import read_drive
 from platoon_wm.bags.reader import open_bag
-from platoon_wm.ros.build import ensure_messages
-from platoon_wm.ros.domain import private_domain
-from platoon_wm.study.from_bag import run_from_bag
+from platoon_wm.report.from_bag import run_from_bag
+from platoon_wm.ros.launching.build import ensure_messages
+from platoon_wm.ros.launching.domain import private_domain
+from platoon_wm.simulation.drive import read_drive
 
 pytestmark = pytest.mark.skipif(not importlib.util.find_spec("rclpy"), reason="rclpy is not installed")
 

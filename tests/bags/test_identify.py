@@ -6,15 +6,15 @@ import yaml
 from scipy.integrate import solve_ivp
 
 from platoon_wm import api
-from platoon_wm.bags.record import Recording
 from platoon_wm.cli.main import main
 from platoon_wm.errors import InputError
+from platoon_wm.fitting.identification import fit_car
 from platoon_wm.model.fleet_file import read_vehicle_file
-from platoon_wm.model.identification import fit_car
 from platoon_wm.model.platoon import build_platoon
-from platoon_wm.model.world import World
-from platoon_wm.study.engine import Simulation
-from platoon_wm.study.simulate import log_run
+from platoon_wm.simulation.engine import Simulation
+from platoon_wm.simulation.record import Recording
+from platoon_wm.simulation.simulate import log_run
+from platoon_wm.world.world import World
 
 PAPER = [1.6615e-5, -1.9555e-7, 3.619e-6, 4.382e-7, -8.1112e-2, -1.4736, 1.2569e-1, 7.6459e-2, -1.3991e-2]
 NAMES = [f"c{number}" for number in range(1, 10)]

@@ -6,10 +6,10 @@ import pytest
 from platoon_wm import api
 from platoon_wm.errors import InputError
 from platoon_wm.model.platoon import build_platoon
-from platoon_wm.model.world import World
-from platoon_wm.study.engine import Simulation
-from platoon_wm.study.from_bag import run_from_bag
-from platoon_wm.study.simulate import log_run
+from platoon_wm.report.from_bag import run_from_bag
+from platoon_wm.simulation.engine import Simulation
+from platoon_wm.simulation.simulate import log_run
+from platoon_wm.world.world import World
 
 ATTACKED = {"attack": "replay", "attack_start": 15, "attack_fraction": 0.5}
 

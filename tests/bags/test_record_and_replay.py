@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from platoon_wm import api
-from platoon_wm.bags.drive import read_drive
-from platoon_wm.bags.replay import load_recording
 from platoon_wm.errors import InputError
 from platoon_wm.model.platoon import build_platoon
-from platoon_wm.study.engine import Simulation
+from platoon_wm.simulation.drive import read_drive
+from platoon_wm.simulation.engine import Simulation
+from platoon_wm.simulation.replay import load_recording
 
 V2V = "/platoon/v2v"
 ATTACKED = {"attack": "replay", "attack_start": 15, "attack_fraction": 0.5}

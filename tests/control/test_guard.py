@@ -3,8 +3,8 @@ import pytest
 from scipy.linalg import solve_discrete_are
 
 from platoon_wm.control.guard import Guard, tracking_gains
-from platoon_wm.model.world import World
 from platoon_wm.vehicle import Vehicles
+from platoon_wm.world.world import World
 
 TEN = {"cars": 10, "detector": "none", "mitigation": False}
 

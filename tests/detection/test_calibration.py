@@ -5,8 +5,8 @@ import pytest
 
 from platoon_wm.detection.calibration import load_calibration
 from platoon_wm.errors import InputError
+from platoon_wm.fitting.calibrate import calibrate_from_simulation, calibration_path
 from platoon_wm.storage import write_archive
-from platoon_wm.study.calibrate import calibrate_from_simulation, calibration_path
 
 QUICK = {"calibration_runs": 5, "threshold_runs": 5}
 

@@ -7,8 +7,8 @@ from platoon_wm.detection.base import Setup
 from platoon_wm.detection.sequential import Sequential
 from platoon_wm.detection.thresholds import BLOCK_SECONDS, tail_threshold
 from platoon_wm.errors import InputError
-from platoon_wm.study.calibrate import calibration_for
-from platoon_wm.study.engine import Simulation
+from platoon_wm.fitting.calibrate import calibration_for
+from platoon_wm.simulation.engine import Simulation
 
 SHORT = {"track": "short", "duration": 20, "attack_start": 8}
 

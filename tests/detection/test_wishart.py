@@ -9,8 +9,8 @@ from platoon_wm.detection.base import Evidence, Setup
 from platoon_wm.detection.ensembles import smoothed_covariance
 from platoon_wm.detection.thresholds import UpperTail
 from platoon_wm.detection.wishart import TimeInvariant, TimeVarying
-from platoon_wm.study.calibrate import calibration_for
-from platoon_wm.study.engine import Simulation
+from platoon_wm.fitting.calibrate import calibration_for
+from platoon_wm.simulation.engine import Simulation
 
 WINDOW = 17
 LEVEL = Level(3, 2)  # Channels from the leader have two entries, and the others three.

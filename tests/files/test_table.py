@@ -9,9 +9,9 @@ import pytest
 from platoon_wm.errors import InputError
 from platoon_wm.files.columns import SPEED, TIME, X, Y
 from platoon_wm.files.table import MAX_BYTES, MAX_ROWS, read_table
-from platoon_wm.model.speed_file import load_speed_profile
-from platoon_wm.model.track_file import load_track
 from platoon_wm.scenario import Scenario
+from platoon_wm.track.speed_file import load_speed_profile
+from platoon_wm.track.track_file import load_track
 
 ANGLE = np.arange(16) * np.pi / 8
 TRACK = "x,y,speed\n" + "".join(f"{5 * np.cos(a):.4f},{3 * np.sin(a):.4f},{1 + a / 9:.2f}\n" for a in ANGLE)

@@ -6,7 +6,7 @@ import pytest
 
 from platoon_wm import api
 from platoon_wm.model.platoon import build_platoon
-from platoon_wm.study.from_bag import run_from_bag
+from platoon_wm.report.from_bag import run_from_bag
 
 FIRST = Path(__file__).parent / "0.1.0"
 SCENARIO = FIRST / "scenario.yaml"

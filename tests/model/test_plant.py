@@ -5,7 +5,7 @@ from scipy.signal import cont2discrete
 
 from platoon_wm.model import plant
 from platoon_wm.model.linear import platoon_matrices
-from platoon_wm.model.world import World
+from platoon_wm.world.world import World
 
 C1, C2, C3, C4, C5, C6, C7, C8, C9 = (
     1.6615e-5, -1.9555e-7, 3.619e-6, 4.382e-7, -8.1112e-2, -1.4736, 1.2569e-1, 7.6459e-2, -1.3991e-2,

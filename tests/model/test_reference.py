@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from platoon_wm.errors import InputError
-from platoon_wm.model.track import LATERAL, POSITION, Track
+from platoon_wm.track.line import LATERAL, POSITION, Track
 
 
 def circle(radius):

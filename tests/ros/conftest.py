@@ -13,8 +13,8 @@ import psutil
 import pytest
 
 from platoon_wm.model.platoon import build_platoon
-from platoon_wm.ros.build import ensure_messages
-from platoon_wm.ros.domain import private_domain
+from platoon_wm.ros.launching.build import ensure_messages
+from platoon_wm.ros.launching.domain import private_domain
 from platoon_wm.scenario import load_scenario
 
 DRIVERS = Path(__file__).parent / "drivers"

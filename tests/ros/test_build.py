@@ -9,7 +9,7 @@ import pytest
 
 from platoon_wm.errors import RunError
 from platoon_wm.paths import data_dir
-from platoon_wm.ros import build
+from platoon_wm.ros.launching import build
 
 needs_ros = pytest.mark.skipif(not importlib.util.find_spec("rclpy"), reason="rclpy is not installed")
 
@@ -28,7 +28,7 @@ def edited_source(tmp_path, monkeypatch):
 @needs_ros
 def test_a_child_serialises_our_messages_and_builds_nothing_again(tmp_path):
     program = (
-        "from platoon_wm.ros.build import ensure_messages; ensure_messages();"
+        "from platoon_wm.ros.launching.build import ensure_messages; ensure_messages();"
         "from platoon_wm_msgs.msg import Sample; from rclpy.serialization import *;"
         "print(deserialize_message(serialize_message(Sample(step=7)), Sample).step)"
     )

@@ -1,8 +1,8 @@
 import pytest
 
 from platoon_wm import api
+from platoon_wm.fitting.calibrate import calibration_for
 from platoon_wm.scenario import load_scenario
-from platoon_wm.study.calibrate import calibration_for
 from platoon_wm.study.trials import run_trials
 
 BASE = load_scenario("platoon", {"track": "short", "duration": 15, "attack_start": 4, "attack_start_max": 8})

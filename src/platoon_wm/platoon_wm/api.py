@@ -10,20 +10,20 @@ from typing import TYPE_CHECKING
 from platoon_wm.bags.writer import check_destination
 from platoon_wm.detection.calibration import Calibration
 from platoon_wm.errors import InputError
+from platoon_wm.fitting.calibrate import calibrate_from_simulation, calibration_for
 from platoon_wm.model.platoon import build_platoon
 from platoon_wm.report.results import save_run
 from platoon_wm.scenario import Scenario, load_scenario
 from platoon_wm.scenario.loading import Source
+from platoon_wm.simulation.engine import Simulation, make_network
+from platoon_wm.simulation.run import Run, check_loggable, load_run
+from platoon_wm.simulation.simulate import log_run
 from platoon_wm.storage import refuse_overwrite
-from platoon_wm.study.calibrate import calibrate_from_simulation, calibration_for
 from platoon_wm.study.design import load_design
-from platoon_wm.study.engine import Simulation, make_network
 from platoon_wm.study.results import Study, load_study
-from platoon_wm.study.run import Run, check_loggable, load_run
-from platoon_wm.study.simulate import log_run
 
 if TYPE_CHECKING:  # These take long to import, and most runs need neither.
-    from platoon_wm.bags.identify import Identification
+    from platoon_wm.fitting.identify import Identification
     from platoon_wm.study.search import WorstCase
 
 __all__ = [
@@ -63,7 +63,7 @@ def simulate(scenario: Scenario | Source | None = None, **keys: object) -> Run:
     simulation = Simulation(platoon, calibration_for(platoon), [scenario.seed], network)
     if scenario.record is None:
         return log_run(simulation)
-    from platoon_wm.bags.record import Recording
+    from platoon_wm.simulation.record import Recording
 
     with Recording(platoon, network) as recording:
         return log_run(simulation, recording.add)
@@ -71,7 +71,7 @@ def simulate(scenario: Scenario | Source | None = None, **keys: object) -> Run:
 
 def launch(scenario: Scenario | Source | None = None, **keys: object) -> Run | None:
     """Run the ROS 2 graph to its end. The result is None only on a real car's own computer (``car=i``)."""
-    from platoon_wm.ros import runner
+    from platoon_wm.ros.launching import runner
 
     return runner.launch(_resolve(scenario, keys))
 
@@ -83,7 +83,7 @@ def calibrate(
     platoon = build_platoon(_resolve(scenario, keys))
     if not bags:
         return calibrate_from_simulation(platoon)
-    from platoon_wm.study.calibrate_bags import calibrate_from_bags
+    from platoon_wm.fitting.calibrate_bags import calibrate_from_bags
 
     return calibrate_from_bags(platoon, bags)
 
@@ -112,7 +112,7 @@ def search(
 
 def identify(bags: Sequence[Source], out: Source | None = None, overwrite: bool = False) -> "Identification":
     """Fit each car of a recorded drive, and write the vehicle file `out` if one is named."""
-    from platoon_wm.bags.identify import identify as fit
+    from platoon_wm.fitting.identify import identify as fit
     from platoon_wm.model.fleet_file import write_vehicle_file
 
     if out is not None:

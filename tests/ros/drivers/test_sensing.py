@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from platoon_wm.model.track import Track
-from platoon_wm.ros.sensing import Pose, Scan, Sensors, heading_of
+from platoon_wm.ros.drivers.sensing import Pose, Scan, Sensors, heading_of
 from platoon_wm.scenario import Scenario
+from platoon_wm.track.line import Track
 
 RADIUS = 1.5
 BEAMS = np.linspace(-2, 2, 801)

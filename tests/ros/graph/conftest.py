@@ -11,7 +11,7 @@ import pytest
 from platoon_wm import topics
 from platoon_wm.bags.codec import decode
 from platoon_wm.bags.reader import open_bag
-from platoon_wm.ros.build import activate_messages
+from platoon_wm.ros.launching.build import activate_messages
 
 
 class Probe:

@@ -10,11 +10,11 @@ import pytest
 
 from platoon_wm import topics
 from platoon_wm.errors import InputError, RunError
-from platoon_wm.ros.build import activate_messages
-from platoon_wm.ros.domain import private_domain, radio_variables
-from platoon_wm.ros.graph import NodeSpec, describe
-from platoon_wm.ros.plan import Plan
-from platoon_wm.ros.watch import MAX_RESPAWNS, Verdict, Watch
+from platoon_wm.ros.launching.build import activate_messages
+from platoon_wm.ros.launching.domain import private_domain, radio_variables
+from platoon_wm.ros.launching.graph import NodeSpec, describe
+from platoon_wm.ros.launching.plan import Plan
+from platoon_wm.ros.launching.watch import MAX_RESPAWNS, Verdict, Watch
 from platoon_wm.scenario import Scenario
 
 
@@ -45,7 +45,7 @@ def test_only_a_remapping_tells_whether_the_attacker_is_there():
 
 
 def test_the_description_and_the_runner_import_no_ros():
-    code = "import sys, platoon_wm.ros.runner; sys.exit(any(m in sys.modules for m in ('rclpy', 'launch')))"
+    code = "import sys, platoon_wm.ros.launching.runner; sys.exit(any(m in sys.modules for m in ('rclpy', 'launch')))"
     assert subprocess.call([sys.executable, "-c", code]) == 0
 
 
@@ -112,7 +112,7 @@ def test_a_car_with_other_settings_keeps_the_platoon_from_starting():
     activate_messages()
     from platoon_wm_msgs.msg import NodeState
 
-    from platoon_wm.ros.roll_call import RollCall
+    from platoon_wm.ros.nodes.roll_call import RollCall
 
     roll = RollCall(["/car_1/vehicle"], {"gap": 0.5})
     assert roll.lacking() == "/car_1/vehicle (not heard yet)"

@@ -5,7 +5,7 @@ import pytest
 
 from platoon_wm import api, topics
 from platoon_wm.cli.main import main
-from platoon_wm.ros import runner
+from platoon_wm.ros.launching import runner
 
 ENDLESS = {"cars": 2, "duration": 3600, "detector": "none"}
 TRUTH = topics.GROUND_TRUTH

@@ -5,7 +5,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from platoon_wm.ros.inbox import AHEAD, Inbox
+from platoon_wm.ros.nodes.inbox import AHEAD, Inbox
 
 
 def report(step, sender, speed, **changes):

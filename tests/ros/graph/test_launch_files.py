@@ -10,7 +10,7 @@ import sys
 import pytest
 
 from platoon_wm import api
-from platoon_wm.ros.build import ensure_messages
+from platoon_wm.ros.launching.build import ensure_messages
 from platoon_wm.scenario import KEYS
 
 ROS2 = shutil.which("ros2")

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from platoon_wm import __version__, api, topics
-from platoon_wm.ros import domain
-from platoon_wm.study.run import Run
+from platoon_wm.ros.launching import domain
+from platoon_wm.simulation.run import Run
 
 ATTACKED = {"track": "short", "duration": 15, "attack_start": 5}
 

@@ -33,7 +33,9 @@ link.leave()
 REFUSING = """
 import pathlib, sys, psutil
 from platoon_wm.errors import RunError
-from platoon_wm.ros import main, node, plan
+from platoon_wm.ros.nodes import node
+from platoon_wm.ros.launching import plan
+from platoon_wm.ros import main
 from platoon_wm.scenario import Scenario
 class Refusing(node.GraphNode):
     def __init__(self, spec, plan):

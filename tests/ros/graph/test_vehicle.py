@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from platoon_wm import topics
-from platoon_wm.ros.graph import NodeSpec
-from platoon_wm.ros.session import open_session
+from platoon_wm.ros.launching.graph import NodeSpec
+from platoon_wm.ros.launching.session import open_session
 from platoon_wm.scenario import load_scenario
 
 SAMPLE, COMMAND = (topics.car_topic(1, name) for name in (topics.SAMPLE, topics.COMMAND))

@@ -1,1 +1,1 @@
-"""Reading and writing rosbag2 bags, and what the platoon keeps in them. No module here needs ROS."""
+"""Reading and writing rosbag2 bags. No module here needs ROS."""

@@ -7,9 +7,9 @@ from platoon_wm.bags.layout import split_paths
 from platoon_wm.cli.request import Answer, Request
 from platoon_wm.detection.calibration import read_header
 from platoon_wm.errors import InputError
+from platoon_wm.fitting.calibrate import calibration_path
 from platoon_wm.model.platoon import build_platoon
 from platoon_wm.storage import refuse_overwrite
-from platoon_wm.study.calibrate import calibration_path
 
 DEFAULT_FILE = "calibration.npz"
 

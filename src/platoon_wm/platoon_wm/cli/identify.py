@@ -7,7 +7,7 @@ from platoon_wm import api
 from platoon_wm.bags.layout import split_paths
 from platoon_wm.cli.request import Answer, Request
 from platoon_wm.errors import InputError
-from platoon_wm.model.identification import HORIZON, CarFit
+from platoon_wm.fitting.identification import HORIZON, CarFit
 from platoon_wm.scenario.settings import convert
 
 

@@ -46,8 +46,8 @@ def _answer(kind: str, data: dict[str, Any], headline: str, *lines: str) -> Answ
 
 
 def _bag(path: Path) -> Answer:
-    from platoon_wm.bags.drive import read_events
     from platoon_wm.bags.reader import open_bag
+    from platoon_wm.simulation.drive import read_events
 
     with open_bag(path) as bag:
         counts, duration = bag.contents.counts, bag.contents.duration
@@ -78,7 +78,7 @@ def _bag(path: Path) -> Answer:
 
 
 def _track(scenario: Scenario) -> Answer:
-    from platoon_wm.model.track_file import read_track
+    from platoon_wm.track.track_file import read_track
 
     file = read_track(scenario)
     curve, speeds = file.curve, file.speeds
@@ -97,7 +97,7 @@ def _track(scenario: Scenario) -> Answer:
 
 
 def _speed_profile(scenario: Scenario) -> Answer:
-    from platoon_wm.model.speed_file import load_speed_profile
+    from platoon_wm.track.speed_file import load_speed_profile
 
     time, speed = load_speed_profile(scenario)
     distance = float((time[1:] - time[:-1]) @ (speed[1:] + speed[:-1]) / 2)
@@ -136,8 +136,8 @@ def _settings(path: Path) -> Answer:
 
 def _stored(path: Path) -> Answer:
     from platoon_wm.detection.calibration import read_header
+    from platoon_wm.simulation.run import DATA_FILE, load_run
     from platoon_wm.study.results import is_study, load_study
-    from platoon_wm.study.run import DATA_FILE, load_run
 
     if is_study(path):
         study = load_study(path)

@@ -6,7 +6,7 @@ from platoon_wm import api
 from platoon_wm.cli.request import Answer, Request
 from platoon_wm.report.results import check_results_folder
 from platoon_wm.scenario import Scenario
-from platoon_wm.study.run import Run
+from platoon_wm.simulation.run import Run
 
 
 def run(request: Request) -> Answer:

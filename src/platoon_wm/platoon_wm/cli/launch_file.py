@@ -14,9 +14,9 @@ from launch_ros.actions import Node
 
 from platoon_wm.cli.launch import conclude, prepare
 from platoon_wm.errors import InputError, RunError, suggestion
-from platoon_wm.ros.graph import NodeSpec
-from platoon_wm.ros.session import Session, open_session
-from platoon_wm.ros.watch import GRACE, LINGER, Verdict
+from platoon_wm.ros.launching.graph import NodeSpec
+from platoon_wm.ros.launching.session import Session, open_session
+from platoon_wm.ros.launching.watch import GRACE, LINGER, Verdict
 from platoon_wm.scenario import KEYS, load_scenario
 from platoon_wm.scenario.key import Key
 

@@ -2,8 +2,8 @@
 
 from platoon_wm.cli.request import Answer, Request
 from platoon_wm.errors import InputError, suggestion
-from platoon_wm.ros.build import activate_messages
-from platoon_wm.ros.domain import chosen_domain
+from platoon_wm.ros.launching.build import activate_messages
+from platoon_wm.ros.launching.domain import chosen_domain
 
 ORDERS = ("start", "stop", "emergency-stop")
 

@@ -6,7 +6,7 @@ from platoon_wm.compiled import Floats, kernel
 from platoon_wm.model import plant
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.layout import HEADING
-from platoon_wm.model.track import CURVATURE, LATERAL, TANGENT
+from platoon_wm.track.line import CURVATURE, LATERAL, TANGENT
 
 _ON_LATERAL, _ON_HEADING = -0.25, -1.0
 _LATERAL_GAIN, _HEADING_GAIN = 0.3, 0.2

@@ -12,7 +12,7 @@ from platoon_wm.model.clock import STEP
 from platoon_wm.model.layout import GAP, HEADING, REPORT_GAP, REPORT_POSITION, REPORT_SPEED, SPEED
 from platoon_wm.model.plant import invert_drive
 from platoon_wm.model.platoon import Platoon
-from platoon_wm.model.track import LATERAL, POSITION
+from platoon_wm.track.line import LATERAL, POSITION
 
 _STANDSTILL = 0.01  # m/s
 _LOST = 1.0  # Metres from the track at which a car searches all of it for its place.

@@ -1,1 +1,1 @@
-"""The plant, the track, the reference trajectory and the linearisation."""
+"""What a car believes: the plant model, its linearisation, the reference, the fleet and the platoon."""

@@ -9,14 +9,14 @@ import numpy as np
 from platoon_wm.compiled import Floats
 from platoon_wm.errors import InputError
 from platoon_wm.model import plant
-from platoon_wm.model.built_in_tracks import built_in_track
 from platoon_wm.model.clock import FINE, STEP
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.model.reference import Reference
-from platoon_wm.model.track import Track
-from platoon_wm.model.track_file import load_track, read_track
 from platoon_wm.scenario import KEYS, Scenario
 from platoon_wm.scenario.keys_track import BUILT_IN_TRACKS
+from platoon_wm.track.built_in import built_in_track
+from platoon_wm.track.line import Track
+from platoon_wm.track.track_file import load_track, read_track
 
 STEERING_SHARE = 0.9
 """How much of `steering_max` a bend may take; the rest is for lane keeping."""

@@ -6,13 +6,13 @@ import numpy as np
 
 from platoon_wm.compiled import Floats, Shared
 from platoon_wm.errors import InputError
-from platoon_wm.model.built_in_tracks import built_in_track
 from platoon_wm.model.clock import steps_in
 from platoon_wm.model.fleet import Fleet
 from platoon_wm.model.reference import Reference
-from platoon_wm.model.track import Track
 from platoon_wm.scenario import Scenario
 from platoon_wm.scenario.keys_track import BUILT_IN_TRACKS
+from platoon_wm.track.built_in import built_in_track
+from platoon_wm.track.line import Track
 
 HEADWAY = 1.0
 """Level 1's T_h, in seconds."""
@@ -53,7 +53,7 @@ def build_platoon(scenario: Scenario) -> Platoon:
     if scenario.track.lower() in BUILT_IN_TRACKS:
         track = built_in_track(scenario)
     else:
-        from platoon_wm.model.track_file import load_track
+        from platoon_wm.track.track_file import load_track
 
         track = load_track(scenario)
     fleet = Fleet.of(scenario)
@@ -63,7 +63,7 @@ def build_platoon(scenario: Scenario) -> Platoon:
         fleet = load_fleet(scenario.vehicles, fleet)
     profile = None
     if scenario.speed_profile is not None:
-        from platoon_wm.model.speed_file import load_speed_profile
+        from platoon_wm.track.speed_file import load_speed_profile
 
         profile = load_speed_profile(scenario)
     marks = _marks(scenario, track, float((track.speed if profile is None else profile[1])[0]))

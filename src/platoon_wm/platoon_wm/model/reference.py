@@ -8,7 +8,7 @@ import numpy as np
 from platoon_wm.compiled import Floats, Ints, Shared, kernel
 from platoon_wm.errors import InputError
 from platoon_wm.model.clock import FINE, STEP
-from platoon_wm.model.track import SPACING, Track
+from platoon_wm.track.line import SPACING, Track
 
 MAX_SECONDS = 7200.0
 """The longest lap or speed profile."""

@@ -9,8 +9,8 @@ from PIL import Image
 
 from platoon_wm.report import run_charts
 from platoon_wm.report.style import INK, literal, new_figure
+from platoon_wm.simulation.run import Run
 from platoon_wm.storage import whole_file
-from platoon_wm.study.run import Run
 
 
 def save_figure(run: Run, path: Path | str) -> None:

@@ -7,12 +7,12 @@ from pathlib import Path
 
 from platoon_wm.bags.layout import is_bag, split_paths
 from platoon_wm.errors import InputError
+from platoon_wm.report.from_bag import run_from_bag
 from platoon_wm.report.run_page import run_page
 from platoon_wm.report.study_page import study_page
+from platoon_wm.simulation.run import DATA_FILE, load_run
 from platoon_wm.storage import refuse_overwrite, whole_file
-from platoon_wm.study.from_bag import run_from_bag
 from platoon_wm.study.results import is_study, load_study
-from platoon_wm.study.run import DATA_FILE, load_run
 
 PAGE_FILE = "report.html"
 

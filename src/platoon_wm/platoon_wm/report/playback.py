@@ -9,7 +9,7 @@ from platoon_wm.compiled import Floats, Ints
 from platoon_wm.report.markup import Markup, section, tag
 from platoon_wm.report.run_charts import events
 from platoon_wm.report.style import car_colours
-from platoon_wm.study.run import Run
+from platoon_wm.simulation.run import Run
 
 MAX_POSES = 120_000
 """Frames x cars. A longer run keeps every second or tenth step, which holds this part to about 3 MB."""

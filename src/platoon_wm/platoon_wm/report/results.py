@@ -6,8 +6,8 @@ from pathlib import Path
 
 from platoon_wm.errors import InputError
 from platoon_wm.scenario import Scenario
+from platoon_wm.simulation.run import DATA_FILE, FIGURE_FILE, SUMMARY_FILE, Run
 from platoon_wm.storage import refuse_overwrite
-from platoon_wm.study.run import DATA_FILE, FIGURE_FILE, SUMMARY_FILE, Run
 
 DEFAULT_PARENT = Path("results")
 

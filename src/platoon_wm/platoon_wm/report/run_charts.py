@@ -23,7 +23,7 @@ from platoon_wm.report.style import (
     dress,
     say,
 )
-from platoon_wm.study.run import Run
+from platoon_wm.simulation.run import Run
 
 _MAX_POINTS = 3000
 _ROWS_AT_ONCE = 500

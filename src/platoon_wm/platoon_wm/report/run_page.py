@@ -11,7 +11,7 @@ from platoon_wm.report.markup import Markup, document, picture, quantity, sectio
 from platoon_wm.report.playback import playback
 from platoon_wm.report.scenario_table import scenario_section
 from platoon_wm.report.style import INK, channel_map, new_figure
-from platoon_wm.study.run import Run
+from platoon_wm.simulation.run import Run
 
 _LISTED_CHANNELS = 8
 

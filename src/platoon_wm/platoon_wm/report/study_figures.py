@@ -10,9 +10,9 @@ from platoon_wm.compiled import Floats
 from platoon_wm.report import run_charts
 from platoon_wm.report.figure import headline, save_png
 from platoon_wm.report.style import ATTACK, FAINT, INK, MAIN, dress, literal, new_figure, say
+from platoon_wm.simulation.run import Run
 from platoon_wm.study.folder import CHANNEL_FIGURE, RUNS_FIGURE
 from platoon_wm.study.results import Study
-from platoon_wm.study.run import Run
 
 MAX_PANELS = 16
 """Cells in one figure; the runs of the others are stored all the same."""

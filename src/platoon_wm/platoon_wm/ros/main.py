@@ -9,12 +9,12 @@ from importlib import import_module
 from pathlib import Path
 
 ROLES = {
-    "vehicle": "platoon_wm.ros.vehicle:VehicleNode",
-    "simulator": "platoon_wm.ros.simulator:Simulator",
-    "attacker": "platoon_wm.ros.attacker:Attacker",
-    "supervisor": "platoon_wm.ros.supervisor:Supervisor",
-    "recorder": "platoon_wm.ros.recorder:Recorder",
-    "bridge": "platoon_wm.ros.bridge:Bridge",
+    "vehicle": "platoon_wm.ros.nodes.vehicle:VehicleNode",
+    "simulator": "platoon_wm.ros.nodes.simulator:Simulator",
+    "attacker": "platoon_wm.ros.nodes.attacker:Attacker",
+    "supervisor": "platoon_wm.ros.nodes.supervisor:Supervisor",
+    "recorder": "platoon_wm.ros.nodes.recorder:Recorder",
+    "bridge": "platoon_wm.ros.drivers.bridge:Bridge",
 }
 
 
@@ -53,9 +53,9 @@ def main() -> int:
     arguments = parser.parse_args(own)
 
     from platoon_wm.errors import InputError, RunError
-    from platoon_wm.ros.graph import NodeSpec
+    from platoon_wm.ros.launching.graph import NodeSpec
+    from platoon_wm.ros.launching.plan import Plan
     from platoon_wm.ros.link import leave
-    from platoon_wm.ros.plan import Plan
 
     spec, plan = NodeSpec(arguments.role, arguments.car), Plan.load(arguments.plan)
     module, _, name = ROLES[spec.role].partition(":")

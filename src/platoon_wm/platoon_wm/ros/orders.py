@@ -16,7 +16,7 @@ from std_srvs.srv import Trigger
 from platoon_wm import topics
 from platoon_wm.errors import RunError
 from platoon_wm.ros.link import Link, leave
-from platoon_wm.ros.node import to_stamp
+from platoon_wm.ros.nodes.node import to_stamp
 
 PATIENCE = 10.0
 """Seconds to look for the platoon."""

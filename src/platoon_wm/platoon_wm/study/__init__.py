@@ -1,1 +1,1 @@
-"""Runs in one process: the engine, calibration, studies and their results."""
+"""Many runs: grids, workers, results and the search."""

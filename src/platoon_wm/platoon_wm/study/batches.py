@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from platoon_wm.attacks.plan import onset
 from platoon_wm.scenario import Scenario
 from platoon_wm.scenario.keys_attack import AttackKeys
+from platoon_wm.simulation.engine import defaults_of, undefended
 from platoon_wm.study.design import Design
-from platoon_wm.study.engine import defaults_of, undefended
 from platoon_wm.study.trials import batch_size
 
 BLOCK = 2000

@@ -13,17 +13,18 @@ from platoon_wm.attacks.plan import attack_class, check_plan
 from platoon_wm.control.levels import channels_of
 from platoon_wm.detection.calibration import cache_name, needs_calibration, read_header
 from platoon_wm.errors import InputError
+from platoon_wm.fitting.calibrate import calibration_path
 from platoon_wm.model.platoon import build_platoon
 from platoon_wm.paths import cache_dir
 from platoon_wm.progress import progress_bar
 from platoon_wm.scenario import Scenario
+from platoon_wm.simulation.engine import make_network, with_scenario
+from platoon_wm.simulation.run import SUMMARY_FILE, check_loggable
 from platoon_wm.storage import whole_file
 from platoon_wm.study import folder as store
 from platoon_wm.study.batches import Batch, bare, blocks_of, groups_of
-from platoon_wm.study.calibrate import calibration_path
 from platoon_wm.study.cluster import Cluster
 from platoon_wm.study.design import Design, in_cell
-from platoon_wm.study.engine import make_network, with_scenario
 from platoon_wm.study.jobs import Job, make_calibration, make_run, make_trials
 from platoon_wm.study.results import (
     CSV_FILE,
@@ -36,7 +37,6 @@ from platoon_wm.study.results import (
     load_study,
     run_folder,
 )
-from platoon_wm.study.run import SUMMARY_FILE, check_loggable
 from platoon_wm.study.summary import CellSummary
 from platoon_wm.study.table import layout_of
 from platoon_wm.study.workers import LocalWorkers, Workers

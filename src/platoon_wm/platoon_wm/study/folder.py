@@ -15,6 +15,7 @@ import pyarrow.parquet as pq
 
 from platoon_wm import __version__
 from platoon_wm.errors import InputError
+from platoon_wm.simulation.run import DATA_FILE, SUMMARY_FILE
 from platoon_wm.storage import refuse_overwrite, whole_file
 from platoon_wm.study.design import Design, files_of
 from platoon_wm.study.results import (
@@ -27,7 +28,6 @@ from platoon_wm.study.results import (
     TRIAL_SCHEMA,
     header_of,
 )
-from platoon_wm.study.run import DATA_FILE, SUMMARY_FILE
 from platoon_wm.study.trials import Row
 
 PARTS_FOLDER, RUNS_FIGURE, CHANNEL_FIGURE = "unfinished", "runs.png", "channel.png"

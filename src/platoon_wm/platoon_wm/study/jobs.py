@@ -10,12 +10,12 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from platoon_wm.fitting.calibrate import calibrate_from_simulation, calibration_for
 from platoon_wm.model.platoon import build_platoon
 from platoon_wm.scenario import Scenario
-from platoon_wm.study.calibrate import calibrate_from_simulation, calibration_for
-from platoon_wm.study.engine import Simulation
-from platoon_wm.study.run import Run
-from platoon_wm.study.simulate import log_run
+from platoon_wm.simulation.engine import Simulation
+from platoon_wm.simulation.run import Run
+from platoon_wm.simulation.simulate import log_run
 from platoon_wm.study.trials import Trials, run_trials
 
 

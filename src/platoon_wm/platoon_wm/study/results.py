@@ -17,9 +17,9 @@ from platoon_wm.errors import InputError
 from platoon_wm.paths import data_dir
 from platoon_wm.scenario import Scenario, load_scenario
 from platoon_wm.scenario.settings import KEYS
+from platoon_wm.simulation.run import Run, load_run
 from platoon_wm.storage import whole_file
 from platoon_wm.study.design import Design, label_of, text_of
-from platoon_wm.study.run import Run, load_run
 from platoon_wm.study.summary import CONFIDENCE
 from platoon_wm.study.table import MEASURES, layout_of, markdown
 

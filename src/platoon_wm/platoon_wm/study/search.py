@@ -11,12 +11,12 @@ from platoon_wm.attacks.network import Network
 from platoon_wm.attacks.plan import attack_class
 from platoon_wm.compiled import Floats
 from platoon_wm.errors import InputError
+from platoon_wm.fitting.calibrate import calibration_for
 from platoon_wm.model.clock import steps_in
 from platoon_wm.model.platoon import build_platoon
 from platoon_wm.progress import progress_bar
 from platoon_wm.scenario import Scenario
-from platoon_wm.study.calibrate import calibration_for
-from platoon_wm.study.engine import AttackerTools
+from platoon_wm.simulation.engine import AttackerTools
 from platoon_wm.study.trials import batch_size, run_networks
 
 POPULATION = 24

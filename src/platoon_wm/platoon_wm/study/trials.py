@@ -13,8 +13,8 @@ from platoon_wm.model.clock import steps_in
 from platoon_wm.model.platoon import Platoon, build_platoon
 from platoon_wm.scenario import Scenario
 from platoon_wm.scenario.keys_attack import AttackKeys
-from platoon_wm.study.engine import AttackerTools, Simulation, defaults_of, undefended, with_scenario
-from platoon_wm.study.metrics import Tally
+from platoon_wm.simulation.engine import AttackerTools, Simulation, defaults_of, undefended, with_scenario
+from platoon_wm.simulation.metrics import Tally
 
 Row = dict[str, Any]
 

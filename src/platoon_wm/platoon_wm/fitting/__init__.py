@@ -1,0 +1,1 @@
+"""Calibration and identification, from simulation or from bags."""

@@ -1,0 +1,111 @@
+"""Calibration from simulation, made on first use and cached."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+from platoon_wm.control.levels import channels_of
+from platoon_wm.detection.base import Evidence
+from platoon_wm.detection.calibration import (
+    Calibration,
+    cache_name,
+    check_fit,
+    fit_calibration,
+    load_calibration,
+    needs_calibration,
+    read_header,
+)
+from platoon_wm.errors import InputError
+from platoon_wm.model.clock import steps_in
+from platoon_wm.model.platoon import Platoon
+from platoon_wm.model.randomness import Role, reserved_seed
+from platoon_wm.paths import cache_dir
+from platoon_wm.progress import progress_bar
+from platoon_wm.scenario.keys_attack import AttackKeys
+from platoon_wm.simulation.engine import Simulation, defaults_of, make_network, with_scenario
+
+_LAPS, _ENOUGH_SECONDS, _OVERLAP_SECONDS = 3, 300.0, 5.0
+_CHANNELS_PER_BATCH = 10_000
+
+
+class SimulatedRuns:
+    """Clean runs of three laps (at most 300 s, but one lap at the least), or of the whole speed profile."""
+
+    def __init__(self, platoon: Platoon, progress: bool = True):
+        scenario, reference = platoon.scenario, platoon.reference
+        seconds = reference.seconds
+        if reference.periodic:
+            seconds = max(min(_LAPS * seconds, _ENOUGH_SECONDS), seconds + _OVERLAP_SECONDS)
+        self._steps = steps_in(seconds)
+        calm = {"mitigation": False, "from_rest": False, "leader_brake_start": None}
+        self._platoon = with_scenario(platoon, scenario.replace(**defaults_of(AttackKeys), **calm))
+        self._progress = progress
+        self.fitting_steps = self._steps * scenario.calibration_runs
+        self.checking_steps = self._steps * scenario.threshold_runs
+
+    def fitting(self) -> Iterator[Iterator[Evidence]]:
+        """Yield the `calibration_runs`."""
+        return self._batches(Role.FITTING, self._platoon.scenario.calibration_runs, "calibration: fitting")
+
+    def checking(self) -> Iterator[Iterator[Evidence]]:
+        """Yield the `threshold_runs`."""
+        return self._batches(Role.THRESHOLD, self._platoon.scenario.threshold_runs, "calibration: thresholds")
+
+    def _batches(self, role: Role, runs: int, description: str) -> Iterator[Iterator[Evidence]]:
+        scenario = self._platoon.scenario
+        seeds = [reserved_seed(role, (scenario.calibration_seed << 20) + run) for run in range(runs)]
+        size = math.ceil(_CHANNELS_PER_BATCH / len(channels_of(scenario.level, scenario.cars)))
+        with progress_bar(description, runs * self._steps, show=self._progress) as bar:
+
+            def steps(batch: list[int]) -> Iterator[Evidence]:
+                simulation = Simulation(self._platoon, None, batch)
+                for _ in range(self._steps):
+                    evidence = simulation.advance().decision.evidence
+                    assert evidence is not None
+                    bar.update(len(batch))
+                    yield evidence
+
+            for first in range(0, runs, size):
+                yield steps(seeds[first : first + size])
+
+
+def calibrate_from_simulation(platoon: Platoon, progress: bool = True) -> Calibration:
+    """Calibrate the scenario's detector on seeds that no run uses."""
+    names = ("calibration_runs", "threshold_runs", "calibration_seed")
+    source = {"kind": "simulation", **{name: getattr(platoon.scenario, name) for name in names}}
+    return fit_calibration(platoon, SimulatedRuns(platoon, progress), source)
+
+
+def calibration_path(platoon: Platoon, progress: bool = True) -> Path | None:
+    """Return the scenario's calibration file: its own if that fits, or the cached one, made if need be."""
+    scenario = platoon.scenario
+    if not needs_calibration(scenario):
+        return None
+    if scenario.calibration is not None:
+        path = Path(scenario.calibration).expanduser()
+        check_fit(read_header(path)["fingerprint"], platoon, path)
+        return path
+    path = cache_dir() / "calibrations" / cache_name(platoon)
+    try:
+        read_header(path)
+    except InputError:  # Absent or damaged: a cache can always be made again.
+        calibrate_from_simulation(platoon, progress).save(path)
+    return path
+
+
+def calibration_for(platoon: Platoon, progress: bool = True) -> Calibration | None:
+    """Return the whole platoon's calibration, or None if the scenario needs none."""
+    path = calibration_path(platoon, progress)
+    return None if path is None else load_calibration(path, platoon)
+
+
+def ensure_calibration(platoon: Platoon) -> Path | None:
+    """Prepare for nodes: refuse what would fail in one, calibrate, and compile the kernels they call."""
+    network = make_network(platoon, [platoon.scenario.seed])
+    path = calibration_path(platoon)
+    calibration = None if path is None else load_calibration(path, platoon)
+    simulation = Simulation(platoon, calibration, [platoon.scenario.seed], network)
+    simulation.advance()
+    simulation.vehicles.degrade()
+    simulation.advance()
+    return path

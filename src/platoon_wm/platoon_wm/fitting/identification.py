@@ -1,0 +1,230 @@
+"""Fits one car's constants, noise and command delay to its samples and commands.
+
+This is the prediction-error method. The plant predicts each sample from the commands and, through one
+gain per axis, from the earlier samples; constants and gains minimise the errors. It stays unbiased with
+noisy sensors and in closed loop, where a regression on differenced readings does not. The speed settles
+c5 to c7, then the heading c1, c2 and c4, then the sideways motion c8 and c9. c3 keeps the paper's value,
+because c1 to c4 share a scale.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from platoon_wm.compiled import Floats
+from platoon_wm.errors import InputError
+from platoon_wm.fitting.predictor import ACROSS, Pieces, usable_steps
+from platoon_wm.model import plant
+from platoon_wm.model.clock import STEP, steps_in, time_of
+from platoon_wm.model.fleet import MAX_COMMAND_DELAY
+from platoon_wm.model.fleet_file import CONSTANTS, FIELDS, Values
+from platoon_wm.model.layout import GAP, HEADING, SPEED, X, Y
+from platoon_wm.model.plant import PAPER_CONSTANTS
+
+LEAST_SECONDS = 15.0
+MOST_SECONDS = 600.0
+"""Of a longer drive, only the beginning is used."""
+HELD_OUT_SHARE = 0.25
+HORIZON = 1.0
+"""Seconds for which a model predicts the held-out drive from the commands alone."""
+TOLERANCE = 0.05
+"""A drive is too dull if two standard errors of a response exceed this share of it."""
+
+_STAGES = {SPEED: [4, 5, 6], HEADING: [0, 1, 3], ACROSS: [7, 8]}
+# How far each constant may plausibly be from the paper's. It only matters where the drive says little.
+_PRIOR = np.abs(PAPER_CONSTANTS) * [2, 10, 1, 0.5, 10, 4, 0.5, 2, 0.5]
+_LOW, _HIGH = (np.array([getattr(FIELDS[name], end) for name in CONSTANTS]) for end in ("low", "high"))
+_PIECE = 100
+_NUDGE = 1e-6
+
+
+@dataclass(frozen=True)
+class Response:
+    """A measure of how the car answers a command, with its standard error as a share of it."""
+
+    value: float
+    error: float
+
+    @property
+    def known(self) -> bool:
+        """Whether the drive settles it."""
+        return 2 * self.error <= TOLERANCE
+
+
+@dataclass(frozen=True)
+class CarFit:
+    """What a drive says about one car."""
+
+    values: Values
+    """As in a vehicle file."""
+    seconds: float
+    """Of usable driving, the held-out part included."""
+    time_constant: Response
+    """Seconds: -1 / c6."""
+    steering_gain: Response
+    """Radians per metre and unit of steering, at the drive's mean speed."""
+    unsettled: list[str]
+    """The constants about which the drive said so little that they stay near the paper's."""
+    held_out: dict[str, float]
+    """Root mean square errors of speed, heading and position on the held-out part, over `HORIZON`."""
+    held_out_paper: dict[str, float]
+    """The same for the paper's car."""
+
+
+@dataclass
+class _Model:
+    delays: Floats
+    """In steps, by axis: a motor and a servo differ, and so do the lags of their sensors."""
+    constants: Floats
+    gains: Floats
+    deviations: Floats
+    covariance: Floats
+
+    @staticmethod
+    def of_paper() -> "_Model":
+        return _Model(np.zeros(4), PAPER_CONSTANTS.copy(), np.full(4, 0.2), np.ones(4), np.zeros((9, 9)))
+
+    def errors(self, pieces: Pieces, blind: bool = False) -> Floats:
+        constants, gains = np.tile(self.constants, (4, 1)), np.tile(self.gains, (4, 1))
+        return np.diagonal(pieces.errors(constants, gains, self.delays, blind), axis1=1, axis2=2)
+
+
+def fit_car(samples: Floats, commands: Floats) -> CarFit:
+    """Fit a car to `samples` (steps, 5) and `commands` (steps, 2), in which NaN marks what is missing."""
+    samples, commands = (np.where(np.abs(values) < 1e8, values, np.nan) for values in (samples, commands))
+    usable = usable_steps(samples, commands)
+    usable &= np.cumsum(usable) <= steps_in(MOST_SECONDS)
+    if usable.sum() < steps_in(LEAST_SECONDS):
+        raise InputError(
+            f"it moved for {time_of(usable.sum()):g} s with its samples and commands recorded, "
+            f"and at least {LEAST_SECONDS:g} s are needed"
+        )
+    fitted = usable & (np.cumsum(usable) <= (1 - HELD_OUT_SHARE) * usable.sum())
+    pieces = Pieces.cut(samples, commands, fitted, _PIECE)
+    model = _best_delays(pieces)
+    for axis in (SPEED, SPEED, HEADING, HEADING, ACROSS, ACROSS):  # the first pass finds the noise's size
+        _fit_axis(model, pieces, axis)
+
+    held_out = Pieces.cut(samples, commands, usable & ~fitted, steps_in(HORIZON))
+    paper = _Model.of_paper()
+    paper.gains = model.gains
+    spread = np.sqrt(np.diag(model.covariance))
+    return CarFit(
+        values={
+            **dict(zip(CONSTANTS, model.constants.tolist(), strict=True)),
+            **_noises(model, samples[:, GAP]),
+            "command_delay": time_of(round(model.delays[SPEED])),
+        },
+        seconds=time_of(usable.sum()),
+        time_constant=Response(float(-1 / model.constants[5]), float(spread[5] / -model.constants[5])),
+        steering_gain=_steering_gain(model, float(samples[fitted, SPEED].mean())),
+        unsettled=[name for name, wide in zip(CONSTANTS, spread > _PRIOR / 2, strict=True) if wide],
+        held_out=_score(model, held_out),
+        held_out_paper=_score(paper, held_out),
+    )
+
+
+def _best_delays(pieces: Pieces) -> _Model:
+    """Start from the whole delays with which the paper's car, scaled freely, follows the changes best."""
+    delays = np.arange(MAX_COMMAND_DELAY + 1.0)
+    model = _Model.of_paper()
+    constants = np.tile(PAPER_CONSTANTS, (2, len(delays), 1))
+    constants[1][:, [0, 5]] *= 1.1
+    gains = np.tile(model.gains, (2 * len(delays), 1))
+    errors = pieces.errors(constants.reshape(-1, 9), gains, np.tile(delays, 2))
+    for axis in (SPEED, HEADING):
+        plain, scaled = np.split(errors[..., axis] - errors[..., axis].mean(axis=0), 2, axis=1)
+        slope = scaled - plain
+        explained = (plain * slope).sum(axis=0) ** 2 / np.maximum((slope**2).sum(axis=0), 1e-300)
+        model.delays[axis] = delays[np.argmin((plain**2).sum(axis=0) - explained)]
+    return model
+
+
+def _fit_axis(model: _Model, pieces: Pieces, axis: int) -> None:
+    """Improve, in place, the constants, gain and delay that the errors on one axis settle."""
+    free = _STAGES[axis]
+    centre, scale = PAPER_CONSTANTS[free], _PRIOR[free]
+    own = [X, Y] if axis == ACROSS else [axis]
+    if axis == ACROSS:
+        model.delays[own] = model.delays[HEADING]
+    deviation = _deviation(model.errors(pieces)[:, axis])
+
+    def candidates(points: Floats) -> tuple[Floats, Floats, Floats]:
+        constants, gains = (np.tile(values, (len(points), 1)) for values in (model.constants, model.gains))
+        constants[:, free], gains[:, own] = centre + scale * points[:, :-2], points[:, -2:-1]
+        return constants, gains, points[:, -1]
+
+    def residuals(points: Floats) -> Floats:
+        errors = pieces.errors(*candidates(points))[..., axis]
+        return np.concatenate([errors / deviation, points[:, :-2].T])
+
+    def jacobian(point: Floats) -> Floats:
+        nearby = residuals(np.vstack([point, point + _NUDGE * np.eye(len(point))]))
+        return (nearby[:, 1:] - nearby[:, :1]) / _NUDGE
+
+    low = np.append((_LOW[free] - centre) / scale, [0, 0])
+    high = np.append((_HIGH[free] - centre) / scale, [1, MAX_COMMAND_DELAY])
+    start = np.append((model.constants[free] - centre) / scale, [model.gains[axis], model.delays[axis]])
+    result = least_squares(
+        lambda point: residuals(point[None])[:, 0],
+        np.clip(start, low, high),
+        jacobian,
+        bounds=(low, high),
+        method="dogbox",
+        loss="huber",
+        f_scale=3.0,
+        ftol=1e-5,
+        max_nfev=30,
+    )
+    model.constants, model.gains, model.delays[own] = (values[0] for values in candidates(result.x[None]))
+    model.deviations[axis] = _deviation(deviation * result.fun[: -len(free)])
+    covariance = np.linalg.pinv(result.jac.T @ result.jac)[:-2, :-2]
+    model.covariance[np.ix_(free, free)] = covariance * np.outer(scale, scale)
+
+
+def _deviation(errors: Floats) -> float:
+    """The root mean square, in which a wild reading counts as no more than the 99.5th percentile."""
+    sizes = np.abs(errors)
+    return max(float(np.sqrt(np.mean(np.minimum(sizes, np.quantile(sizes, 0.995)) ** 2))), 1e-6)
+
+
+def _noises(model: _Model, gaps: Floats) -> Values:
+    """Split each error's variance S by its Kalman gain K: (1 - K) S is the sensor's, K S the state's."""
+    sensor = model.deviations * np.sqrt(1 - model.gains)
+    gain, decay = model.gains[SPEED], np.exp(model.constants[5] * STEP)
+    noises = {
+        "speed_noise": sensor[SPEED],
+        "pose_noise": sensor[ACROSS],
+        "heading_noise": sensor[HEADING],
+        "process_noise": model.deviations[SPEED] * np.sqrt(gain * (1 - decay**2 * (1 - gain))),
+    }
+    if np.isfinite(gaps).sum() >= 100:
+        noises = {"gap_noise": _roughness(gaps), **noises}
+    return {
+        name: float(np.clip(value, FIELDS[name].low, FIELDS[name].high)) for name, value in noises.items()
+    }
+
+
+def _roughness(readings: Floats) -> float:
+    """The noise on a slow signal, from how far each reading is off the line through its two neighbours."""
+    steps = np.flatnonzero(np.isfinite(readings))
+    values, share = readings[steps], (steps[1:-1] - steps[:-2]) / (steps[2:] - steps[:-2])
+    off = values[1:-1] - (1 - share) * values[:-2] - share * values[2:]
+    return _deviation(off / np.sqrt(1 + share**2 + (1 - share) ** 2))
+
+
+def _steering_gain(model: _Model, speed: float) -> Response:
+    def gain(constants: Floats) -> float:
+        return (plant.turn_of(constants, speed, 0.1) - plant.turn_of(constants, speed, -0.1)) / 0.2
+
+    value = gain(model.constants)
+    slopes = np.array([gain(model.constants + nudge) - value for nudge in np.diag(_NUDGE * _PRIOR)])
+    slopes /= _NUDGE * _PRIOR
+    return Response(value, float(np.sqrt(slopes @ model.covariance @ slopes) / value))
+
+
+def _score(model: _Model, pieces: Pieces) -> dict[str, float]:
+    squares = np.mean(model.errors(pieces, blind=True) ** 2, axis=0)
+    sums = {"speed": squares[SPEED], "heading": squares[HEADING], "position": squares[X] + squares[Y]}
+    return {name: float(np.sqrt(value)) for name, value in sums.items()}

@@ -1,0 +1,98 @@
+"""The cars' own code, run over a recorded drive.
+
+It gets the recorded samples and V2V, and is told the recorded commands. What it would have commanded
+without a watermark differs from those by the watermark, so the detector sees what it saw in the car.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from platoon_wm import topics
+from platoon_wm.compiled import Floats
+from platoon_wm.control.levels import channels_of
+from platoon_wm.detection.calibration import Calibration
+from platoon_wm.errors import InputError
+from platoon_wm.fitting.predictor import held_commands
+from platoon_wm.model.layout import SPEED, THROTTLE
+from platoon_wm.model.platoon import Platoon
+from platoon_wm.simulation.drive import Drive
+from platoon_wm.vehicle import Decision, Vehicles
+
+
+def lacking(drive: Drive) -> str:
+    """Say what keeps the detector from running over a drive; empty if nothing does."""
+    for what, table in (
+        ("sample", drive.samples()[..., SPEED]),
+        ("command", drive.commands()[..., THROTTLE]),
+    ):
+        if absent := [str(car + 1) for car in np.flatnonzero(np.isnan(table).all(axis=0))]:
+            return f"holds no {what}s of car {', '.join(absent)}"
+    if len(drive.relayed) < drive.cars and np.isnan(drive.sent()).all():
+        return f"holds no V2V messages on {topics.V2V}"
+    return ""
+
+
+@dataclass(frozen=True, eq=False)
+class Playback:
+    """A drive made ready for the cars of `platoon`, whose scenario must have ``mitigation`` off."""
+
+    platoon: Platoon
+    samples: Floats
+    heard: Floats
+    commands: Floats
+    steps: range
+    """From the first to the last step of which every topic has its message."""
+    switch: int | None
+    stop: int | None
+
+    @staticmethod
+    def of(drive: Drive, platoon: Platoon) -> "Playback":
+        """Refuse a drive of another platoon, or one without the commands."""
+        scenario = platoon.scenario
+        if not drive.cars:
+            raise InputError(f"{drive.name}: holds no run of a platoon. It holds {drive.holds}")
+        drive.check_size_and_level(scenario.cars, scenario.level)
+        if reason := lacking(drive):
+            raise InputError(
+                f"{drive.name}: {reason}, which the detector needs. Record with record_commands:=true; "
+                f"of real cars, give every car's own bag. It holds {drive.holds}"
+            )
+        channels = channels_of(scenario.level, scenario.cars)
+        samples, commands = drive.samples(), drive.commands()
+        heard = drive.received(channels.receiver.tolist(), channels.sender.tolist())
+        present = np.hstack([np.isfinite(samples[..., SPEED]), np.isfinite(commands[..., THROTTLE])])
+        present = present[: drive.emergency_step]
+        whole = np.flatnonzero(present.all(axis=1))
+        if not whole.size:
+            raise InputError(f"{drive.name}: in no step does it hold the sample and command of every car")
+        # A recorder that joined a running graph found its topics one by one.
+        first = max(whole[0], drive.first_step) if whole[0] else 0
+        commands = np.stack([held_commands(commands[:, car]) for car in range(drive.cars)], axis=1)
+        steps = range(int(first), int(whole[-1]) + 1)
+        return Playback(
+            platoon, samples, heard, commands, steps, drive.switch_step, drive.stop_step(scenario.run_up)
+        )
+
+    def follow(
+        self, calibration: Calibration | None, steps: range | None = None
+    ) -> Iterator[tuple[int, Decision]]:
+        """Yield what the cars make of each step. They leave the radio where the recorded ones did."""
+        vehicles = Vehicles(self.platoon, calibration, [0])
+        if self.stop is not None:
+            vehicles.stop(self.stop)
+        latency = self.platoon.scenario.radio_latency
+        for step in self.steps if steps is None else steps:
+            if self.switch is not None and step >= self.switch and vehicles.listening:
+                vehicles.degrade()
+            vehicles.sense(step, self.samples[None, step])
+            heard = self.heard[None, step - latency] if step >= latency else vehicles.nothing_heard
+            yield step, vehicles.act(heard, applied=self.commands[None, step])
+
+
+def altered_reports(drive: Drive, playback: Playback) -> int:
+    """Count the reports that arrived with other content than they were sent with."""
+    scenario = playback.platoon.scenario
+    sent = drive.sent()[:, channels_of(scenario.level, scenario.cars).sender]
+    return int((np.abs(playback.heard - sent) > 1e-9).any(axis=2).sum())

@@ -1,0 +1,1 @@
+"""Between a real car's drivers and its vehicle node."""

@@ -1,0 +1,1 @@
+"""One description of the graph, and what starts and ends it."""

@@ -1,0 +1,85 @@
+"""Starts the graph's processes and sees them end, where ``ros2 launch`` is not at hand."""
+
+import contextlib
+import math
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator
+
+from platoon_wm.ros.launching.graph import NodeSpec
+from platoon_wm.ros.launching.session import Session, open_session
+from platoon_wm.ros.launching.watch import GRACE, LINGER, Verdict
+from platoon_wm.scenario import Scenario
+from platoon_wm.simulation.run import Run
+
+_Processes = dict[NodeSpec, "subprocess.Popen[bytes]"]
+
+
+def launch(scenario: Scenario) -> Run | None:
+    """Run the scenario as a ROS 2 graph. However this returns or raises, no process is left.
+
+    The result is None where the run's data stay on another computer, as with the key ``car``.
+    """
+    with _terminating_as_interrupt(), open_session(scenario) as session:
+        processes: _Processes = {}
+        try:
+            for node in session.nodes:
+                processes[node] = _start(session, node)
+            _follow(session, processes)
+        finally:
+            _end(processes)
+        return session.result()
+
+
+def _start(session: Session, node: NodeSpec) -> "subprocess.Popen[bytes]":
+    remappings = [word for source, target in node.remappings for word in ("-r", f"{source}:={target}")]
+    command = [sys.executable, "-m", "platoon_wm.ros.main", *node.arguments(session.plan)]
+    command += ["--ros-args", *remappings, "--disable-external-lib-logs"]
+    # Descriptor 2 is stderr: stdout is kept for the result.
+    return subprocess.Popen(command, env=session.environment(node), stdin=subprocess.DEVNULL, stdout=2)
+
+
+def _follow(session: Session, processes: _Processes) -> None:
+    deadline = math.inf
+    while processes and time.monotonic() < deadline:
+        time.sleep(0.05)
+        for node, process in list(processes.items()):
+            if process.poll() is None:
+                continue
+            del processes[node]
+            verdict = session.watch.exited(node, process.returncode)
+            if verdict is Verdict.RESPAWN:
+                processes[node] = _start(session, node)
+            elif verdict is Verdict.WIND_DOWN:
+                deadline = time.monotonic() + LINGER
+
+
+def _end(processes: _Processes) -> None:
+    """Interrupt what still runs, so that cars stop and the bag is closed, and kill what does not end."""
+    for process in processes.values():
+        process.send_signal(signal.SIGINT)
+        process.send_signal(signal.SIGCONT)
+    deadline = time.monotonic() + GRACE
+    for process in processes.values():
+        while process.poll() is None:
+            with contextlib.suppress(KeyboardInterrupt):  # a second Ctrl-C must not cost the bag
+                time.sleep(0.02)
+                if time.monotonic() > deadline:
+                    process.kill()
+
+
+@contextlib.contextmanager
+def _terminating_as_interrupt() -> Iterator[None]:
+    """Make SIGTERM and a closed terminal end the run as Ctrl-C does, unless the caller handles them."""
+    main = threading.current_thread() is threading.main_thread()
+    taken = [n for n in (signal.SIGTERM, signal.SIGHUP) if main and signal.getsignal(n) is signal.SIG_DFL]
+    for number in taken:
+        signal.signal(number, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)

@@ -1,0 +1,1 @@
+"""The graph's nodes. They turn messages into arrays and back."""

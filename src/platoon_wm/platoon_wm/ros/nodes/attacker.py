@@ -1,0 +1,100 @@
+"""The attacker in the middle of the V2V topics. It also plays the lossy radio, and bundles reports."""
+
+import copy
+import math
+import time
+
+import numpy as np
+from platoon_wm_msgs.msg import V2V, AttackTruth
+
+from platoon_wm import topics
+from platoon_wm.compiled import Floats
+from platoon_wm.control.reading import LARGEST
+from platoon_wm.model.clock import STEP
+from platoon_wm.model.layout import REPORT_POSITION, REPORT_SPEED
+from platoon_wm.model.platoon import build_platoon
+from platoon_wm.ros.launching.graph import NodeSpec
+from platoon_wm.ros.launching.plan import Plan
+from platoon_wm.ros.nodes.inbox import Inbox
+from platoon_wm.ros.nodes.messages import car_numbers, v2v_message
+from platoon_wm.ros.nodes.node import GraphNode
+from platoon_wm.simulation.engine import make_network
+
+_LAST_STEP = 2**32 - 1
+
+
+class Attacker(GraphNode):
+    """Forwards a step when every car has reported, or in real time when it can wait no longer."""
+
+    def __init__(self, spec: NodeSpec, plan: Plan) -> None:
+        super().__init__(spec, plan)
+        scenario, platoon = self.scenario, build_platoon(self.scenario)
+        network = self._network = make_network(platoon, [scenario.seed])
+        self._last_reports = np.zeros((1, scenario.cars, 3))
+        self._last_reports[0, :, REPORT_POSITION] = platoon.marks
+        if scenario.realtime:  # loading a compiled kernel takes longer than a step
+            copy.deepcopy(network).deliver(int(network.start[0]), self._last_reports)
+        channels = network.channels
+        self._routes = [
+            (
+                self.radio.publisher(V2V, topics.car_topic(car + 1, topics.V2V_RECEIVED)),
+                np.flatnonzero(channels.radio & (channels.receiver == car)),
+            )
+            for car in range(scenario.cars)
+        ]
+        self._inbox = Inbox(range(scenario.cars), lost_counts=not scenario.realtime)
+        self._step = 0
+        # The receivers need part of their own wait for the second hop, unless they take older reports anyway.
+        self._patience = 0.9 * STEP if scenario.radio_latency else 0.7 * scenario.radio_wait
+        self._deadline = self.timer(self._forward)
+        self._sent = self.radio.subscribe(V2V, topics.V2V, self._on_report, self.stream(8 * scenario.cars))
+        attacked = network.attacked[0]
+        truth = AttackTruth(stamp=self.stamp(0), attack=scenario.attack)
+        if attacked.any():
+            truth.start_step, truth.end_step = int(network.start[0]), min(int(network.end[0]), _LAST_STEP)
+            truth.receiver = car_numbers(channels.receiver[attacked])
+            truth.sender = car_numbers(channels.sender[attacked])
+        self.radio.publisher(AttackTruth, topics.ATTACK_TRUTH, depth=1).publish(truth)
+
+    def lacking(self) -> str:
+        heard = self._sent.get_publisher_count() >= self.scenario.cars
+        return (
+            "" if heard and all(route.get_subscription_count() for route, _ in self._routes) else "the cars"
+        )
+
+    def _on_report(self, message: V2V) -> None:
+        if self.scenario.realtime:
+            if self.start_time is None or message.step > (time.time() - self.start_time) / STEP + 0.5:
+                return  # no car can have got that far
+            while self._step < message.step:
+                self._forward()
+        self._inbox.add(message)
+        while not self._inbox.absent(self._step):
+            self._forward()
+        if self.scenario.realtime and self._deadline.due == math.inf and self._inbox.begun(self._step):
+            self._deadline.set(self._patience)
+
+    def _forward(self) -> None:
+        step, network = self._step, self._network
+        self._step += 1
+        self._deadline.cancel()
+        heard, senders = self._deliver(step, self._inbox.take(step)), network.channels.sender
+        stamp = self.stamp(step)
+        flooding = network.copies > 1 and network.start[0] <= step < network.end[0]
+        for publisher, channels in self._routes:
+            if self.scenario.realtime:  # a real radio does not say what it lost
+                channels = channels[~np.isnan(heard[channels, REPORT_SPEED])]
+            if len(channels):
+                publisher.publish(v2v_message(stamp, step, senders[channels], heard[channels]))
+            if flooding and len(flooded := channels[network.attacked[0, channels]]):
+                message = v2v_message(stamp, step, senders[flooded], heard[flooded])
+                for _ in range(network.copies - 1):
+                    publisher.publish(message)
+
+    def _deliver(self, step: int, sent: Floats) -> Floats:
+        """Return what each channel carries. For a silent car the attack sees its last report, unsent."""
+        present = (np.abs(sent[:, REPORT_SPEED]) <= LARGEST) & (np.abs(sent[:, REPORT_POSITION]) <= LARGEST)
+        self._last_reports = np.where(present[:, None], sent, self._last_reports)
+        heard = self._network.deliver(step, self._last_reports)[0]
+        heard[~present[self._network.channels.sender]] = np.nan
+        return heard

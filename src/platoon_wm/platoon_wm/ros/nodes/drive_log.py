@@ -1,0 +1,64 @@
+"""Logs a drive of real cars. There is no ground truth, so their own measurements stand in for it."""
+
+import time
+from functools import partial
+
+import numpy as np
+from platoon_wm_msgs.msg import Status
+
+from platoon_wm import topics
+from platoon_wm.model.clock import STEP
+from platoon_wm.model.layout import GAP
+from platoon_wm.model.platoon import build_platoon
+from platoon_wm.ros import qos
+from platoon_wm.ros.nodes.logbook import Logbook
+from platoon_wm.ros.nodes.messages import sample_values
+from platoon_wm.ros.nodes.node import GraphNode
+from platoon_wm.track.line import LATERAL, POSITION
+
+LATEST = 40
+"""Steps after which a status that has not come is given up."""
+
+
+class DriveLog:
+    def __init__(self, owner: GraphNode) -> None:
+        platoon = build_platoon(owner.scenario)
+        self._owner, self._track, self._steps = owner, platoon.track, platoon.steps
+        self._book = Logbook(owner, platoon)
+        self._position = platoon.marks[None].copy()
+        self._track.project(np.zeros((1, owner.scenario.cars, 5)), self._position)  # loads the kernel
+        self._open: dict[int, dict[int, Status]] = {}
+        self._step = 0
+        self._heard = np.zeros(owner.scenario.cars)
+        for car in range(owner.scenario.cars):
+            topic = topics.car_topic(car + 1, topics.STATUS)
+            owner.radio.subscribe(Status, topic, partial(self._on_status, car), qos.kept())
+
+    def silent_cars(self, seconds: float) -> list[int]:
+        """Return the cars, counted from 1, whose status has been absent for so long since the start."""
+        last = np.maximum(self._heard, self._owner.start_time or np.inf)
+        return list((np.flatnonzero(time.time() - last > seconds) + 1).tolist())
+
+    def _on_status(self, car: int, status: Status) -> None:
+        start, self._heard[car] = self._owner.start_time, time.time()
+        if start is None or status.step >= min(self._steps, (time.time() - start) / STEP + LATEST):
+            return
+        self._book.note_alarm(status)
+        if status.step >= self._step:
+            self._open.setdefault(status.step, {})[car] = status
+        self._log_before(status.step - LATEST)
+
+    def _log_before(self, end: int) -> None:
+        for step in range(self._step, end):
+            statuses = self._open.pop(step, {})
+            sample = np.full((*self._position.shape, 5), np.nan)
+            for car, status in statuses.items():
+                sample[0, car] = sample_values(status)
+            projection = self._track.project(sample, self._position)
+            self._position = projection[..., POSITION].copy()
+            self._book.add(step, statuses, sample[0, :, :GAP], sample[0, 1:, GAP], projection[0, :, LATERAL])
+            self._step = step + 1
+
+    def save(self) -> None:
+        self._log_before(max(self._open, default=-1) + 1)
+        self._book.save()

@@ -1,0 +1,84 @@
+"""Makes a `Run` from the cars' status messages, for the simulator and for real cars alike."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from platoon_wm_msgs.msg import AttackTruth, Status
+
+from platoon_wm import topics
+from platoon_wm.compiled import Floats
+from platoon_wm.control.levels import channels_of
+from platoon_wm.detection.monitor import Alarm
+from platoon_wm.model.platoon import Platoon
+from platoon_wm.ros import qos
+from platoon_wm.ros.launching.graph import has_relay
+from platoon_wm.ros.nodes.node import GraphNode
+from platoon_wm.simulation.run import RunLog
+
+
+class Logbook:
+    def __init__(self, owner: GraphNode, platoon: Platoon) -> None:
+        self._owner, self._log = owner, RunLog(platoon)
+        scenario = owner.scenario
+        self._channels = channels_of(scenario.level, scenario.cars)
+        self._first_channel = np.searchsorted(self._channels.receiver, range(scenario.cars + 1))
+        self._level = np.full(scenario.cars, scenario.level, np.int8)
+        self._truth: AttackTruth | None = None
+        self._steps = self._late_steps = 0
+        self._all_alone_at: int | None = None
+        self.alarm: Alarm | None = None
+        """The first alarm."""
+        owner.radio.subscribe(AttackTruth, topics.ATTACK_TRUTH, self._on_truth, qos.kept())
+        # Loading a compiled kernel takes longer than a step.
+        zeros, untested = np.zeros(scenario.cars), np.zeros(len(self._channels))
+        RunLog(platoon).add(0, np.zeros(4), zeros[1:], zeros, self._level, zeros > 0, untested)
+
+    @property
+    def ended(self) -> bool:
+        return self._log.ended
+
+    def lacking(self) -> str:
+        return "the attacker" if self._truth is None and has_relay(self._owner.scenario) else ""
+
+    def _on_truth(self, truth: AttackTruth) -> None:
+        self._truth = truth
+
+    def note_alarm(self, status: Status) -> None:
+        if status.alarm_cause:
+            alarm = Alarm(status.step, status.car - 1, status.alarm_sender - 1, status.alarm_cause)
+            self.alarm = min(alarm, self.alarm or alarm)
+
+    def add(
+        self, step: int, statuses: Mapping[int, Status], state: Floats, gaps: Floats, lateral_error: Floats
+    ) -> None:
+        """Log a step, given the status of each car (from 0) that answered. A silent car keeps its level."""
+        guarded, statistic = np.zeros(len(self._level), bool), np.full(len(self._channels), np.nan)
+        for car, status in statuses.items():
+            self._level[car], guarded[car] = status.level, status.guarded
+            own = statistic[self._first_channel[car] : self._first_channel[car + 1]]
+            if len(status.statistic) == len(own):
+                own[:] = status.statistic
+        self._log.add(step, state, gaps, lateral_error, self._level, guarded, statistic)
+        self._steps += 1
+        self._late_steps += len(statuses) < len(self._level) or any(s.late for s in statuses.values())
+        if self._all_alone_at is None and self._level.max() == 1:
+            self._all_alone_at = step
+
+    def save(self) -> None:
+        """Leave the run for the launcher."""
+        truth, channels = self._truth or AttackTruth(), self._channels
+        named = set(zip(truth.receiver, truth.sender, strict=False))
+        attacked = np.array(
+            [pair in named for pair in zip(channels.receiver + 1, channels.sender + 1, strict=True)]
+        )
+        run = self._log.finish(self.alarm, truth.start_step, attacked)
+        summary = dict(run.summary)
+        if self._owner.stop_reason is not None:
+            summary["stop_reason"] = self._owner.stop_reason
+        if self._owner.scenario.realtime:
+            summary["late_step_share"] = self._late_steps / max(self._steps, 1)
+            summary["switch_steps"] = None
+            if self.alarm is not None and self._all_alone_at is not None:
+                summary["switch_steps"] = max(self._all_alone_at - self.alarm.step, 0)
+        replace(run, summary=summary).save(self._owner.plan.result)

@@ -1,0 +1,228 @@
+"""What all nodes share: the handshake, orders, timers, and an orderly end."""
+
+import gc
+import json
+import math
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from builtin_interfaces.msg import Time
+from platoon_wm_msgs.msg import NodeState, Order
+
+from platoon_wm import topics
+from platoon_wm.errors import RunError
+from platoon_wm.model.clock import STEP
+from platoon_wm.ros import qos
+from platoon_wm.ros.launching.graph import NodeSpec
+from platoon_wm.ros.launching.plan import PARENT_VARIABLE, Plan
+from platoon_wm.ros.link import Link
+from platoon_wm.ros.onboard import onboard_environment
+
+POLL = 0.1
+"""Seconds between looks at signals, the launcher and readiness."""
+
+
+def to_stamp(seconds: float) -> Time:
+    whole, nanoseconds = divmod(round(seconds * 1e9), 10**9)
+    return Time(sec=whole, nanosec=nanoseconds)
+
+
+def to_seconds(stamp: Time) -> float:
+    return float(stamp.sec + stamp.nanosec * 1e-9)
+
+
+class Timer:
+    """Calls back once, at a time on the monotonic clock. The callback may set it again."""
+
+    def __init__(self, callback: Callable[[], None]) -> None:
+        self.callback = callback
+        self.due = math.inf
+
+    def set(self, delay: float) -> None:
+        self.due = time.monotonic() + delay
+
+    def cancel(self) -> None:
+        self.due = math.inf
+
+
+class GraphNode:
+    """A process of the graph. Subclasses make their endpoints in `__init__` and override the hooks.
+
+    `radio` is the platoon's network. `onboard` is the car's private one, if the node asks for it and the
+    scenario has one; otherwise it is the same link. No two callbacks or hooks ever run at once.
+    """
+
+    def __init__(self, spec: NodeSpec, plan: Plan, *, onboard: bool = False) -> None:
+        self.spec, self.plan, self.scenario = spec, plan, plan.scenario
+        self._lock = threading.RLock()
+        plan.wait_for_ports()
+        self.radio = self.onboard = Link(spec.role, spec.namespace, self._lock, {})
+        private = onboard_environment(self.scenario) if onboard else {}
+        if private:
+            self.onboard = Link(f"{spec.role}_onboard", spec.namespace, self._lock, private)
+        self.log = self.radio.node.get_logger()
+        self.phase = NodeState.WAITING
+        self.start_time: float | None = None
+        """Wall time of step 0, once the order to start has come."""
+        self.stop_reason: str | None = None
+        """Why the run is being cut short, once a stop has been ordered."""
+        self._announced: tuple[int, str, int] | None = None
+        self._obeyed: set[int] = set()
+        self._timers: list[Timer] = []
+        self._over = self._finished = False
+        self._failure: Exception | None = None
+        self._parent = int(os.environ.get(PARENT_VARIABLE, os.getppid()))
+        self._poll = self.timer(self._on_poll)
+        self._poll.set(0.0)
+        self.states = self.radio.publisher(NodeState, topics.NODES, depth=8)
+        self._orders = self.radio.publisher(Order, topics.ORDERS, depth=8)
+        self.radio.subscribe(Order, topics.ORDERS, self._on_order, qos.kept())
+
+    # Hooks
+
+    def lacking(self) -> str:
+        """Say what the node still waits for before it is ready; "" if nothing."""
+        return ""
+
+    def on_order(self, order: Order) -> None:
+        """Act on the first order of each kind. After END the node finishes."""
+
+    def on_poll(self) -> None:
+        """Do what is not urgent, every `POLL` seconds."""
+
+    def close(self) -> None:
+        """Say the last words, however the node ends. Publishers still work."""
+
+    # Services to subclasses
+
+    def timer(self, callback: Callable[[], None]) -> Timer:
+        """Make a timer that is not yet set. Only a callback of `onboard` or of a timer sets it punctually."""
+        self._timers.append(Timer(callback))
+        return self._timers[-1]
+
+    def every_step(self, callback: Callable[[int], None]) -> None:
+        """Call back as each step of the wall clock begins, from the next on. Missed steps are skipped."""
+        start = self.start_time
+        assert start is not None, "the steps are not numbered before the order to start"
+        following = max(math.ceil((time.time() - start) / STEP), 0)
+
+        def tick() -> None:
+            nonlocal following
+            step = math.floor((time.time() - start) / STEP)
+            if step >= following:
+                following = step + 1
+                callback(step)
+            timer.set(start + following * STEP - time.time())
+
+        timer = self.timer(tick)
+        timer.set(0.0)
+
+    def stamp(self, step: int) -> Time:
+        """Return the time at which `step` begins: simulated in lockstep, else on the wall clock."""
+        origin = self.start_time if self.scenario.realtime else 0.0
+        return to_stamp(time.time() if origin is None else origin + step * STEP)
+
+    def stream(self, depth: int = 1) -> Any:
+        """Return the profile for subscribing to a topic that has a message every step."""
+        return qos.newest(depth) if self.scenario.realtime else qos.kept(max(depth, qos.HISTORY))
+
+    def announce(self, phase: int, detail: str = "", step: int = 0) -> None:
+        """Publish the node's state, if it has changed."""
+        self.phase = phase
+        if (phase, detail, step) != self._announced:
+            self._announced = (phase, detail, step)
+            settings = json.dumps(self.plan.shared)
+            state = NodeState(name=self.spec.name, phase=phase, detail=detail, step=step, settings=settings)
+            state.stamp = to_stamp(time.time())
+            self.states.publish(state)
+
+    def order(self, kind: int, step: int = 0, reason: str = "", at: float | None = None) -> None:
+        """Give an order to the whole platoon, this node included. `at` is START's wall time of step 0."""
+        order = Order(stamp=to_stamp(time.time() if at is None else at), step=step, kind=kind, reason=reason)
+        self._orders.publish(order)
+        self._on_order(order, own=True)
+
+    def obeyed(self, kind: int) -> bool:
+        return kind in self._obeyed
+
+    def drain(self, quiet: float = 0.3, longest: float = 4.0) -> None:
+        """In `close`: serve the messages still on their way, until none has come for `quiet` seconds."""
+        links, began = {self.radio, self.onboard}, time.monotonic()
+        while time.monotonic() < min(max(began, *(link.heard for link in links)) + quiet, began + longest):
+            for link in links:
+                link.spin_once(0.001)
+
+    def finish(self) -> None:
+        """End the process as one that saw the run through."""
+        self._over = self._finished = True
+
+    # The main loop
+
+    def run(self) -> bool:
+        """Serve callbacks until the end. Return False if a signal cut the run short. The links stay open."""
+        gc.freeze()  # a full collection over the imported modules would take longer than a step
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            signal.signal(number, self._on_signal)
+        beside = threading.Thread(target=self._serve_radio) if self.onboard is not self.radio else None
+        if beside:
+            beside.start()
+        try:
+            self._serve()
+        finally:
+            self._over = True
+            if beside:
+                beside.join()
+            self.close()
+            self.announce(NodeState.DONE, "" if self._finished else "ended early")
+        if self._failure is not None:
+            raise self._failure
+        return self._finished
+
+    def _serve(self) -> None:
+        while not self._over:
+            timer = min(self._timers, key=lambda timer: timer.due)
+            wait = timer.due - time.monotonic()
+            self.onboard.spin_once(min(max(wait, 0.0), POLL))
+            if wait <= 0:
+                with self._lock:
+                    if timer.due <= time.monotonic():  # the callback just served may have moved it
+                        timer.cancel()
+                        timer.callback()
+
+    def _serve_radio(self) -> None:
+        try:
+            while not self._over:
+                self.radio.spin_once(POLL)
+        except Exception as error:
+            self._failure, self._over = error, True
+
+    def _on_signal(self, number: int, frame: object) -> None:
+        self._over = True
+
+    def _on_poll(self) -> None:
+        self._poll.set(POLL)
+        if os.getppid() != self._parent:
+            raise RunError("its launcher has gone")
+        if self.start_time is None:
+            lacking = self.lacking()
+            self.announce(NodeState.WAITING if lacking else NodeState.READY, lacking)
+        self.on_poll()
+
+    def _on_order(self, order: Order, *, own: bool = False) -> None:
+        if order.kind in self._obeyed:
+            return
+        self._obeyed.add(order.kind)
+        if order.kind == Order.START:
+            self.start_time = to_seconds(order.stamp)
+            self.announce(NodeState.RUNNING)
+        elif order.kind in (Order.STOP, Order.EMERGENCY_STOP):
+            self.stop_reason = order.reason[:300] or "an order"
+            if not own:  # A newcomer finds some nodes seconds after others, and may be gone by then.
+                self._orders.publish(order)
+        self.on_order(order)
+        if order.kind == Order.END:
+            self.finish()

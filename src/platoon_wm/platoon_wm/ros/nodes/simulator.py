@@ -1,0 +1,164 @@
+"""The simulator's node: it publishes the `World`'s samples, and gives it the cars' commands."""
+
+import time
+from functools import partial
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from platoon_wm_msgs.msg import Command, GroundTruth, NodeState, Order, Sample, Status
+from rosgraph_msgs.msg import Clock
+
+from platoon_wm import topics
+from platoon_wm.errors import RunError
+from platoon_wm.model.clock import STEP, steps_in
+from platoon_wm.model.layout import THROTTLE
+from platoon_wm.model.platoon import build_platoon
+from platoon_wm.progress import progress_bar
+from platoon_wm.ros import qos
+from platoon_wm.ros.launching.graph import NodeSpec, node_timeout
+from platoon_wm.ros.launching.plan import Plan
+from platoon_wm.ros.nodes.logbook import Logbook
+from platoon_wm.ros.nodes.messages import numbers
+from platoon_wm.ros.nodes.node import GraphNode
+from platoon_wm.world.world import World
+
+RECORDER_LEAD = 100
+"""Steps by which a lockstep run may get ahead of its recorder; well within what the publishers keep."""
+SHORTEST_WAIT = 0.9 * STEP
+"""In real time the cars get this long for a step, even if the simulator was late with their samples."""
+
+
+class Simulator(GraphNode):
+    """In lockstep a step ends when every command has come. In real time it ends by the wall clock, and a car
+    without a new command keeps its last, until after `command_timeout` it gets zero speed, as from a bridge.
+    """
+
+    def __init__(self, spec: NodeSpec, plan: Plan) -> None:
+        super().__init__(spec, plan)
+        scenario, platoon = self.scenario, build_platoon(self.scenario)
+        self._world, self._steps = World(platoon, [scenario.seed]), platoon.steps
+        self._command = np.zeros((1, scenario.cars, 2))
+        rehearsal = World(platoon, [scenario.seed])  # loading a compiled kernel takes longer than a step
+        rehearsal.sample()
+        rehearsal.advance(self._command)
+        self._book = Logbook(self, platoon)
+        self._step = 0
+        self._answers: dict[int, Status] = {}
+        self._commanded_at = np.full(scenario.cars, -1)
+        self._recorded = 0
+        self._step_began = time.monotonic()
+        self._step_end = self.timer(self._end_step)
+
+        cars = range(1, scenario.cars + 1)
+        self._samples = [self.radio.publisher(Sample, topics.car_topic(car, topics.SAMPLE)) for car in cars]
+        self._truth = self.radio.publisher(GroundTruth, topics.GROUND_TRUTH)
+        self._clock = None if scenario.realtime else self.radio.publisher(Clock, topics.CLOCK, depth=1)
+        self._commands = [
+            self.radio.subscribe(
+                Command,
+                topics.car_topic(car, topics.COMMAND),
+                partial(self._on_command, car - 1),
+                self.stream(4),
+            )
+            for car in cars
+        ]
+        self._paced = scenario.record is not None and not scenario.realtime
+        if self._paced:
+            self.radio.subscribe(NodeState, topics.NODES, self._on_state, qos.kept())
+
+    def lacking(self) -> str:
+        ends = zip(self._samples, self._commands, strict=True)
+        if not all(
+            samples.get_subscription_count() and commands.get_publisher_count() for samples, commands in ends
+        ):
+            return "the cars"
+        return self._book.lacking()
+
+    def on_order(self, order: Order) -> None:
+        if order.kind == Order.START:
+            self._bar = progress_bar("driving", self._steps)
+            self._step_began = time.monotonic()
+            self.timer(self._begin_step).set(self._until(0) if self.scenario.realtime else 0.0)
+        elif order.kind == Order.END and self.start_time is not None:
+            self._step_end.cancel()
+            self._bar.close()
+            self._book.save()
+
+    def on_poll(self) -> None:
+        waited = time.monotonic() - self._step_began
+        if self.start_time is not None and waited > node_timeout(self.scenario):
+            silent = [f"car {car + 1}" for car in range(self.scenario.cars) if car not in self._answers]
+            whom = ", ".join(silent[:5]) or "the recorder"
+            raise RunError(f"step {self._step} has waited {waited:.0f} s for {whom}; a node hangs")
+
+    def _until(self, step: int) -> float:
+        assert self.start_time is not None
+        return self.start_time + step * STEP - time.time()
+
+    def _begin_step(self) -> None:
+        stamp, alarm = self.stamp(self._step), self._book.alarm
+        switch = alarm is not None and self.scenario.mitigation and not self.scenario.realtime
+        self._step_began = time.monotonic()
+        for car, (x, y, heading, speed, gap) in enumerate(self._world.sample()[0].tolist()):
+            sample = Sample(
+                stamp=stamp,
+                step=self._step,
+                car=car + 1,
+                x=x,
+                y=y,
+                heading=heading,
+                speed=speed,
+                gap=gap,
+                await_switch=switch,
+            )
+            self._samples[car].publish(sample)
+        if self.scenario.record is not None or self._truth.get_subscription_count():
+            self._truth.publish(self._ground_truth(stamp))
+        if self._clock is not None and self._clock.get_subscription_count():
+            self._clock.publish(Clock(clock=stamp))
+        if self.scenario.realtime:
+            self._step_end.set(max(self._until(self._step + 1), SHORTEST_WAIT))
+
+    def _ground_truth(self, stamp: Time) -> GroundTruth:
+        truth = GroundTruth(stamp=stamp, step=self._step)
+        truth.x, truth.y, truth.heading, truth.speed = map(numbers, self._world.state[0].T)
+        truth.gap = numbers(np.append(np.nan, self._world.gaps[0]))
+        truth.lateral_error = numbers(self._world.lateral_error[0])
+        return truth
+
+    def _on_command(self, car: int, command: Command) -> None:
+        if not self._commanded_at[car] < command.step <= self._step:
+            return
+        self._commanded_at[car] = command.step
+        self._command[0, car] = command.speed, command.steering
+        self._book.note_alarm(command.status)
+        if command.step == self._step:
+            self._answers[car] = command.status
+            self._end_step_if_complete()
+
+    def _on_state(self, state: NodeState) -> None:
+        if state.name == NodeSpec("recorder").name:
+            self._recorded = max(self._recorded, state.step)
+            self._end_step_if_complete()
+
+    def _end_step_if_complete(self) -> None:
+        if len(self._answers) < self.scenario.cars:
+            return
+        if self.scenario.realtime:
+            self._step_end.set(self._until(self._step + 1))
+        elif not self._paced or self._step < self._recorded + RECORDER_LEAD:
+            self._end_step()
+
+    def _end_step(self) -> None:
+        world = self._world
+        self._book.add(self._step, self._answers, world.state[0], world.gaps[0], world.lateral_error[0])
+        self._answers = {}
+        self._bar.update()
+        if self._book.ended or self._step + 1 == self._steps:
+            self.order(Order.END, self._step + 1)
+            return
+        lapsed = self._step - self._commanded_at >= steps_in(self.scenario.command_timeout)
+        self._command[0, lapsed & self.scenario.realtime | self.obeyed(Order.EMERGENCY_STOP), THROTTLE] = 0.0
+        world.advance(self._command)
+        self._step += 1
+        self._begin_step()

@@ -1,0 +1,221 @@
+"""One car's node: it gives samples and V2V to `Vehicles`, and sends on what that decides."""
+
+import time
+
+import numpy as np
+from platoon_wm_msgs.msg import V2V, Alarm, Command, NodeState, Order, Sample, Status
+
+from platoon_wm import topics
+from platoon_wm.control.reading import LARGEST
+from platoon_wm.detection.calibration import load_calibration
+from platoon_wm.model.clock import STEP, steps_in
+from platoon_wm.model.layout import REPORT_SPEED
+from platoon_wm.model.platoon import build_platoon
+from platoon_wm.ros import qos
+from platoon_wm.ros.launching.graph import NodeSpec
+from platoon_wm.ros.launching.plan import Plan
+from platoon_wm.ros.nodes.inbox import Inbox
+from platoon_wm.ros.nodes.messages import car_numbers, numbers, sample_values, v2v_message
+from platoon_wm.ros.nodes.node import GraphNode, to_seconds
+from platoon_wm.vehicle import Decision, Vehicles
+
+RESTART = "restart"
+"""The cause of the alarm of a car that joins a moving platoon."""
+JOINING_STEPS = 10
+"""A car whose first sample is later than this has missed the start."""
+BRAKING = 2.0
+"""Seconds from an emergency stop to the end of the car's run."""
+PATIENCE = 3.0
+"""Seconds for which a car that is done waits for the order to end, before it gives that itself."""
+
+
+class VehicleNode(GraphNode):
+    def __init__(self, spec: NodeSpec, plan: Plan) -> None:
+        super().__init__(spec, plan, onboard=True)
+        scenario = self.scenario
+        self._own = np.array([spec.car - 1])
+        self._vehicle, self._steps = self._make_vehicle()
+        channels = self._vehicle.channels
+        self._senders = car_numbers(channels.sender)
+        self._by_radio = np.flatnonzero(channels.radio)
+        self._inbox = Inbox(channels.sender[channels.radio].tolist(), lost_counts=not scenario.realtime)
+        self._pending: Sample | None = None
+        self._step = -1
+        self._joined_at: int | None = None
+        self._alarm_step: int | None = None
+        self._halt_step: int | None = None
+        self._always_report = scenario.record is not None or scenario.backend == "drivers"
+        self._radio_wait, self._braked = self.timer(self._act), self.timer(self._done)
+        self._unanswered = self.timer(lambda: self.order(Order.END))
+
+        self._commands = self.onboard.publisher(Command, topics.COMMAND)
+        self._reports = self.radio.publisher(V2V, topics.V2V_SENT)
+        self._statuses = self.radio.publisher(Status, topics.STATUS)
+        self._alarms = self.radio.publisher(Alarm, topics.ALARM, depth=1)
+        self._samples = self.onboard.subscribe(Sample, topics.SAMPLE, self._on_sample, self.stream())
+        self._heard = self.radio.subscribe(
+            V2V, topics.V2V_RECEIVED, self._on_v2v, self.stream(8 * scenario.cars)
+        )
+        self.radio.subscribe(Alarm, topics.SWITCH, self._on_alarm, qos.kept())
+        if scenario.realtime:  # so that no switch depends on the supervisor
+            self.radio.subscribe(Alarm, topics.ALARM, self._on_alarm, qos.kept())
+        self._orders_onboard = None
+        if self.onboard is not self.radio:
+            self._orders_onboard = self.onboard.publisher(Order, topics.ORDERS, depth=8)
+            self.onboard.subscribe(Order, topics.ORDERS, self._on_onboard_order, qos.kept())
+            self.onboard.subscribe(NodeState, topics.NODES, self._on_onboard_state, qos.kept())
+
+    def _make_vehicle(self) -> tuple[Vehicles, int]:
+        platoon, cars, path = build_platoon(self.scenario), self._own.tolist(), self.plan.calibration
+        calibration = None if path is None else load_calibration(path, platoon, cars)
+        # Loading a compiled kernel takes longer than a step, so a stand-in goes through both levels first.
+        rehearsal = Vehicles(platoon, calibration, [0], cars)
+        for step in (0, 1, 3):
+            rehearsal.sense(step, np.zeros((1, 1, 5)))
+            rehearsal.act(rehearsal.nothing_heard)
+            if step:
+                rehearsal.degrade()
+        del rehearsal
+        seeds = None if self.scenario.backend == "drivers" else [self.scenario.seed]
+        return Vehicles(platoon, calibration, seeds, cars), platoon.steps
+
+    def lacking(self) -> str:
+        if not (self._samples.get_publisher_count() and self._commands.get_subscription_count()):
+            return "the simulator" if self.scenario.backend == "sim" else "its bridge"
+        if not (self._heard.get_publisher_count() and self._reports.get_subscription_count()):
+            return "the radio"
+        return ""
+
+    # A step
+
+    def _on_sample(self, sample: Sample) -> None:
+        if sample.step <= self._step:
+            return
+        if self._pending is not None:
+            self._act()
+        if self._step < 0 and sample.step > JOINING_STEPS:
+            self._joined_at = sample.step
+            self._vehicle.degrade()
+            self._alarms.publish(
+                Alarm(stamp=sample.stamp, step=sample.step, receiver=self.spec.car, cause=RESTART)
+            )
+            self.log.warning(f"joining at step {sample.step}, at level 1")
+        self._pending, self._step = sample, sample.step
+        report = self._vehicle.sense(sample.step, np.array([[sample_values(sample)]]))
+        self._reports.publish(v2v_message(sample.stamp, sample.step, self._own, report[0]))
+        self._inbox.forget_before(self._wanted_step)
+        if self.scenario.realtime:
+            self._radio_wait.set(self.scenario.radio_wait)
+        self._act_if_complete()
+
+    @property
+    def _wanted_step(self) -> int:
+        return self._step - self.scenario.radio_latency
+
+    @property
+    def _switched(self) -> bool:
+        """Whether an alarm applies. In lockstep it does from the next step, however soon it comes."""
+        return self._alarm_step is not None and (self.scenario.realtime or self._alarm_step < self._step)
+
+    def _on_v2v(self, message: V2V) -> None:
+        self._inbox.add(message)
+        self._act_if_complete()
+
+    def _on_alarm(self, alarm: Alarm) -> None:
+        if self.scenario.mitigation and (self._alarm_step is None or alarm.step < self._alarm_step):
+            self._alarm_step = alarm.step
+            self._act_if_complete()
+
+    def _act_if_complete(self) -> None:
+        if self._pending is None:
+            return
+        heard_all = self._wanted_step < 0 or not self._inbox.absent(self._wanted_step)
+        if self.scenario.realtime:
+            complete = heard_all or self._switched or not self._vehicle.listening
+        else:
+            complete = heard_all and (self._switched or not self._pending.await_switch)
+        if complete:
+            self._act()
+
+    def _act(self) -> None:
+        sample, self._pending = self._pending, None
+        assert sample is not None
+        self._radio_wait.cancel()
+        if self._switched:
+            self._vehicle.degrade()
+        heard = self._vehicle.nothing_heard.copy()
+        heard[0, self._by_radio] = reports = self._inbox.take(self._wanted_step)
+        decision = self._vehicle.act(heard)
+        speed, steering = decision.command[0, 0].tolist()
+        if self._halt_step is not None or self.phase == NodeState.DONE:
+            speed = 0.0
+        status = self._status(sample, decision)
+        if status.level > 1:
+            status.missing = sum(not abs(value) <= LARGEST for value in reports[:, REPORT_SPEED].tolist())
+        for _, alarm in decision.alarms:
+            status.alarm_cause, status.alarm_sender = alarm.cause, alarm.sender + 1
+            channel = {"receiver": self.spec.car, "sender": alarm.sender + 1}
+            self._alarms.publish(Alarm(stamp=sample.stamp, step=sample.step, cause=alarm.cause, **channel))
+        self._commands.publish(
+            Command(
+                stamp=sample.stamp,
+                step=sample.step,
+                car=self.spec.car,
+                speed=speed,
+                steering=steering,
+                status=status,
+            )
+        )
+        if self._always_report or self._statuses.get_subscription_count():
+            self._statuses.publish(status)
+        braked = self._halt_step is not None and sample.step >= self._halt_step + steps_in(BRAKING)
+        if decision.finished or braked or sample.step + 1 >= self._steps:
+            self._done()
+
+    def _status(self, sample: Sample, decision: Decision) -> Status:
+        status = Status(
+            stamp=sample.stamp,
+            step=sample.step,
+            car=self.spec.car,
+            level=int(decision.level[0, 0]),
+            guarded=bool(decision.guarded[0, 0]),
+            late=self.scenario.realtime and time.time() > to_seconds(sample.stamp) + STEP,
+            sender=self._senders,
+            statistic=numbers(decision.statistic[0]),
+        )
+        status.x, status.y, status.heading, status.speed, status.gap = sample_values(sample)
+        if sample.step == self._joined_at:
+            status.alarm_cause = RESTART
+        return status
+
+    # Orders
+
+    def on_order(self, order: Order) -> None:
+        if self._orders_onboard is not None:
+            self._orders_onboard.publish(order)
+        if order.kind == Order.STOP:
+            self._vehicle.stop(max(order.step, self._step + 1))
+        elif order.kind == Order.EMERGENCY_STOP:
+            self._halt_step = self._step
+            self._vehicle.degrade()  # a stop is no attack
+            self._braked.set(BRAKING)  # for when the samples have ceased
+
+    def _done(self) -> None:
+        if self.phase != NodeState.DONE:
+            self.announce(NodeState.DONE)
+            if self.scenario.realtime:
+                self._unanswered.set(PATIENCE)
+
+    def close(self) -> None:
+        driving = self.phase == NodeState.RUNNING and not self.obeyed(Order.END)
+        if driving and self.scenario.backend == "drivers" and not self.scenario.respawn:
+            # This car is about to stand on the track, and the leader has no range sensor to find it with.
+            self.order(Order.EMERGENCY_STOP, max(self._step, 0), f"car {self.spec.car} was shut down")
+
+    def _on_onboard_order(self, order: Order) -> None:
+        if order.kind == Order.EMERGENCY_STOP and not self.obeyed(order.kind):
+            self.order(order.kind, order.step, order.reason)
+
+    def _on_onboard_state(self, state: NodeState) -> None:
+        if state.name == NodeSpec("bridge", self.spec.car).name:
+            self.states.publish(state)

@@ -1,0 +1,162 @@
+"""Shows the platoon in RViz and Foxglove, as standard paths, markers and diagnostics."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, Vector3
+from nav_msgs.msg import Path
+from platoon_wm_msgs.msg import Alarm, Status
+from std_msgs.msg import ColorRGBA, Header
+from visualization_msgs.msg import Marker, MarkerArray
+
+from platoon_wm import topics
+from platoon_wm.ros import qos
+from platoon_wm.ros.nodes.node import GraphNode
+
+MARKER_STEPS = 4
+DIAGNOSTIC_STEPS = 20
+
+LEVEL_COLOURS = {3: (0.0, 0.62, 0.45), 2: (0.34, 0.71, 0.91), 1: (0.9, 0.62, 0.0)}
+_ALARM_COLOUR = (1.0, 0.1, 0.1)
+_WHITE = (1.0, 1.0, 1.0)
+
+
+class View:
+    """Draws what the cars report, so it shows real cars as it does simulated ones.
+
+    It subscribes to their status only while someone listens, and only then do simulated cars publish it.
+    """
+
+    def __init__(self, owner: GraphNode) -> None:
+        self._owner = owner
+        self._track = owner.radio.publisher(Path, topics.TRACK, depth=1)
+        self._markers = owner.radio.publisher(MarkerArray, topics.MARKERS, depth=32)
+        self._diagnostics = owner.radio.publisher(DiagnosticArray, topics.DIAGNOSTICS, depth=32)
+        self._recorded = owner.scenario.record is not None and owner.scenario.record_view
+        self._track_sent = False
+        self._subscriptions: list[Any] = []
+        self._cars: dict[int, Status] = {}
+        self._alarms: dict[int, Alarm] = {}
+        self._frames: dict[int, dict[int, Status]] = {}
+        self._drawn = -1
+        self.follow_listeners()
+
+    def add_alarm(self, alarm: Alarm) -> None:
+        if 1 <= alarm.receiver <= self._owner.scenario.cars:
+            self._alarms.setdefault(alarm.receiver, alarm)
+
+    def follow_listeners(self) -> None:
+        """Begin or cease to draw, as listeners come and go."""
+        if not self._track_sent and self._wanted(self._track):
+            self._track_sent = True
+            header = Header(stamp=self._owner.stamp(0), frame_id=topics.FRAME)
+            poses = [PoseStamped(header=header, pose=_pose(*point)) for point in self._owner.plan.outline]
+            self._track.publish(Path(header=header, poses=poses))
+        wanted = self._wanted(self._markers) or self._wanted(self._diagnostics)
+        radio = self._owner.radio
+        if wanted and not self._subscriptions:
+            profile = qos.kept() if self._recorded else qos.newest(MARKER_STEPS)
+            self._subscriptions = [
+                radio.subscribe(Status, topics.car_topic(car, topics.STATUS), self._on_status, profile)
+                for car in range(1, self._owner.scenario.cars + 1)
+            ]
+        while self._subscriptions and not wanted:
+            radio.node.destroy_subscription(self._subscriptions.pop())
+
+    def _wanted(self, publisher: Any) -> bool:
+        return self._recorded or publisher.get_subscription_count() > 0
+
+    def _on_status(self, status: Status) -> None:
+        cars = self._owner.scenario.cars
+        drawable = 1 <= status.car <= cars and math.isfinite(status.x + status.y + status.heading)
+        if status.step % MARKER_STEPS or status.step <= self._drawn or not drawable:
+            return
+        self._frames.setdefault(status.step, {})[status.car] = status
+        # A frame that a silent car leaves incomplete is drawn once two later ones have begun.
+        while self._frames and (len(self._frames) > 2 or len(self._frames[min(self._frames)]) == cars):
+            step = min(self._frames)
+            self._cars.update(self._frames.pop(step))
+            self._draw(step)
+
+    def _draw(self, step: int) -> None:
+        header = Header(stamp=self._owner.stamp(step), frame_id=topics.FRAME)
+        if self._wanted(self._markers):
+            markers = [marker for car in sorted(self._cars) for marker in self._car_markers(header, car)]
+            self._markers.publish(MarkerArray(markers=markers))
+        if step // DIAGNOSTIC_STEPS != self._drawn // DIAGNOSTIC_STEPS and self._wanted(self._diagnostics):
+            report = [self._diagnosis(car, step) for car in range(1, self._owner.scenario.cars + 1)]
+            self._diagnostics.publish(DiagnosticArray(header=header, status=report))
+        self._drawn = step
+
+    def _car_markers(self, header: Header, car: int) -> Iterator[Marker]:
+        status, length = self._cars[car], self._owner.scenario.car_length
+
+        def marker(
+            group: str, kind: int, size: tuple[float, ...], colour: tuple[float, ...], **more: Any
+        ) -> Marker:
+            x, y, z = (length * share for share in size)
+            red, green, blue = colour
+            scale, color = Vector3(x=x, y=y, z=z), ColorRGBA(r=red, g=green, b=blue, a=1.0)
+            return Marker(header=header, ns=group, id=car, type=kind, scale=scale, color=color, **more)
+
+        body = _pose(status.x, status.y, status.heading, 0.15 * length)
+        yield marker(
+            "cars", Marker.CUBE, (1.0, 0.55, 0.3), LEVEL_COLOURS.get(status.level, _WHITE), pose=body
+        )
+        label = f"{car}:L{status.level}" + (f"\n{status.gap:.2f}m" if math.isfinite(status.gap) else "")
+        beside = _pose(*_from_car(status, 0.0, 1.1 * length), 0.0, length)
+        yield marker("labels", Marker.TEXT_VIEW_FACING, (0.4, 0.4, 0.4), _WHITE, pose=beside, text=label)
+        if math.isfinite(status.gap):
+            ends = [_point(*_from_car(status, length / 2 + reach, 0.0)) for reach in (0.0, status.gap)]
+            yield marker("gaps", Marker.LINE_LIST, (0.08, 0.0, 0.0), _WHITE, points=ends)
+        if car in self._alarms:
+            sender = self._cars.get(self._alarms[car].sender, status)
+            # From the sender to the car that raised the alarm; from the side if no other car is involved.
+            tail = _from_car(sender, 0.0, -1.5 * length if sender is status else 0.0)
+            ends = [_point(*tail, 0.6 * length), _point(status.x, status.y, 0.6 * length)]
+            yield marker("alarms", Marker.ARROW, (0.12, 0.35, 0.4), _ALARM_COLOUR, points=ends)
+
+    def _diagnosis(self, car: int, step: int) -> DiagnosticStatus:
+        report = DiagnosticStatus(name=f"platoon_wm: car {car}", hardware_id=f"car_{car}")
+        status, alarm = self._cars.get(car), self._alarms.get(car)
+        if status is None or step - status.step > DIAGNOSTIC_STEPS:
+            report.level, report.message = DiagnosticStatus.STALE, "silent"
+            return report
+        degraded = status.level < self._owner.scenario.level
+        report.level = DiagnosticStatus.WARN if degraded else DiagnosticStatus.OK
+        report.message = f"level {status.level}"
+        if alarm is not None:
+            report.level = DiagnosticStatus.ERROR
+            report.message += f"; {describe_alarm(alarm)}"
+        values = {
+            "step": status.step,
+            "level": status.level,
+            "speed (m/s)": f"{status.speed:.3f}",
+            "gap (m)": f"{status.gap:.3f}",
+            "guarded": status.guarded,
+            "late": status.late,
+            "missing reports": status.missing,
+        }
+        report.values = [KeyValue(key=name, value=str(value)) for name, value in values.items()]
+        return report
+
+
+def describe_alarm(alarm: Alarm) -> str:
+    channel = f" on channel ({alarm.receiver}, {alarm.sender})" if alarm.sender else ""
+    return f"car {alarm.receiver} raised an alarm{channel} at step {alarm.step}: {alarm.cause[:80]}"
+
+
+def _point(x: float, y: float, z: float = 0.0) -> Point:
+    return Point(x=float(x), y=float(y), z=float(z))
+
+
+def _pose(x: float, y: float, heading: float, z: float = 0.0) -> Pose:
+    turn = Quaternion(z=math.sin(heading / 2), w=math.cos(heading / 2))
+    return Pose(position=_point(x, y, z), orientation=turn)
+
+
+def _from_car(status: Status, ahead: float, left: float) -> tuple[float, float]:
+    cos, sin = math.cos(status.heading), math.sin(status.heading)
+    return status.x + ahead * cos - left * sin, status.y + ahead * sin + left * cos

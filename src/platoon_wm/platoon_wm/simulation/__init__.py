@@ -1,0 +1,1 @@
+"""One run: the engine, its log and summary, and its recording."""

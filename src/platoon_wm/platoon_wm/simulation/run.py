@@ -1,0 +1,201 @@
+"""One run's data: logged step by step, summarised, stored and read back."""
+
+import json
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from platoon_wm import __version__
+from platoon_wm.compiled import Bools, Floats, Ints
+from platoon_wm.control.levels import channels_of
+from platoon_wm.detection.monitor import Alarm
+from platoon_wm.errors import InputError
+from platoon_wm.model.clock import STEP
+from platoon_wm.model.platoon import Platoon
+from platoon_wm.scenario import Scenario
+from platoon_wm.simulation.metrics import Tally
+from platoon_wm.storage import read_archive, whole_file, write_archive
+
+FORMAT_VERSION = 1
+DATA_FILE, SUMMARY_FILE, FIGURE_FILE = "run.npz", "summary.json", "run.png"
+
+MAX_LOGGED_VALUES = 250_000_000
+"""The most statistics, steps x channels, that one run may log."""
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A finished run. `summary` is its JSON. In the arrays, cars count from 0."""
+
+    scenario: Scenario
+    summary: dict[str, Any]
+    time: Floats
+    """(steps,), in seconds."""
+    state: Floats
+    """(steps, cars, 4): x, y, heading and speed. True in simulation, measured on real cars."""
+    gaps: Floats
+    """(steps, cars - 1), bumper to bumper; column k lies between cars k and k + 1."""
+    lateral_error: Floats
+    level: Ints
+    guarded: Bools
+    """(steps, cars), all three."""
+    statistic: Floats
+    """(steps, channels); NaN where nothing was tested."""
+    threshold: Floats
+    receiver: Ints
+    sender: Ints
+    attacked: Bools
+    """(channels,), all four."""
+    track: Floats
+    """(points, 2): the centre line."""
+
+    def save(self, folder: Path) -> None:
+        """Write the data and the summary into `folder`."""
+        header = {"release": __version__, "scenario": self.scenario.to_dict(), "summary": self.summary}
+        write_archive(
+            Path(folder) / DATA_FILE,
+            "run",
+            FORMAT_VERSION,
+            header,
+            {name: getattr(self, name) for name in _ARRAYS},
+        )
+        with whole_file(Path(folder) / SUMMARY_FILE) as partial:
+            partial.write_text(json.dumps({"version": FORMAT_VERSION, **self.summary}, indent=2) + "\n")
+
+    def describe(self) -> str:
+        """Return the summary as a few lines for people."""
+        s, scenario = self.summary, self.scenario
+        lines = [
+            f"{scenario.cars} cars from level {scenario.level}, {s['steps'] * STEP:g} s, seed {scenario.seed}"
+        ]
+        if s["attack_start"] is not None:
+            lines.append(
+                f"attack   {scenario.attack} on {self.attacked.sum()} channel(s) from {s['attack_start']:g} s"
+            )
+        if s["alarm_time"] is None:
+            lines.append("alarm    none")
+        else:
+            channel = (
+                ""
+                if s["alarm_sender"] is None
+                else f" on channel ({s['alarm_receiver']}, {s['alarm_sender']})"
+            )
+            delay = (
+                "a false alarm"
+                if s["detection_delay"] is None
+                else f"{s['detection_delay']:g} s after the attack began"
+            )
+            lines.append(f"alarm    {s['alarm_cause']}{channel} at {s['alarm_time']:g} s, {delay}")
+            lines.append(
+                "switch   " + ("none: mitigation is off" if s["switch_time"] is None else "to level 1")
+            )
+        if s["gap_mean"] is not None:
+            lines.append(
+                f"gaps     mean {s['gap_mean']:.3f} m, deviation {s['gap_std']:.3f} m, "
+                f"least {s['gap_min']:.3f} m"
+            )
+        lines.append(f"lane     largest lateral error {s['lateral_error_max']:.3f} m")
+        lines.append(
+            "result   " + ("no crash" if s["crash_time"] is None else f"CRASH at {s['crash_time']:g} s")
+        )
+        return "\n".join(lines)
+
+
+_ARRAYS = [item.name for item in fields(Run)][2:]
+
+
+def load_run(path: Path | str) -> Run:
+    """Read a run from its folder or its data file."""
+    file = Path(path) / DATA_FILE if Path(path).is_dir() else Path(path)
+    header, arrays = read_archive(file, "run", FORMAT_VERSION)
+    try:
+        return Run(
+            Scenario.from_stored(header["scenario"]),
+            header["summary"],
+            **{name: arrays[name] for name in _ARRAYS},
+        )
+    except (KeyError, InputError) as error:
+        raise InputError(f"{file}: is damaged: {error}") from error
+
+
+def check_loggable(platoon: Platoon) -> None:
+    """Refuse a run whose log would not fit in memory."""
+    scenario = platoon.scenario
+    channels = len(channels_of(scenario.level, scenario.cars))
+    if platoon.steps * channels > MAX_LOGGED_VALUES:
+        raise InputError(
+            f"a run of {scenario.cars} cars at level {scenario.level} can log "
+            f"{MAX_LOGGED_VALUES // channels * STEP:.0f} s "
+            "at the most; shorten duration, or use `study`, which keeps no log"
+        )
+
+
+class RunLog:
+    """Collects one run. Its arrays have no trial axis, and hold NaN for what is not known."""
+
+    def __init__(self, platoon: Platoon, threshold: Floats | None = None):
+        self._platoon = platoon
+        self._channels = channels_of(platoon.scenario.level, platoon.scenario.cars)
+        self._threshold = np.full(len(self._channels), np.nan) if threshold is None else threshold
+        self._tally = Tally(1, platoon.scenario)
+        cars = platoon.scenario.cars
+        layout = [
+            ("time", float), ("state", float, (cars, 4)), ("gaps", float, (cars - 1,)),
+            ("lateral_error", float, (cars,)), ("level", np.int8, (cars,)), ("guarded", bool, (cars,)),
+            ("statistic", np.float32, (len(self._channels),)),
+        ]  # fmt: skip
+        self._rows, self._count = np.zeros(platoon.steps, layout), 0
+
+    @property
+    def ended(self) -> bool:
+        """Whether the run is over before its time: by a crash, or by `after_switch`."""
+        return self._tally.ended
+
+    def add(
+        self,
+        step: int,
+        state: Floats,
+        gaps: Floats,
+        lateral_error: Floats,
+        level: Ints,
+        guarded: Bools,
+        statistic: Floats,
+    ) -> None:
+        """Log one step; the shapes are those of one row of a `Run`."""
+        if self.ended:
+            return
+        row = (
+            np.array(gaps, float),
+            np.array(lateral_error, float),
+            np.array(level, np.int8),
+            np.array(guarded, bool),
+        )
+        self._tally.add(step, row[0][None], row[1][None], row[2][None], row[3][None])
+        if self._count == len(self._rows):  # Real cars may overrun their time.
+            self._rows = np.concatenate([self._rows, np.zeros_like(self._rows)])
+        self._rows[self._count] = (step * STEP, state, *row, np.minimum(statistic, 1e30))
+        self._count += 1
+
+    def finish(
+        self, alarm: Alarm | None, attack_start: int | None = None, attacked: Bools | None = None
+    ) -> Run:
+        """Return the run, given its first alarm, and the first step and the channels of the attack."""
+        track, channels = self._platoon.track, self._channels
+        if attacked is not None and not attacked.any():
+            attack_start = None
+        series = {name: self._rows[name][: self._count].copy() for name in self._rows.dtype.names or ()}
+        points = np.unique(np.linspace(0, len(track.x) - 1, 4000).astype(int))
+        return Run(
+            self._platoon.scenario,
+            self._tally.summary(
+                0, self._platoon.scenario, alarm, None if attack_start is None else int(attack_start)
+            ),
+            **series,
+            threshold=self._threshold,
+            receiver=channels.receiver,
+            sender=channels.sender,
+            attacked=np.zeros(len(channels), bool) if attacked is None else attacked,
+            track=np.column_stack([track.x, track.y])[points],
+        )

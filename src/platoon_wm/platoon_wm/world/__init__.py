@@ -1,0 +1,1 @@
+"""The simulated truth: plants, sensors and the leader's surprises. No car's code imports it."""

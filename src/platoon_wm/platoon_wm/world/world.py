@@ -1,0 +1,97 @@
+"""The simulated truth: where the cars are, and what their sensors make of it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from platoon_wm.compiled import Bools, Floats, kernel
+from platoon_wm.model import plant
+from platoon_wm.model.clock import STEP
+from platoon_wm.model.delay import DelayLine
+from platoon_wm.model.layout import GAP, HEADING, SPEED, X, Y
+from platoon_wm.model.platoon import Platoon
+from platoon_wm.model.randomness import Purpose, Stream
+from platoon_wm.track.line import LATERAL, POSITION
+
+_ALONG, _FASTER = 5, 6  # The process noise follows a sample's five noises.
+
+
+class World:
+    """One platoon for each seed. `state` is (trials, cars, 4); `gaps` are measured along the track."""
+
+    def __init__(self, platoon: Platoon, seeds: Sequence[int]):
+        scenario, fleet = platoon.scenario, platoon.fleet
+        self._platoon = platoon
+        self._constants = fleet.true_constants(scenario)
+        self._delay = DelayLine(fleet.command_delay)
+        self._stream = Stream.of(seeds, Purpose.WORLD, (scenario.cars, 7))
+        sensors = [
+            fleet.pose_noise,
+            fleet.pose_noise,
+            fleet.heading_noise,
+            fleet.speed_noise,
+            fleet.gap_noise,
+        ]
+        # Two cars bound a gap, so each takes half of its variance.
+        self._deviations = np.stack([*sensors, fleet.process_noise / np.sqrt(2), fleet.process_noise], axis=1)
+        self._noise = self._stream.draw()
+        shape = (len(seeds), scenario.cars)
+        self.state: Floats = np.zeros((*shape, 4))
+        self.position: Floats = np.zeros(shape)
+        self.lateral_error: Floats = np.zeros(shape)
+        speed = 0.0 if scenario.starts_from_rest else platoon.reference.speed[0]
+        self.place(np.tile(platoon.marks, (len(seeds), 1)), np.full(shape, speed), np.ones(len(seeds), bool))
+
+    def place(self, position: Floats, speed: Floats, trials: Bools) -> None:
+        """Set the cars of the chosen trials on the centre line, at the given positions and speeds."""
+        x, y, tangent, curvature = self._platoon.track.pose_at(position)
+        slip = plant.invert_steering(self._constants, speed, curvature)[..., 1]
+        placed = np.stack([x, y, tangent - slip, np.maximum(speed, 0)], axis=-1)
+        self.state = np.where(trials[:, None, None], placed, self.state)
+        chosen = trials[:, None]
+        self._measure(np.where(chosen, position, self.position), np.where(chosen, 0.0, self.lateral_error))
+
+    def sample(self) -> Floats:
+        """Return this step's noisy sensor readings, (trials, cars, 5)."""
+        return _sample(self.state, self.gaps, self._noise, self._deviations)
+
+    def advance(self, command: Floats) -> None:
+        """Hold `command` (trials, cars, 2) for one step. Arrays handed out earlier keep their values."""
+        self.state = self.state.copy()
+        plant.integrate(
+            self._constants, self.state, np.ascontiguousarray(self._delay.push(command), dtype=float)
+        )
+        _disturb(self.state, self._noise, self._deviations)
+        self._noise = self._stream.draw()
+        projection = self._platoon.track.project(self.state, self.position + STEP * self.state[..., SPEED])
+        self._measure(projection[..., POSITION], projection[..., LATERAL])
+
+    def _measure(self, position: Floats, lateral_error: Floats) -> None:
+        self.position, self.lateral_error = position, lateral_error
+        self.gaps: Floats = position[:, :-1] - position[:, 1:] - self._platoon.scenario.car_length
+
+
+@kernel
+def _sample(state: Floats, gaps: Floats, noise: Floats, deviations: Floats) -> Floats:
+    sample = np.empty((state.shape[0], state.shape[1], 5))
+    for trial in range(state.shape[0]):
+        for car in range(state.shape[1]):
+            for axis in range(5):
+                truth = state[trial, car, axis] if axis != GAP else gaps[trial, car - 1] if car else np.nan
+                sample[trial, car, axis] = truth + deviations[car, axis] * noise[trial, car, axis]
+    return sample
+
+
+@kernel
+def _disturb(state: Floats, noise: Floats, deviations: Floats) -> None:
+    """Add the process noise to the cars that move: a parked car stays put."""
+    for trial in range(state.shape[0]):
+        for car in range(state.shape[1]):
+            speed, heading = state[trial, car, SPEED], state[trial, car, HEADING]
+            if speed > 0:
+                along = deviations[car, _ALONG] * noise[trial, car, _ALONG]
+                state[trial, car, X] += along * np.cos(heading)
+                state[trial, car, Y] += along * np.sin(heading)
+                state[trial, car, SPEED] = max(
+                    speed + deviations[car, _FASTER] * noise[trial, car, _FASTER], 0.0
+                )
