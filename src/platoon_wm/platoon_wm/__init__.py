@@ -1,3 +1,9 @@
 """Dynamic watermarking for vehicle platoons. `platoon_wm.api` is the Python interface."""
 
+import sys
+
+from platoon_wm.moved import MovedModules
+
 __version__ = "0.1.0"
+
+sys.meta_path.append(MovedModules())
