@@ -7,10 +7,11 @@ from typing import Any
 from platoon_wm.errors import InputError, suggestion
 from platoon_wm.scenario.key import Key, keys_of
 from platoon_wm.scenario.keys_attack import AttackKeys, parse_channels
+from platoon_wm.scenario.keys_car import CarKeys
 from platoon_wm.scenario.keys_defence import CalibrationKeys, DefenceKeys
 from platoon_wm.scenario.keys_drivers import DriverKeys
 from platoon_wm.scenario.keys_graph import GraphKeys
-from platoon_wm.scenario.keys_platoon import CarKeys, PlatoonKeys, TroubleKeys
+from platoon_wm.scenario.keys_platoon import PlatoonKeys, TroubleKeys
 from platoon_wm.scenario.keys_run import RunKeys
 from platoon_wm.scenario.keys_track import TrackKeys
 
