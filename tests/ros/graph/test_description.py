@@ -45,7 +45,7 @@ def test_only_a_remapping_tells_whether_the_attacker_is_there():
 
 
 def test_the_description_and_the_runner_import_no_ros():
-    code = "import sys, platoon_wm.ros.launching.runner; sys.exit(any(m in sys.modules for m in ('rclpy', 'launch')))"
+    code = "import sys, platoon_wm.ros.launching.runner; exit(len({'rclpy', 'launch'} & {*sys.modules}))"
     assert subprocess.call([sys.executable, "-c", code]) == 0
 
 
