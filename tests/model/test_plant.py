@@ -52,6 +52,15 @@ def test_a_braking_car_stops_at_its_stopping_distance_and_never_reverses():
     )
 
 
+def test_no_command_brakes_harder_than_the_hardest():
+    speeds = np.array([0.0, 1.35, 5.0, 8.0])
+    commands, decelerations = plant.hardest_braking(ONE_CAR[0], speeds)
+    tried = np.linspace(0, 10, 1001)
+    best = [max(-printed_model(0, [0, 0, 0, v], command, 0)[3] for command in tried) for v in speeds]
+    assert decelerations == pytest.approx(best, abs=1e-4)
+    assert commands == pytest.approx([0, 0, 0, 8 - 5.862], abs=1e-3)
+
+
 @pytest.mark.parametrize("acceleration", [-1.5, 0, 0.7])
 def test_the_feed_forward_command_gives_the_wanted_acceleration(acceleration):
     command, alpha = (value.item() for value in plant.invert_drive(ONE_CAR, one(1.35), one(acceleration)))

@@ -137,6 +137,16 @@ def invert_steering(constants: Floats, speed: Floats, curvature: Floats) -> Floa
     return out
 
 
+def hardest_braking(c: Floats, speeds: Floats) -> tuple[Floats, Floats]:
+    """Return the command that brakes hardest at each of `speeds`, and the deceleration that it gives.
+
+    That command is zero, unless the speed is beyond the peak of the parabola in v - v^d.
+    """
+    peak = -c[5] / (2 * c[6]) if c[6] > 0 else np.inf
+    commands = np.maximum(speeds - peak, 0.0)
+    return commands, -acceleration.py_func(c, speeds, commands)  # type: ignore[attr-defined]
+
+
 def stopping_distances(c: Floats, speeds: Floats) -> Floats:
     """Return the distance to rest under a zero command, from each of `speeds`, which rise from 0."""
     middles = (speeds[1:] + speeds[:-1]) / 2
