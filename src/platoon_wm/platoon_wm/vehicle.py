@@ -20,7 +20,7 @@ from platoon_wm.detection.calibration import Calibration
 from platoon_wm.detection.monitor import Alarm, Monitor
 from platoon_wm.model.clock import steps_in
 from platoon_wm.model.delay import DelayLine
-from platoon_wm.model.layout import REPORT_POSITION, STEERING, THROTTLE
+from platoon_wm.model.layout import REPORT_GAP, REPORT_POSITION, STEERING, THROTTLE
 from platoon_wm.model.platoon import Platoon
 
 SETTLING = 2.0
@@ -202,19 +202,13 @@ class Vehicles:
         """Add the watermark, then apply the limits and the guard, which marks `guarded` in place."""
         throttle = plain + self._watermark.draw(target.speed) * connected if connected.any() else plain
         throttle = np.minimum(np.fmax(throttle, 0.0), self._scenario.command_max) * target.moving
-        if self.cars[0] == 0 and self._leader_brakes(step):
-            throttle[:, 0] = 0.0
+        if self.cars[0] == 0:
+            throttle[own[:, 0, REPORT_GAP] <= 0, 0] = 0.0
         if self._guard is None:
             return throttle
         vetoed = self._guard.vetoes(own, throttle)
         guarded |= vetoed
         return np.where(vetoed, 0.0, throttle)
-
-    def _leader_brakes(self, step: int) -> bool:
-        start = self._scenario.leader_brake_start
-        return start is not None and 0 <= step - steps_in(start) < steps_in(
-            self._scenario.leader_brake_duration
-        )
 
     def _advance(
         self, own: Floats, target: Target, plain: Floats, evidence: Evidence | None, connected: Bools

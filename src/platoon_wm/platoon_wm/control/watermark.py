@@ -5,23 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from platoon_wm.compiled import Floats
-from platoon_wm.model.randomness import Purpose, Stream, generator
+from platoon_wm.model.randomness import Purpose, SecretStream, Stream, generator
 from platoon_wm.scenario import Scenario
 
 _SPEED_PER_DEVIATION = 1.8
 
 
 class Watermark:
-    """One stream per trial and car. With None for `seeds`, one trial seeded from the system's entropy."""
+    """One stream per trial and car. With None for `seeds`, one trial of secret numbers."""
 
     def __init__(self, scenario: Scenario, seeds: Sequence[int] | None, cars: Sequence[int]):
-        trials: Sequence[int | None] = [None] if seeds is None else seeds
         self._deviation, self._dither = scenario.watermark_variance**0.5, scenario.steering_dither
-        self._none = np.zeros((len(trials), len(cars)))
+        self._none = np.zeros((1 if seeds is None else len(seeds), len(cars)))
         self._throttle, self._steering = (
-            Stream([generator(seed, purpose, car) for seed in trials for car in cars], ())
-            if size > 0
-            else None
+            _stream(seeds, purpose, cars) if size > 0 else None
             for purpose, size in ((Purpose.WATERMARK, self._deviation), (Purpose.DITHER, self._dither))
         )
 
@@ -38,3 +35,9 @@ class Watermark:
         if self._steering is None:
             return self._none
         return self._dither * self._steering.draw().reshape(self._none.shape)
+
+
+def _stream(seeds: Sequence[int] | None, purpose: Purpose, cars: Sequence[int]) -> Stream | SecretStream:
+    if seeds is None:
+        return SecretStream(len(cars))
+    return Stream([generator(seed, purpose, car) for seed in seeds for car in cars], ())

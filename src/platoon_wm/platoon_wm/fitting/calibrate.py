@@ -22,6 +22,7 @@ from platoon_wm.model.randomness import Role, reserved_seed
 from platoon_wm.paths import cache_dir
 from platoon_wm.progress import progress_bar
 from platoon_wm.scenario.keys_attack import AttackKeys
+from platoon_wm.scenario.keys_platoon import FaultKeys
 from platoon_wm.simulation.engine import Simulation, defaults_of, make_network, with_scenario
 
 _LAPS, _ENOUGH_SECONDS, _OVERLAP_SECONDS = 3, 300.0, 5.0
@@ -37,8 +38,13 @@ class SimulatedRuns:
         if reference.periodic:
             seconds = max(min(_LAPS * seconds, _ENOUGH_SECONDS), seconds + _OVERLAP_SECONDS)
         self._steps = steps_in(seconds)
-        calm = {"mitigation": False, "from_rest": False, "leader_brake_start": None}
-        self._platoon = with_scenario(platoon, scenario.replace(**defaults_of(AttackKeys), **calm))
+        calm = {
+            "mitigation": False,
+            "from_rest": False,
+            "leader_brake_start": None,
+            "leader_brake_start_max": None,
+        }
+        self._platoon = with_scenario(platoon, scenario.replace(**defaults_of(AttackKeys, FaultKeys), **calm))
         self._progress = progress
         self.fitting_steps = self._steps * scenario.calibration_runs
         self.checking_steps = self._steps * scenario.threshold_runs

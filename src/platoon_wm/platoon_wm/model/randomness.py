@@ -1,6 +1,7 @@
 """Seed streams. Each trial owns its streams, so its result does not depend on the batch around it."""
 
 import copy
+import random
 from collections.abc import Sequence
 from enum import IntEnum
 
@@ -22,6 +23,7 @@ class Purpose(IntEnum):
     ATTACK_PLAN = 4
     ATTACK = 5
     FLEET = 6
+    SURPRISE = 7
 
 
 class Role(IntEnum):
@@ -43,6 +45,21 @@ def generator(seed: int | None, purpose: Purpose, car: int = 0) -> np.random.Gen
     return np.random.Generator(
         np.random.PCG64(np.random.SeedSequence(entropy, spawn_key=(int(purpose), int(car))))
     )
+
+
+class SecretStream:
+    """Standard normal numbers from the operating system's cryptographic generator, in place of a `Stream`.
+
+    It keeps no state, so the numbers that an attacker has worked out say nothing of the next.
+    """
+
+    def __init__(self, count: int):
+        self._count = count
+
+    def draw(self) -> Floats:
+        """Return the next `count` numbers."""
+        source = random.SystemRandom()
+        return np.array([source.normalvariate(0.0, 1.0) for _ in range(self._count)])
 
 
 class Stream:

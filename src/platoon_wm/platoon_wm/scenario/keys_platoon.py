@@ -47,4 +47,26 @@ class TroubleKeys:
     leader_brake_start: float | None = key(
         None, "When the leader brakes as hard as it can, unannounced.", unit="s", low=0, high=7200
     )
+    leader_brake_start_max: float | None = key(
+        None,
+        "If set, it brakes at a random time from `leader_brake_start` to this.",
+        unit="s",
+        low=0,
+        high=7200,
+    )
     leader_brake_duration: float = key(3.0, "How long it keeps braking.", unit="s", low=0.05, high=7200)
+
+
+@dataclass(frozen=True)
+class FaultKeys:
+    """Faults of the simulated sensors, unknown to cars and calibrations"""
+
+    wheel_error: float = key(
+        0.0, "Share by which speed readings are off, up and down from car to car.", low=0, high=0.3
+    )
+    speed_lag: float = key(0.0, "Age of a speed reading.", unit="s", low=0, high=0.5)
+    speed_quantum: float = key(0.0, "Steps in which a speed is read.", unit="m/s", low=0, high=1)
+    noise_correlation: float = key(
+        0.0, "Correlation of the speed's noise from step to step.", low=0, high=0.99
+    )
+    gap_noise_factor: float = key(1.0, "The range's true noise over `gap_noise`.", low=0, high=10)

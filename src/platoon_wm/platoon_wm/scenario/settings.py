@@ -11,7 +11,7 @@ from platoon_wm.scenario.keys_car import CarKeys
 from platoon_wm.scenario.keys_defence import CalibrationKeys, DefenceKeys
 from platoon_wm.scenario.keys_drivers import DriverKeys
 from platoon_wm.scenario.keys_graph import GraphKeys
-from platoon_wm.scenario.keys_platoon import PlatoonKeys, TroubleKeys
+from platoon_wm.scenario.keys_platoon import FaultKeys, PlatoonKeys, TroubleKeys
 from platoon_wm.scenario.keys_run import RunKeys
 from platoon_wm.scenario.keys_track import TrackKeys
 
@@ -21,6 +21,7 @@ class Scenario(
     DriverKeys,
     GraphKeys,
     RunKeys,
+    FaultKeys,
     TroubleKeys,
     CarKeys,
     AttackKeys,
@@ -35,6 +36,9 @@ class Scenario(
         for name in KEYS:
             object.__setattr__(self, name, convert(name, getattr(self, name)))
         self._check_attack()
+        first, last = self.leader_brake_start, self.leader_brake_start_max
+        if last is not None and (first is None or last < first):
+            raise InputError(f"leader_brake_start_max ({last:g} s) needs a leader_brake_start before it")
         if self.vote_count > self.vote_window:
             raise InputError(f"vote_count ({self.vote_count}) cannot exceed vote_window ({self.vote_window})")
         if self.backend == "drivers" and self.clock == "lockstep":

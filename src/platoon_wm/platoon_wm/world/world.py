@@ -8,10 +8,12 @@ from platoon_wm.compiled import Bools, Floats, kernel
 from platoon_wm.model import plant
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.delay import DelayLine
-from platoon_wm.model.layout import GAP, HEADING, SPEED, X, Y
+from platoon_wm.model.layout import HEADING, SPEED, X, Y
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.model.randomness import Purpose, Stream
 from platoon_wm.track.line import LATERAL, POSITION
+from platoon_wm.world.sensors import Sensors
+from platoon_wm.world.surprises import Obstacle
 
 _ALONG, _FASTER = 5, 6  # The process noise follows a sample's five noises.
 
@@ -25,15 +27,12 @@ class World:
         self._constants = fleet.true_constants(scenario)
         self._delay = DelayLine(fleet.command_delay)
         self._stream = Stream.of(seeds, Purpose.WORLD, (scenario.cars, 7))
-        sensors = [
-            fleet.pose_noise,
-            fleet.pose_noise,
-            fleet.heading_noise,
-            fleet.speed_noise,
-            fleet.gap_noise,
-        ]
+        self._sensors = Sensors(platoon)
+        self.obstacle = Obstacle([scenario] * len(seeds), seeds)
+        self._step = 0
+        self._sample: Floats | None = None
         # Two cars bound a gap, so each takes half of its variance.
-        self._deviations = np.stack([*sensors, fleet.process_noise / np.sqrt(2), fleet.process_noise], axis=1)
+        self._deviations = np.stack([fleet.process_noise / np.sqrt(2), fleet.process_noise], axis=1)
         self._noise = self._stream.draw()
         shape = (len(seeds), scenario.cars)
         self.state: Floats = np.zeros((*shape, 4))
@@ -53,7 +52,10 @@ class World:
 
     def sample(self) -> Floats:
         """Return this step's noisy sensor readings, (trials, cars, 5)."""
-        return _sample(self.state, self.gaps, self._noise, self._deviations)
+        if self._sample is None:
+            self._sample = self._sensors.read(self.state, self.gaps, self._noise)
+            self.obstacle.show(self._step, self._sample)
+        return self._sample.copy()
 
     def advance(self, command: Floats) -> None:
         """Hold `command` (trials, cars, 2) for one step. Arrays handed out earlier keep their values."""
@@ -62,24 +64,13 @@ class World:
             self._constants, self.state, np.ascontiguousarray(self._delay.push(command), dtype=float)
         )
         _disturb(self.state, self._noise, self._deviations)
-        self._noise = self._stream.draw()
+        self._noise, self._step = self._stream.draw(), self._step + 1
         projection = self._platoon.track.project(self.state, self.position + STEP * self.state[..., SPEED])
         self._measure(projection[..., POSITION], projection[..., LATERAL])
 
     def _measure(self, position: Floats, lateral_error: Floats) -> None:
-        self.position, self.lateral_error = position, lateral_error
+        self.position, self.lateral_error, self._sample = position, lateral_error, None
         self.gaps: Floats = position[:, :-1] - position[:, 1:] - self._platoon.scenario.car_length
-
-
-@kernel
-def _sample(state: Floats, gaps: Floats, noise: Floats, deviations: Floats) -> Floats:
-    sample = np.empty((state.shape[0], state.shape[1], 5))
-    for trial in range(state.shape[0]):
-        for car in range(state.shape[1]):
-            for axis in range(5):
-                truth = state[trial, car, axis] if axis != GAP else gaps[trial, car - 1] if car else np.nan
-                sample[trial, car, axis] = truth + deviations[car, axis] * noise[trial, car, axis]
-    return sample
 
 
 @kernel
@@ -89,9 +80,7 @@ def _disturb(state: Floats, noise: Floats, deviations: Floats) -> None:
         for car in range(state.shape[1]):
             speed, heading = state[trial, car, SPEED], state[trial, car, HEADING]
             if speed > 0:
-                along = deviations[car, _ALONG] * noise[trial, car, _ALONG]
+                along = deviations[car, 0] * noise[trial, car, _ALONG]
                 state[trial, car, X] += along * np.cos(heading)
                 state[trial, car, Y] += along * np.sin(heading)
-                state[trial, car, SPEED] = max(
-                    speed + deviations[car, _FASTER] * noise[trial, car, _FASTER], 0.0
-                )
+                state[trial, car, SPEED] = max(speed + deviations[car, 1] * noise[trial, car, _FASTER], 0.0)

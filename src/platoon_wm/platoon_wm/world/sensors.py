@@ -1,0 +1,55 @@
+"""What the simulated sensors make of the truth. The cars know the noise keys, and nothing of the faults."""
+
+from collections import deque
+
+import numpy as np
+
+from platoon_wm.compiled import Floats, kernel
+from platoon_wm.model.clock import STEP
+from platoon_wm.model.layout import GAP, SPEED
+from platoon_wm.model.platoon import Platoon
+
+
+class Sensors:
+    """Each car's pose, speed and range, for a batch of trials."""
+
+    def __init__(self, platoon: Platoon):
+        scenario, fleet = platoon.scenario, platoon.fleet
+        ranging = fleet.gap_noise * scenario.gap_noise_factor
+        self._deviations = np.stack(
+            [fleet.pose_noise, fleet.pose_noise, fleet.heading_noise, fleet.speed_noise, ranging], axis=1
+        )
+        # Neighbours are off in opposite directions, which is the worst for a platoon.
+        self._scale = 1 + scenario.wheel_error * (-1.0) ** np.arange(scenario.cars)
+        self._quantum, self._correlation = scenario.speed_quantum, scenario.noise_correlation
+        self._lag = scenario.speed_lag / STEP
+        self._faulty = any((scenario.wheel_error, self._quantum, self._correlation, self._lag))
+        self._speeds: deque[Floats] = deque(maxlen=int(self._lag) + 2)
+        self._error: Floats | None = None
+
+    def read(self, state: Floats, gaps: Floats, noise: Floats) -> Floats:
+        """Return one step's samples, (trials, cars, 5), given standard normal `noise` for each entry."""
+        sample = _sample(state, gaps, noise, self._deviations)
+        if self._faulty:
+            sample[..., SPEED] = self._faulty_speed(state[..., SPEED], noise[..., SPEED])
+        return sample
+
+    def _faulty_speed(self, speed: Floats, fresh: Floats) -> Floats:
+        self._speeds.extend([speed.copy()] * (1 if self._speeds else int(self._lag) + 2))
+        late = self._speeds[1] + self._lag % 1 * (self._speeds[0] - self._speeds[1])
+        if self._error is not None:
+            fresh = self._correlation * self._error + np.sqrt(1 - self._correlation**2) * fresh
+        self._error = fresh
+        reading = self._scale * late + self._deviations[:, SPEED] * fresh
+        return np.round(reading / self._quantum) * self._quantum if self._quantum else reading
+
+
+@kernel
+def _sample(state: Floats, gaps: Floats, noise: Floats, deviations: Floats) -> Floats:
+    sample = np.empty((state.shape[0], state.shape[1], 5))
+    for trial in range(state.shape[0]):
+        for car in range(state.shape[1]):
+            for axis in range(5):
+                truth = state[trial, car, axis] if axis != GAP else gaps[trial, car - 1] if car else np.nan
+                sample[trial, car, axis] = truth + deviations[car, axis] * noise[trial, car, axis]
+    return sample
