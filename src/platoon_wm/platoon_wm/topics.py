@@ -1,6 +1,7 @@
 """The names and types of the graph's topics and services. Nothing here needs ROS.
 
 Cars are numbered from 1, the leader. A car's own topics live in its namespace, the platoon's in ``/platoon``.
+Names here and in bags start at the platoon's root, which is its `namespace`; only ``/tf`` stays where it is.
 """
 
 from __future__ import annotations
@@ -9,6 +10,8 @@ import re
 
 PLATOON = "/platoon"
 FRAME = "map"
+ROLES = ("vehicle", "simulator", "attacker", "supervisor", "recorder", "bridge")
+"""The names of the nodes."""
 
 # Relative to a car's namespace.
 SAMPLE = "sample"
@@ -29,6 +32,7 @@ TRACK = f"{PLATOON}/track"
 MARKERS = f"{PLATOON}/markers"
 DIAGNOSTICS = "/diagnostics"
 CLOCK = "/clock"
+TF = "/tf"
 
 START_SERVICE = f"{PLATOON}/start"
 STOP_SERVICE = f"{PLATOON}/stop"
@@ -52,6 +56,7 @@ _TYPES = {
     MARKERS: "visualization_msgs/msg/MarkerArray",
     DIAGNOSTICS: "diagnostic_msgs/msg/DiagnosticArray",
     CLOCK: "rosgraph_msgs/msg/Clock",
+    TF: "tf2_msgs/msg/TFMessage",
 }
 _CAR_TOPIC = re.compile(r"/car_([1-9][0-9]*)/(\w+)")
 
@@ -64,6 +69,17 @@ def car_namespace(car: int) -> str:
 def car_topic(car: int, name: str) -> str:
     """The full name of one of a car's own topics: ``/car_2/sample``."""
     return f"{car_namespace(car)}/{name}"
+
+
+def car_frame(root: str, car: int, part: str = "base_link") -> str:
+    """The name of a car's frame: ``car_2/base_link``, or ``left/car_2/base_link`` under ``/left``."""
+    return f"{root}{car_namespace(car)}/{part}".lstrip("/")
+
+
+def split_root(topic: str) -> tuple[str, str]:
+    """The root and our name of a topic: ``("/left", "/platoon/v2v")``. A foreign topic has the root ""."""
+    match = re.fullmatch(r"(.*)(/(?:platoon|car_[1-9][0-9]*)/\w+)", topic)
+    return (match[1], match[2]) if match else ("", topic)
 
 
 def split_car_topic(topic: str) -> tuple[int, str] | None:

@@ -28,10 +28,14 @@ def key(
     high: float | None = None,
     choices: Choices | None = None,
     path: bool = False,
+    check: Callable[[str], None] | None = None,
 ) -> _T:
-    """Declare a dataclass field as a key. A `path` in a file is relative to that file."""
+    """Declare a dataclass field as a key. A `path` in a file is relative to that file.
+
+    `check` raises ValueError, with the cause, for a text that the key cannot take.
+    """
     details = {"help": help, "unit": unit, "low": low, "high": high, "choices": choices, "path": path}
-    return field(default=default, metadata=details)
+    return field(default=default, metadata=details | {"check": check})
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,7 @@ class Key:
     high: float | None
     choices: Choices | None
     path: bool
+    check: Callable[[str], None] | None = None
 
     def allowed(self) -> Sequence[str]:
         """List the words that the key takes; empty if it is not a choice."""
@@ -76,6 +81,8 @@ class Key:
     def _text(self, text: str) -> str:
         if "\0" in text:
             raise ValueError("holds a NUL character")
+        if self.check is not None:
+            self.check(text)
         if self.choices is None:
             return text
         allowed = self.allowed()
@@ -97,6 +104,11 @@ class Key:
         if (self.low is not None and number < self.low) or (self.high is not None and number > self.high):
             raise ValueError(f"must be {self.range()}, not {value}")
         return int(number) if self.type is int else number
+
+    def described(self) -> str:
+        """Return the meaning, with the choices or the range."""
+        limits = ", ".join(self.allowed()) or self.range()
+        return f"{self.help} [{limits}]" if limits else self.help
 
     def range(self) -> str:
         """Describe the range, as in ``"0 to 1 s"``; empty if there is none."""

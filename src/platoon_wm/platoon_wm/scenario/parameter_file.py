@@ -1,0 +1,96 @@
+"""ROS parameter files as scenarios: the keys stand under a node's name and ``ros__parameters``."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from platoon_wm.files.mapping import Document
+from platoon_wm.files.text import fault
+from platoon_wm.scenario.settings import KEYS
+from platoon_wm.topics import ROLES
+
+BASE = "platoon"
+"""The scenario that parameters build on, unless the parameter ``scenario`` names another."""
+RCLPY_PARAMETERS = ("start_type_description_service", "qos_overrides")
+"""What ``ros2 param dump`` lists beside the keys."""
+
+_MARK = "ros__parameters"
+_SHARED_WITH_OTHERS = {"use_sim_time", "namespace"}
+
+
+def as_scenario(document: Document, path: Path) -> Document:
+    """Return a parameter file as the scenario file that says the same. Any other is returned as it is."""
+    if not any(_sections(document, path)):
+        return document
+    keys = parameters_in(document, path, required=True)
+    keys.setdefault("base", BASE)
+    return keys
+
+
+def parameters_in(
+    document: Document, path: Path, node: str | None = None, required: bool = False
+) -> Document:
+    """Collect the parameters for the full name `node`, or else for all nodes of a platoon, which must agree.
+
+    Sections for other packages' nodes are passed over, unless nothing else in the file could be meant.
+    """
+    sections = list(_sections(document, path))
+    if not sections:
+        raise fault(path, None, f"not a ROS parameter file: its keys must stand under '/**:' and '{_MARK}:'")
+    ours = [(name, keys) for name, keys in sections if (addresses(name, node) if node else _is_ours(name))]
+    meant = [name for name, keys in sections if required or keys.keys() & (KEYS.keys() - _SHARED_WITH_OTHERS)]
+    if meant and not ours:
+        whom = node or "the platoon's nodes"
+        raise fault(
+            path, None, f"its parameters are for {meant[0]}, and none for {whom}; put them under '/**:'"
+        )
+    merged = Document()
+    for section, keys in ours:
+        for name, value in keys.items():
+            # Under a node's own name, `car` only says which one that is.
+            if name.startswith(RCLPY_PARAMETERS) or (
+                name == "car" and not node and not section.endswith("*")
+            ):
+                continue
+            target = "base" if name == "scenario" else name
+            if not node and merged.get(target, value) != value:
+                cause = f"{name} is {value} here, but {merged[target]} on line {merged.line(target)}"
+                raise fault(path, keys.line(name), f"{cause}; the nodes of one launch share their keys")
+            merged[target], merged.lines[target] = value, keys.lines[name]
+    return merged
+
+
+def addresses(section: str, node: str) -> bool:
+    """Whether a section's name, with its wildcards, covers a node. A relative one may be in any namespace."""
+    parts = section.lower().split("/")
+    parts = ["**", *parts] if parts[0] else parts
+    wildcards = {"**": r"(/\w+)*", "*": r"/\w+"}
+    pattern = "".join(wildcards.get(part, f"/{re.escape(part)}") for part in parts if part)
+    return re.fullmatch(pattern, node.lower()) is not None
+
+
+def _is_ours(section: str) -> bool:
+    return section.rpartition("/")[2] in ("*", "**", *ROLES)
+
+
+def _sections(document: Document, path: Path, above: str = "") -> Iterator[tuple[str, Document]]:
+    """Yield each node's name and parameters. A namespace may be a level of its own."""
+    for name, value in document.items():
+        if name == _MARK:
+            if not above:
+                raise fault(
+                    path, document.line(name), f"{_MARK} must be indented under a node's name or '/**:'"
+                )
+            if not isinstance(value, Document):
+                raise fault(path, document.line(name), f"indent the 'key: value' lines under {_MARK}")
+            for stray in document.keys() & KEYS.keys():
+                raise fault(path, document.line(stray), f"indent {stray} under {_MARK}")
+            yield above, value
+        elif re.fullmatch("ros_*param(eter)?s?", name):
+            raise fault(path, document.line(name), f"write {_MARK}, with two underscores")
+        elif isinstance(value, Document):
+            yield from _sections(value, path, f"{above.rstrip('/')}/{name.lstrip('/')}" if above else name)
+        elif name in KEYS and any(
+            isinstance(other, Document) and _MARK in other for other in document.values()
+        ):
+            raise fault(path, document.line(name), f"indent {name} under {_MARK}")
