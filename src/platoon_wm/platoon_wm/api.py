@@ -55,6 +55,8 @@ def simulate(scenario: Scenario | Source | None = None, **keys: object) -> Run:
         raise InputError(
             "simulate has no wall clock and no drivers: use launch for clock:=realtime or backend:=drivers"
         )
+    if scenario.external_attacker:
+        raise InputError("external_attacker needs nodes: use launch")
     platoon = build_platoon(scenario)
     check_loggable(platoon)
     if scenario.record is not None:

@@ -78,6 +78,11 @@ class Scenario(
         """Whether the cars run up from rest and stop at the end."""
         return self.backend == "drivers" if self.from_rest is None else self.from_rest
 
+    @property
+    def spacing(self) -> float:
+        """The wanted distance from centre to centre. An open `gap` counts as two car lengths."""
+        return self.car_length + (2 * self.car_length if self.gap is None else self.gap)
+
     def replace(self, **changes: object) -> "Scenario":
         """Return a copy with some keys changed."""
         return Scenario.from_dict({**self.to_dict(), **changes})

@@ -266,6 +266,8 @@ def _cell_scenario(values: dict[str, Any], trials: int) -> Scenario:
     scenario = Scenario.from_dict(values)
     if scenario.realtime:
         raise InputError("a study has neither a wall clock nor drivers; use launch for those")
+    if scenario.external_attacker:
+        raise InputError("external_attacker needs nodes: use launch")
     if scenario.record is not None:
         raise InputError("a study writes no bag; run one of its trials with simulate, and record that")
     if scenario.seed + trials - 1 > MAX_SEED:
