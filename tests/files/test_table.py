@@ -52,6 +52,7 @@ WAYS = {
     "letter case": str.upper,
     "column order": lambda text: rows(text, lambda line: ",".join(line.split(",")[::-1])),
     "further columns": lambda text: rows(text, lambda line: f'{line},"a, b",,'),
+    "cells with line breaks": lambda text: rows(text, lambda line: f'{line},"a ""b""\n\n# 1,2","c\nd"'),
     "index column": lambda text: "".join(f"{n or ''},{line}\n" for n, line in enumerate(text.splitlines())),
     "exponents": lambda text: re.sub(r"\d+\.\d+", lambda number: f"{float(number[0]):.9e}", text),
     "whole numbers": lambda text: re.sub(r"\.0+\b", "", text),
@@ -125,8 +126,8 @@ def test_units_in_a_heading_are_converted(saved, header, factors):
         ("0,1\n1,2\n1,2\n", "line 3: the time is not later"),
         ("0,1\n1,-2\n", "line 2: the speed is negative"),
         pytest.param("1,2\n" * (MAX_ROWS + 2), "limit of 100,000 rows", id="rows"),
-        pytest.param("1," * 3000, "limit of 4,096 characters", id="line"),
-        pytest.param(" " * (MAX_BYTES + 1), "limit of 8,192 KiB", id="size"),
+        pytest.param("1," * 20_000, "limit of 32,768 characters", id="line"),
+        pytest.param(" " * (MAX_BYTES + 1), "limit of 32,768 KiB", id="size"),
     ],
 )
 def test_a_bad_table_is_refused_with_its_line_and_cause(saved, content, message):

@@ -3,6 +3,8 @@
 import operator
 import os
 import re
+import shlex
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,7 @@ from platoon_wm.errors import InputError
 
 METADATA = "metadata.yaml"
 MAX_METADATA_BYTES = 16 * 2**20
+_ROS1_MAGIC = b"#ROSBAG V"
 _UNREADABLE = (OSError, yaml.YAMLError, LookupError, TypeError, ValueError, RecursionError)
 
 
@@ -33,10 +36,13 @@ def storage_of(file: Path) -> str | None:
 
 
 def is_bag(path: Path) -> bool:
-    """Whether ``path`` is named like a bag: a storage file, or a folder with one or with metadata."""
+    """Whether ``path`` is named like a bag: a storage file, or a folder with one or with metadata.
+
+    A ROS 1 bag counts, so that whoever opens it is told how to convert it.
+    """
     if os.path.isdir(path):
-        return (path / METADATA).is_file() or bool(_storage_files(path))
-    return path.name == METADATA or storage_of(path) is not None
+        return (path / METADATA).is_file() or bool(_storage_files(path)) or bool(_ros1_bag(path))
+    return path.name == METADATA or storage_of(path) is not None or bool(_ros1_bag(path))
 
 
 def split_paths(text: str) -> list[Path]:
@@ -53,6 +59,11 @@ def find_layout(path: Path) -> Layout:
         raise InputError(f"{path}: no such bag")
     if path.name == METADATA and path.is_file():
         path = path.parent
+    if not (path.is_dir() and _storage_files(path)) and (old := _ros1_bag(path)):
+        source, target = (shlex.quote(str(name)) for name in (old, old.with_name(f"{old.stem}_ros2")))
+        raise InputError(
+            f"{old}: this is a ROS 1 bag; convert it with: rosbags-convert --src {source} --dst {target}"
+        )
     if not path.is_dir():
         if not path.is_file() or storage_of(path) is None:
             raise InputError(f"{path}: not a ROS 2 bag; expected a bag's folder, or a .mcap or .db3 file")
@@ -84,6 +95,17 @@ def listed_files(folder: Path) -> list[Path]:
     except _UNREADABLE:
         return []
     return [file for file in _storage_files(folder) if _plain_name(file.name) in listed]
+
+
+def _ros1_bag(path: Path) -> Path | None:
+    """The file itself if it is a ROS 1 bag, or the first such in a folder."""
+    for file in sorted(path.glob("*.bag")) if os.path.isdir(path) else [path]:
+        with suppress(OSError, ValueError):
+            if file.is_file():
+                with file.open("rb") as stream:
+                    if stream.read(len(_ROS1_MAGIC)) == _ROS1_MAGIC:
+                        return file
+    return None
 
 
 def _plain_name(name: str) -> str:

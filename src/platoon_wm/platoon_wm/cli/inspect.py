@@ -24,6 +24,8 @@ def run(request: Request) -> Answer:
     scenario = load_scenario(None, request.overrides)
     if not os.path.exists(path):
         raise InputError(f"{path}: no such file or folder")
+    if scenario.track_topic is not None or scenario.track_columns is not None:
+        return _track(scenario.replace(track=path.absolute()))
     if is_bag(path) or path.suffix == ".bag":
         return _bag(path)
     if path.is_dir() or path.suffix in (".npz", ".parquet"):
@@ -85,11 +87,17 @@ def _track(scenario: Scenario) -> Answer:
     bend = float(abs(curve.curvature).max())
     radius = 1 / bend if bend > 1e-6 else None
     speed_range = None if speeds is None else [float(speeds.min()), float(speeds.max())]
-    data = {"points": file.rows, "length": float(curve.length), "closed": bool(curve.closed)}
+    data = {
+        "points": file.rows,
+        "length": float(curve.length),
+        "closed": bool(curve.closed),
+        "read_as": file.read_as,
+    }
     return _answer(
         "track",
         {**data, "radius_min": radius, "smoothing_shift": float(curve.shift), "speed_range": speed_range},
         f"{file.rows} points, {curve.length:.1f} m, {'closed' if curve.closed else 'open'}",
+        f"  {file.read_as}",
         "  straight" if radius is None else f"  tightest bend has a radius of {radius:.2f} m",
         f"  smoothing moved it by up to {curve.shift:.3f} m",
         "  no speeds" if speed_range is None else "  speeds of {:.2f} to {:.2f} m/s".format(*speed_range),

@@ -19,6 +19,8 @@ class Quantity:
     """Each unit's letters, and its size in SI units."""
     advice: str
     """The units to suggest to someone whose own is unknown."""
+    fields: tuple[str, ...] = ()
+    """How the heading ends where a ROS topic was exported, as in `/odom/pose/pose/position/x`."""
 
     @cached_property
     def _headings(self) -> dict[str, float]:
@@ -33,11 +35,23 @@ class Quantity:
     def factor(self, heading: str) -> float | None:
         """What turns the column's numbers into SI units, or None if it holds something else."""
         words = _words(heading)
+        if any(words[-len(field.split()) :] == field.split() for field in self.fields):
+            return 1.0
         for cut in range(1, min(len(words), 6)):  # The unit twice: `x_m (m)` is not in mm.
             size = self._headings.get("".join(words[:cut]))
             if size and size == self.units.get("".join(words[cut:])):
                 return size
         return self._headings.get("".join(words))
+
+    def stated_factor(self, heading: str) -> float | None:
+        """The size of the unit in brackets at the end of any heading, if it is one of this quantity."""
+        unit = re.search(r"[(\[]([^()\[\]]*)[)\]]$", heading)
+        return self.units.get("".join(_words(unit[1]))) if unit else None
+
+    def unit(self, factor: float) -> str:
+        """The usual spelling of the unit of that size."""
+        word = next(word for word, size in self.units.items() if size == factor)
+        return {"mps": "m/s", "kmh": "km/h", "cms": "cm/s"}.get(word, word)
 
     def resembles(self, heading: str) -> bool:
         """Whether the heading begins with one of the names, whatever follows."""
@@ -57,10 +71,16 @@ _LENGTHS = _units(
     ("in", 0.0254),
 )
 X = Quantity(
-    ("x", "xref", "posx", "xpos", "positionx", "posepositionx", "east", "easting"), _LENGTHS, "m, cm or mm"
+    ("x", "xref", "posx", "xpos", "tx", "east", "easting", "positionx", "posepositionx"),
+    _LENGTHS,
+    "m, cm or mm",
+    ("position x", "translation x"),
 )
 Y = Quantity(
-    ("y", "yref", "posy", "ypos", "positiony", "posepositiony", "north", "northing"), _LENGTHS, X.advice
+    ("y", "yref", "posy", "ypos", "ty", "north", "northing", "positiony", "posepositiony"),
+    _LENGTHS,
+    X.advice,
+    ("position y", "translation y"),
 )
 TIME = Quantity(
     ("time", "t", "timestamp", "testtime", "elapsedtime", "elapsed", "seconds", "secs", "sec", "cycsecs"),
@@ -76,4 +96,5 @@ SPEED = Quantity(
         ("cms", 0.01),
     ),
     "m/s, km/h or mph",
+    ("twist linear x",),
 )

@@ -3,8 +3,8 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,14 +16,17 @@ from platoon_wm.files.columns import Quantity
 from platoon_wm.files.numbers import decimal_marks, parse_number
 from platoon_wm.files.text import fault, quote, read_text
 
-MAX_BYTES = 8 * 1024 * 1024
+MAX_BYTES = 32 * 1024 * 1024
 MAX_ROWS = 100_000
-MAX_LINE = 4096
+MAX_LINE = 32_768
 """Characters in one line."""
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _SAMPLE = 40
 _MAX_PREAMBLE = 200
+_MAX_CELL_LINES = 30
+_OPEN_CELL = re.compile(r"""(^|[,;|\t]) *"([^"]|"")*$""")
+_CELL_END = re.compile(r"""([^"]|"")*" *([,;|\t]|$)""")
 _BLANK = re.compile(r"""[\s,;|"']*""")
 _COMMENT = re.compile(r"""\s*"?\s*(#(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?)|//|%|sep=)""")
 _END_COMMENT = re.compile(r"""\s(#|//)[^"]*$|(?<=\d)#[^"]*$""")
@@ -54,6 +57,8 @@ class Table:
     header_line: int | None
     width: int
     rows: list[_Line]
+    remedy: str = "rename or remove one"
+    """What to do about two columns that could hold the same."""
 
     def find(self, quantity: Quantity) -> Column | None:
         """The one column whose heading names `quantity`, if any does."""
@@ -62,7 +67,7 @@ class Table:
         name = quantity.names[0]
         if len(found) > 1:
             both = " and ".join(quote(self.headings[column.place]) for column in found[:2])
-            raise self._header_fault(f"both {both} could be {name}; rename or remove one")
+            raise self._header_fault(f"both {both} could be {name}; {self.remedy}")
         if not found and (near := next(filter(quantity.resembles, self.headings), None)):
             raise self._header_fault(
                 f"{quote(near)} looks like {name} in an unknown unit; use {quantity.advice}, or rename it"
@@ -98,6 +103,11 @@ class Table:
                     name = quote(self.headings[column.place]) if self.headings else column.place + 1
                     raise self.fault(row, f"column {name}: {error}") from None
         return values
+
+    def having(self, column: Column) -> "Table":
+        """The rows in which `column` is not empty."""
+        place = slice(column.place, column.place + 1)
+        return replace(self, rows=[row for row in self.rows if any(_split(row.text, self.separator)[place])])
 
     def line(self, row: int) -> int:
         """The line of the file that holds a row."""
@@ -178,14 +188,35 @@ def _read_lines(path: Path | str) -> list[_Line]:
     if text.count("\n") > 3 * MAX_ROWS:
         raise fault(path, None, f"more than the limit of {MAX_ROWS:,} rows; keep every second or tenth")
     lines = []
-    for number, line in enumerate(text.split("\n"), start=1):
-        if len(line) > MAX_LINE:
-            raise fault(path, number, f"the line is longer than the limit of {MAX_LINE:,} characters")
+    for number, line in _records(path, text.split("\n")):
         if comment := _COMMENT.match(line):
             lines.append(_Line(number, line.replace(comment[1], "", 1), True))
         elif not _BLANK.fullmatch(line):
             lines.append(_Line(number, _END_COMMENT.sub("", line), False))
     return lines
+
+
+def _records(path: Path | str, lines: list[str]) -> Iterator[tuple[int, str]]:
+    """Each line with its number. A spreadsheet's cell with line breaks joins the lines that it spans."""
+    for number, line in enumerate(lines, start=1):
+        if len(line) > MAX_LINE:
+            raise fault(path, number, f"the line is longer than the limit of {MAX_LINE:,} characters")
+    end = 0
+    while end < len(lines):
+        start, line, end = end, lines[end], end + 1
+        while _ends_inside_a_cell(line) and len(line) < MAX_LINE:
+            rest = lines[end : end + _MAX_CELL_LINES]
+            last = next((index for index, text in enumerate(rest) if '"' in text.replace('""', "")), None)
+            if last is None or not _CELL_END.match(rest[last]):
+                break
+            line, end = " ".join([line, *rest[: last + 1]]), end + last + 1
+        yield start + 1, line
+
+
+def _ends_inside_a_cell(line: str) -> bool:
+    if line.count('"') % 2 == 0 or line.lstrip().startswith(("#", "//")) or _END_COMMENT.search(line):
+        return False
+    return _OPEN_CELL.search(line) is not None
 
 
 def _split(text: str, separator: str) -> list[str]:

@@ -244,7 +244,7 @@ def _place(platoon: Platoon, problem: _Problem) -> str:
     x, y = (np.interp(position, track.positions, axis) for axis in (track.x, track.y))
     place = f"track {scenario.track}"
     if _is_file(scenario):
-        place = f"{scenario.track}, near line {read_track(scenario).line_at(position)}"
+        place = f"{scenario.track}, near {read_track(scenario).place_at(position)}"
     place += f", {position:.1f} m along (x {x:.1f} m, y {y:.1f} m)"
     if platoon.reference.timed:
         return f"{scenario.speed_profile}, after {problem.step * STEP:.2f} s, on {place}"

@@ -11,7 +11,13 @@ BUILT_IN_TRACKS = ("loop", "short")
 class TrackKeys:
     """Track and speed"""
 
-    track: str = key("loop", "A file, or a built-in track: `loop` (135 m) or `short` (27 m).", path=True)
+    track: str = key(
+        "loop", "A file, a bag, or a built-in track: `loop` (135 m) or `short` (27 m).", path=True
+    )
+    track_columns: str | None = key(
+        None, "A track file's columns in order, as in `x,_,y,speed_kmh`; `_` skips one."
+    )
+    track_topic: str | None = key(None, "The pose or odometry topic of a bag that has several.")
     track_scale: float = key(1.0, "Factor on the track's coordinates.", low=1e-3, high=1e3)
     track_closed: bool | None = key(None, "Whether a track file is a loop; by default, if its ends meet.")
     track_reverse: bool = key(False, "Drive a track file from its last point to its first.")

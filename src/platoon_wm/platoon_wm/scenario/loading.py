@@ -51,6 +51,8 @@ def document_keys(
 ) -> dict[str, Any]:
     """Convert the scenario keys in a file's `document`, passing over the names in `others`."""
     values: dict[str, Any] = {}
+    if not document:
+        raise InputError(f"{path}: the file sets no key; begin it with a line such as 'base: platoon'")
     if str(document.get("version", FORMAT_VERSION)) not in (f"{FORMAT_VERSION}", f"{FORMAT_VERSION}.0"):
         raise InputError(
             f"{place_of(document, 'version', path)}version is {document['version']}, "

@@ -25,9 +25,11 @@ class Track(Shared):
     speed: Floats
     closed: bool
     length: float
+    read_as: str | None = None
+    """For a track from a file or a bag: which columns, units and rows were used."""
 
     @staticmethod
-    def from_curve(x: Floats, y: Floats, speed: Floats, closed: bool) -> "Track":
+    def from_curve(x: Floats, y: Floats, speed: Floats, closed: bool, read_as: str | None = None) -> "Track":
         """Resample a smooth curve, given at points a few centimetres apart or closer."""
         points, speed = np.asarray(x) + 1j * np.asarray(y), np.broadcast_to(speed, np.shape(x))
         if closed and abs(points[-1] - points[0]) > 1e-9:
@@ -49,6 +51,7 @@ class Track(Shared):
             speed=np.interp(even, along, speed),
             closed=closed,
             length=float(along[-1]),
+            read_as=read_as,
         )
 
     @cached_property

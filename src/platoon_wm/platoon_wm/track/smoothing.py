@@ -69,7 +69,7 @@ def smooth_curve(points: Points, closed: bool, wavelength: float | None = None) 
     Without a `wavelength`, smooth for as long as noise alone explains the points' distance from the curve.
     """
     noise = estimate_noise(points)
-    knots, owner = _merge_neighbours(points, closed, radius=max(6 * noise, 0.01))
+    knots, owner = merge_neighbours(points, closed, radius=max(6 * noise, 0.01))
     if len(knots) < 2 + closed:
         raise ValueError("the points lie too close together to outline a path")
     through, place = _interpolate(knots, closed)
@@ -114,7 +114,7 @@ def _looped(points: Points, closed: bool) -> Points:
     return np.append(points, points[0]) if closed else points
 
 
-def _merge_neighbours(points: Points, closed: bool, radius: float) -> tuple[Points, NDArray[np.intp]]:
+def merge_neighbours(points: Points, closed: bool, radius: float) -> tuple[Points, NDArray[np.intp]]:
     """Average runs of points that noise could have put out of order, as where a recording car stood still."""
     owner = np.empty(len(points), np.intp)
     group, count, mean = 0, 0, complex(points[0])
