@@ -272,7 +272,7 @@ def test_a_missing_part_of_a_split_bag_is_named(shared_data, tmp_path, reading):
     ("name", "content", "cause"),
     [
         ("absent", None, "no such bag"),
-        ("old.bag", b"#ROSBAG V2.0", "not a ROS 2 bag"),
+        ("old.bag", b"#ROSBAG V2.0", "this is a ROS 1 bag"),
         ("a.mcap", b"", "is empty"),
         ("a.db3", b"x,y\n1,2\n" * 9, "not in the sqlite3 format"),
     ],

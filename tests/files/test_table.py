@@ -53,6 +53,7 @@ WAYS = {
     "column order": lambda text: rows(text, lambda line: ",".join(line.split(",")[::-1])),
     "further columns": lambda text: rows(text, lambda line: f'{line},"a, b",,'),
     "cells with line breaks": lambda text: rows(text, lambda line: f'{line},"a ""b""\n\n# 1,2","c\nd"'),
+    "row of totals": lambda text: text + ("Total,8.5,84\n" if text[0] == "x" else "Total,84\n"),
     "index column": lambda text: "".join(f"{n or ''},{line}\n" for n, line in enumerate(text.splitlines())),
     "exponents": lambda text: re.sub(r"\d+\.\d+", lambda number: f"{float(number[0]):.9e}", text),
     "whole numbers": lambda text: re.sub(r"\.0+\b", "", text),

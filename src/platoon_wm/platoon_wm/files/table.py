@@ -29,6 +29,7 @@ _OPEN_CELL = re.compile(r"""(^|[,;|\t]) *"([^"]|"")*$""")
 _CELL_END = re.compile(r"""([^"]|"")*" *([,;|\t]|$)""")
 _BLANK = re.compile(r"""[\s,;|"']*""")
 _COMMENT = re.compile(r"""\s*"?\s*(#(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?)|//|%|sep=)""")
+_TOTAL = re.compile(r"\W*(total|sum|mean|average)\b", re.IGNORECASE)
 _END_COMMENT = re.compile(r"""\s(#|//)[^"]*$|(?<=\d)#[^"]*$""")
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^)\]]*[)\]])?)')
 
@@ -176,6 +177,8 @@ def read_table(path: Path | str, quantities: Sequence[Quantity]) -> Table:
                 for name, unit in zip(headings, cells + [""] * len(headings), strict=False)
             ]
     rows += [line for line in content if line.number >= first.number]
+    if len(rows) > 1 and _TOTAL.match(rows[-1].text):
+        rows.pop()
     if headings and separator == " " and len(headings) != width:
         raise fault(
             path, header_line, f"{len(headings)} headings stand above {width} columns; use tabs or commas"

@@ -100,6 +100,21 @@ def _increment(k1: float, k2: float, k3: float, k4: float) -> float:
 
 
 @kernel
+def speed_change(constants: Floats, speed: Floats, command: Floats) -> Floats:
+    """Return the change of `speed` (trials, cars) over one step under a speed `command`."""
+    change = np.empty(speed.shape)
+    for trial in range(speed.shape[0]):
+        for car in range(speed.shape[1]):
+            c, v, wanted = constants[car], max(speed[trial, car], 0.0), command[trial, car]
+            k1 = acceleration(c, v, wanted)
+            k2 = acceleration(c, max(v + STEP / 2 * k1, 0.0), wanted)
+            k3 = acceleration(c, max(v + STEP / 2 * k2, 0.0), wanted)
+            k4 = acceleration(c, max(v + STEP * k3, 0.0), wanted)
+            change[trial, car] = max(_increment(k1, k2, k3, k4), -v)
+    return change
+
+
+@kernel
 def invert_drive(constants: Floats, speed: Floats, wanted: Floats) -> tuple[Floats, Floats]:
     """Return the command v^d that gives the `wanted` acceleration, and alpha = dv'/dv there.
 

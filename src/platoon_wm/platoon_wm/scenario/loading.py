@@ -9,6 +9,7 @@ from platoon_wm.errors import InputError, suggestion
 from platoon_wm.files.mapping import Document, read_mapping
 from platoon_wm.paths import data_dir
 from platoon_wm.scenario.keys_track import BUILT_IN_TRACKS
+from platoon_wm.scenario.parameter_file import as_scenario
 from platoon_wm.scenario.settings import KEYS, Scenario, convert
 
 FORMAT_VERSION = 1
@@ -50,6 +51,7 @@ def document_keys(
     document: Document, path: Path, others: Collection[str] = (), depth: int = 0
 ) -> dict[str, Any]:
     """Convert the scenario keys in a file's `document`, passing over the names in `others`."""
+    document = as_scenario(document, path)
     values: dict[str, Any] = {}
     if not document:
         raise InputError(f"{path}: the file sets no key; begin it with a line such as 'base: platoon'")

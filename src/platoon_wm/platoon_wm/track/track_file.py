@@ -61,7 +61,7 @@ def load_track(scenario: Scenario) -> Track:
     file = read_track(scenario)
     curve, speeds = file.curve, file.speeds
     if speeds is None:
-        platoon_length = (scenario.cars - 1) * (scenario.car_length + scenario.gap)
+        platoon_length = (scenario.cars - 1) * scenario.spacing
         speed = speed_for_bends(curve, scenario.speed, scenario.bend_acceleration, platoon_length)
     else:
         speed = np.interp(
