@@ -56,7 +56,7 @@ def test_a_written_file_reads_back(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("version: 1", "version: 2", "line 1: version is 2"),
+        ("version: 1", "version: 3", "line 1: version is 3"),
         ("c6: -2", "c6: 2", "line 3: c6 must be -30 to -0.05"),
         ("c6: -2", "c6: .nan", "line 3: c6 must be a number"),
         ("c6: -2", "c1: 1", "share a scale"),
@@ -87,3 +87,15 @@ def test_any_slip_of_the_hand_gives_a_fleet_or_a_clear_error(tmp_path):
         except InputError as error:
             assert "my cars.yaml" in str(error)
     assert loaded > 10
+
+
+def test_a_file_of_version_2_gives_the_further_constants(project_root):
+    fleet = load_fleet(project_root / "tests/formats/0.2.0/vehicles.yaml", Fleet.of(Scenario(cars=5)))
+    assert fleet.constants[:, 9:] == pytest.approx(np.tile([4.3, 9.5, 9.5, 0.05], (5, 1)), rel=0.1)
+
+
+def test_cars_without_further_constants_keep_the_nine_that_calibrations_know(tmp_path):
+    fleet = load(tmp_path, "version: 2\ndefault: {c6: -2, brake_ratio: 0, servo_lag: 0}")
+    assert fleet.constants.shape == (3, 9) and np.array_equal(fleet.response, fleet.constants)
+    with pytest.raises(InputError, match="car 1 would brake at -c6 x brake_ratio = 80/s"):
+        load(tmp_path, "default: {c6: -20, brake_ratio: 4}")

@@ -94,3 +94,34 @@ def test_samples_and_steps_carry_the_papers_noise(platoon_of):
     world.advance(np.ones((4000, 2, 2)) * [1.35, 0])
     assert np.var(world.gaps) == pytest.approx(1e-6, rel=0.1)
     assert np.var(world.state[:, 0, 3]) == pytest.approx(1e-6, rel=0.1)
+
+
+QUICK = np.array([[C1, C2, C3, C4, -0.1, -4.0, 0, C8, C9, 4.0, 3.0, 7.0, 0]])
+
+
+def quick_model(_, speed, command):
+    push = -0.1 - 4 * (speed[0] - command)
+    return [min(push, 3) if push > 0 else max(4 * push, -7)]
+
+
+@pytest.mark.parametrize("command", [0.0, 1.8, 2.0, 2.3, 5.0])
+def test_a_quick_car_has_a_rate_and_a_limit_for_each_direction(command):
+    expected = solve_ivp(quick_model, (0, 0.05), [2.0], args=(command,), rtol=1e-9).y[0, -1] - 2
+    change = plant.speed_change(QUICK, one(2), one(command))
+    assert change.item() == pytest.approx(expected, rel=0.01)
+    again = plant.speed_change(QUICK, one(2), plant.command_for_change(QUICK, one(2), change))
+    assert again.item() == pytest.approx(expected, rel=0.1 if command in (0, 5) else 0.02)  # At a limit.
+    assert plant.hardest_braking(QUICK[0], np.array([0.2, 2.0]))[1] == pytest.approx([3.6, 7])
+
+
+@pytest.mark.parametrize(("wanted", "given", "alpha"), [(-9, -7, -16), (-1, -1, -16), (1, 1, -4), (5, 3, -4)])
+def test_a_quick_cars_command_gives_the_wanted_acceleration_or_its_limit(wanted, given, alpha):
+    command, slope = (value.item() for value in plant.invert_drive(QUICK, one(2), one(wanted)))
+    assert (*quick_model(0, [2], command), slope) == pytest.approx((given, alpha))
+
+
+def test_a_servo_follows_its_command_with_its_lag():
+    times = np.linspace(0, 0.05, 501)
+    exact = solve_ivp(lambda _, x: (1 - x) / 0.08, (0, 0.05), [0.2], t_eval=times, rtol=1e-9).y[0]
+    mean, last = plant.follow(np.array([0.08, 0]), np.full(2, 0.2), np.ones(2))
+    assert (*mean, *last) == pytest.approx((exact.mean(), 1, exact[-1], 1), abs=1e-4)

@@ -36,12 +36,18 @@ def _describe(car: int, fit: CarFit) -> list[str]:
         f"car {car}, from {fit.seconds:.0f} s of driving",
         f"  speed time constant  {lag.value:.3f} s +/- {2 * lag.error:.1%}",
         f"  steering gain        {gain.value:.3f} rad/m +/- {2 * gain.error:.1%}",
-        f"  command delay        {values['command_delay']:.2f} s",
+        f"  command delay        {values['command_delay']:.2f} s, servo lag {values['servo_lag']:.3f} s",
         f"  sensor noise         {values['speed_noise']:.3f} m/s, {values['heading_noise']:.3f} rad, "
         f"{values['pose_noise']:.3f} m{gap}",
         f"  held out, over {HORIZON:g} s   {errors(fit.held_out)} off",
         f"  the paper's car      {errors(fit.held_out_paper)} off",
     ]
+    if values["brake_ratio"]:
+        lines.insert(
+            2,
+            f"  braking              {values['brake_ratio']:.2f} times as quick, "
+            f"up to {values['braking_max']:.1f} m/s²; speeding up to {values['acceleration_max']:.1f} m/s²",
+        )
     if fit.unsettled:
-        lines.append(f"  near the paper's for want of evidence: {', '.join(fit.unsettled)}")
+        lines.append(f"  assumed, for want of evidence: {', '.join(fit.unsettled)}")
     return lines

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from platoon_wm.compiled import Bools, Floats, Ints, kernel
+from platoon_wm.control.lane_keeping import Course, steering_lag
 from platoon_wm.control.pace import Pace
 from platoon_wm.control.reading import LARGEST
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.layout import GAP, HEADING, REPORT_GAP, REPORT_POSITION, REPORT_SPEED, SPEED
 from platoon_wm.model.plant import invert_drive
 from platoon_wm.model.platoon import Platoon
-from platoon_wm.track.line import LATERAL, POSITION
+from platoon_wm.track.line import CURVATURE, LATERAL, POSITION
 
 _STANDSTILL = 0.01  # m/s
 _LOST = 1.0  # Metres from the track at which a car searches all of it for its place.
@@ -38,7 +39,8 @@ class Navigator:
 
     def __init__(self, platoon: Platoon, trials: int, cars: Sequence[int]):
         self._platoon = platoon
-        self._constants = platoon.fleet.constants[list(cars)]
+        self._constants = platoon.fleet.response[list(cars)]
+        self._steering_lag = steering_lag(platoon.fleet)[list(cars)]
         self._to_leader = platoon.spacing * np.array(cars, float)
         self.pace = Pace(platoon)
         self._position = np.tile(platoon.marks[list(cars)], (trials, 1))
@@ -62,9 +64,13 @@ class Navigator:
         self._step, self._sample, self._projection = step, sample, projection
         return _report(sample, projection, self._position, self._speed)
 
-    def for_steering(self) -> tuple[Floats, Floats, Floats]:
-        """Return the last sample, its projection, and the last speed that was measured."""
-        return self._sample, self._projection, self._speed
+    def for_steering(self) -> tuple[Floats, Floats, Floats, Course]:
+        """Return the last sample, its projection, the last speed that was measured, and what lies ahead."""
+        lag, curvature = self._steering_lag, self._projection[..., CURVATURE]
+        if lag.any():
+            ahead = self._platoon.track.curvature_at(self._position + self._speed * (lag + STEP / 2))
+            curvature = np.where(lag > 0, ahead, curvature)
+        return self._sample, self._projection, self._speed, Course(lag, np.ascontiguousarray(curvature))
 
     def target(self, step: int) -> Target:
         """Look up the reference at h_i(n), scaled by the pace."""

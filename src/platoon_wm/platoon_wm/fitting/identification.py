@@ -5,9 +5,13 @@ gain per axis, from the earlier samples; constants and gains minimise the errors
 noisy sensors and in closed loop, where a regression on differenced readings does not. The speed settles
 c5 to c7, then the heading c1, c2 and c4, then the sideways motion c8 and c9. c3 keeps the paper's value,
 because c1 to c4 share a scale.
+
+The drive train is fitted twice: in the paper's form, and as a speed loop with a rate and a limit for each
+direction. The second is kept only if it explains far more, or if the car is far quicker than the paper's.
 """
 
-from dataclasses import dataclass
+import copy
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -18,9 +22,9 @@ from platoon_wm.fitting.predictor import ACROSS, Pieces, usable_steps
 from platoon_wm.model import plant
 from platoon_wm.model.clock import STEP, steps_in, time_of
 from platoon_wm.model.fleet import MAX_COMMAND_DELAY
-from platoon_wm.model.fleet_file import CONSTANTS, FIELDS, Values
+from platoon_wm.model.fleet_file import CONSTANTS, FASTEST_RATE, FIELDS, FURTHER, Values
 from platoon_wm.model.layout import GAP, HEADING, SPEED, X, Y
-from platoon_wm.model.plant import PAPER_CONSTANTS
+from platoon_wm.model.plant import ACCELERATION_MAX, BRAKE_RATIO, BRAKING_MAX, PAPER_CONSTANTS, SERVO_LAG
 
 LEAST_SECONDS = 15.0
 MOST_SECONDS = 600.0
@@ -31,10 +35,44 @@ HORIZON = 1.0
 TOLERANCE = 0.05
 """A drive is too dull if two standard errors of a response exceed this share of it."""
 
-_STAGES = {SPEED: [4, 5, 6], HEADING: [0, 1, 3], ACROSS: [7, 8]}
-# How far each constant may plausibly be from the paper's. It only matters where the drive says little.
-_PRIOR = np.abs(PAPER_CONSTANTS) * [2, 10, 1, 0.5, 10, 4, 0.5, 2, 0.5]
-_LOW, _HIGH = (np.array([getattr(FIELDS[name], end) for name in CONSTANTS]) for end in ("low", "high"))
+_NAMES = CONSTANTS + FURTHER
+_PAPER = np.append(PAPER_CONSTANTS, np.zeros(len(FURTHER)))
+_LOW, _HIGH = (np.array([getattr(FIELDS[name], end) for name in _NAMES]) for end in ("low", "high"))
+_LOW[BRAKE_RATIO:SERVO_LAG] = 0.1
+
+
+@dataclass(frozen=True)
+class _Form:
+    """The constants that each axis settles, and how far each may plausibly be from a `centre`.
+
+    That prior only matters where the drive says little.
+    """
+
+    free: dict[int, list[int]]
+    centre: Floats
+    prior: Floats
+
+
+_PAPERS_FORM = _Form(
+    {SPEED: [4, 5, 6], HEADING: [0, 1, 3], ACROSS: [7, 8]},
+    _PAPER,
+    np.append(np.abs(PAPER_CONSTANTS) * [2, 10, 1, 0.5, 10, 4, 0.5, 2, 0.5], np.ones(len(FURTHER))),
+)
+_LOOP_FORM = _Form(
+    {
+        SPEED: [4, 5, BRAKE_RATIO, ACCELERATION_MAX, BRAKING_MAX],
+        HEADING: [0, 1, 3, SERVO_LAG],
+        ACROSS: [7, 8],
+    },
+    np.concatenate([_PAPER[:4], [0, -5, 0], _PAPER[7:9], [1, 9.81, 9.81, 0.02]]),  # Tyres give about 1 g.
+    np.concatenate([_PAPERS_FORM.prior[:5], [10], _PAPERS_FORM.prior[6:9], [5, 5, 5, 0.1]]),
+)
+_EVIDENCE = 25.0
+"""By how much the log-likelihood must rise for the further constants to be believed."""
+_QUICK = 2 * PAPER_CONSTANTS[5]
+"""The paper's gains do not suit a c6 below this."""
+_LEAST_LAG = 0.015
+"""In seconds. A servo lag below this cannot be told from none."""
 _PIECE = 100
 _NUDGE = 1e-6
 
@@ -65,7 +103,7 @@ class CarFit:
     steering_gain: Response
     """Radians per metre and unit of steering, at the drive's mean speed."""
     unsettled: list[str]
-    """The constants about which the drive said so little that they stay near the paper's."""
+    """The constants about which the drive said so little that they stay near what was assumed."""
     held_out: dict[str, float]
     """Root mean square errors of speed, heading and position on the held-out part, over `HORIZON`."""
     held_out_paper: dict[str, float]
@@ -74,16 +112,13 @@ class CarFit:
 
 @dataclass
 class _Model:
-    delays: Floats
-    """In steps, by axis: a motor and a servo differ, and so do the lags of their sensors."""
+    form: _Form
     constants: Floats
-    gains: Floats
-    deviations: Floats
-    covariance: Floats
-
-    @staticmethod
-    def of_paper() -> "_Model":
-        return _Model(np.zeros(4), PAPER_CONSTANTS.copy(), np.full(4, 0.2), np.ones(4), np.zeros((9, 9)))
+    delays: Floats = field(default_factory=lambda: np.zeros(4))
+    """In steps, by axis: a motor and a servo differ, and so do the lags of their sensors."""
+    gains: Floats = field(default_factory=lambda: np.full(4, 0.2))
+    deviations: Floats = field(default_factory=lambda: np.ones(4))
+    covariance: Floats = field(default_factory=lambda: np.zeros((len(_NAMES), len(_NAMES))))
 
     def errors(self, pieces: Pieces, blind: bool = False) -> Floats:
         constants, gains = np.tile(self.constants, (4, 1)), np.tile(self.gains, (4, 1))
@@ -102,37 +137,58 @@ def fit_car(samples: Floats, commands: Floats) -> CarFit:
         )
     fitted = usable & (np.cumsum(usable) <= (1 - HELD_OUT_SHARE) * usable.sum())
     pieces = Pieces.cut(samples, commands, fitted, _PIECE)
-    model = _best_delays(pieces)
-    for axis in (SPEED, SPEED, HEADING, HEADING, ACROSS, ACROSS):  # the first pass finds the noise's size
+    model = _fit_drive(pieces)
+    for axis in (HEADING, HEADING, ACROSS, ACROSS):  # the first pass finds the noise's size
         _fit_axis(model, pieces, axis)
 
     held_out = Pieces.cut(samples, commands, usable & ~fitted, steps_in(HORIZON))
-    paper = _Model.of_paper()
-    paper.gains = model.gains
+    paper = _Model(_PAPERS_FORM, _PAPER, gains=model.gains)
     spread = np.sqrt(np.diag(model.covariance))
     return CarFit(
-        values={
-            **dict(zip(CONSTANTS, model.constants.tolist(), strict=True)),
-            **_noises(model, samples[:, GAP]),
-            "command_delay": time_of(round(model.delays[SPEED])),
-        },
+        values={**_constants(model), **_noises(model, samples[:, GAP]), **_lags(model)},
         seconds=time_of(usable.sum()),
         time_constant=Response(float(-1 / model.constants[5]), float(spread[5] / -model.constants[5])),
         steering_gain=_steering_gain(model, float(samples[fitted, SPEED].mean())),
-        unsettled=[name for name, wide in zip(CONSTANTS, spread > _PRIOR / 2, strict=True) if wide],
+        unsettled=[name for name, wide in zip(_NAMES, spread > model.form.prior / 2, strict=True) if wide],
         held_out=_score(model, held_out),
         held_out_paper=_score(paper, held_out),
     )
 
 
+def _fit_drive(pieces: Pieces) -> _Model:
+    """Fit the speed in both forms, and return the model that the drive bears out."""
+    plain = _best_delays(pieces)
+    for _ in range(2):
+        _fit_axis(plain, pieces, SPEED)
+    loop = replace(copy.deepcopy(plain), form=_LOOP_FORM, constants=_LOOP_FORM.centre.copy())
+    loop.constants[5], loop.covariance[:] = plain.constants[5], 0
+    for _ in range(2):
+        _fit_axis(loop, pieces, SPEED)
+    evidence = pieces.scored.sum() * np.log(plain.deviations[SPEED] / loop.deviations[SPEED])
+    return loop if evidence > _EVIDENCE or plain.constants[5] < _QUICK else plain
+
+
+def _constants(model: _Model) -> Values:
+    values = dict(zip(_NAMES[:SERVO_LAG], model.constants[:SERVO_LAG].tolist(), strict=True))
+    values["brake_ratio"] = min(values["brake_ratio"], FASTEST_RATE / -values["c6"])
+    return values
+
+
+def _lags(model: _Model) -> Values:
+    """The speed's delay holds for both commands; what the steering takes beyond that is the servo's."""
+    delay = round(model.delays[SPEED])
+    servo = float(model.constants[SERVO_LAG] + STEP * (model.delays[HEADING] - delay))
+    return {"servo_lag": min(servo, 1.0) if servo > _LEAST_LAG else 0.0, "command_delay": time_of(delay)}
+
+
 def _best_delays(pieces: Pieces) -> _Model:
     """Start from the whole delays with which the paper's car, scaled freely, follows the changes best."""
     delays = np.arange(MAX_COMMAND_DELAY + 1.0)
-    model = _Model.of_paper()
-    constants = np.tile(PAPER_CONSTANTS, (2, len(delays), 1))
+    model = _Model(_PAPERS_FORM, _PAPER.copy())
+    constants = np.tile(_PAPER, (2, len(delays), 1))
     constants[1][:, [0, 5]] *= 1.1
     gains = np.tile(model.gains, (2 * len(delays), 1))
-    errors = pieces.errors(constants.reshape(-1, 9), gains, np.tile(delays, 2))
+    errors = pieces.errors(constants.reshape(-1, len(_NAMES)), gains, np.tile(delays, 2))
     for axis in (SPEED, HEADING):
         plain, scaled = np.split(errors[..., axis] - errors[..., axis].mean(axis=0), 2, axis=1)
         slope = scaled - plain
@@ -143,8 +199,8 @@ def _best_delays(pieces: Pieces) -> _Model:
 
 def _fit_axis(model: _Model, pieces: Pieces, axis: int) -> None:
     """Improve, in place, the constants, gain and delay that the errors on one axis settle."""
-    free = _STAGES[axis]
-    centre, scale = PAPER_CONSTANTS[free], _PRIOR[free]
+    free = model.form.free[axis]
+    centre, scale = model.form.centre[free], model.form.prior[free]
     own = [X, Y] if axis == ACROSS else [axis]
     if axis == ACROSS:
         model.delays[own] = model.delays[HEADING]
@@ -219,8 +275,8 @@ def _steering_gain(model: _Model, speed: float) -> Response:
         return (plant.turn_of(constants, speed, 0.1) - plant.turn_of(constants, speed, -0.1)) / 0.2
 
     value = gain(model.constants)
-    slopes = np.array([gain(model.constants + nudge) - value for nudge in np.diag(_NUDGE * _PRIOR)])
-    slopes /= _NUDGE * _PRIOR
+    nudges = _NUDGE * model.form.prior
+    slopes = np.array([gain(model.constants + nudge) - value for nudge in np.diag(nudges)]) / nudges
     return Response(value, float(np.sqrt(slopes @ model.covariance @ slopes) / value))
 
 

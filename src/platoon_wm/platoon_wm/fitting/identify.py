@@ -1,5 +1,6 @@
 """Fitting every car whose commands a set of bags holds."""
 
+import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,11 +26,17 @@ class Identification:
 
     def vehicle_file(self) -> VehicleFile:
         """Each car's values, and as the default for any other car their medians."""
+        # The two forms of a drive train do not mix, so the default has that of most cars.
+        forms = [
+            [fit for fit in self.cars.values() if bool(fit.values["brake_ratio"]) == kind] for kind in (1, 0)
+        ]
         columns = {
-            name: [fit.values[name] for fit in self.cars.values() if name in fit.values] for name in FIELDS
+            name: [fit.values[name] for fit in max(forms, key=len) if name in fit.values]
+            or [fit.values[name] for fit in self.cars.values() if name in fit.values]
+            for name in FIELDS
         }
         default = {name: float(np.median(values)) for name, values in columns.items() if values}
-        default["command_delay"] = sorted(columns["command_delay"])[len(self.cars) // 2]  # a whole step
+        default["command_delay"] = statistics.median_high(columns["command_delay"])  # a whole step
         return VehicleFile(default, {car: fit.values for car, fit in self.cars.items()})
 
 

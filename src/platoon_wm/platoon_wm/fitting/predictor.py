@@ -7,7 +7,7 @@ import numpy as np
 from platoon_wm.compiled import Bools, Floats, Ints
 from platoon_wm.model import plant
 from platoon_wm.model.fleet import MAX_COMMAND_DELAY
-from platoon_wm.model.layout import HEADING, SPEED, X, Y
+from platoon_wm.model.layout import HEADING, SPEED, STEERING, X, Y
 
 WARM_UP = 20
 """Steps at the start of a piece in which the predictor finds the car. They are not scored."""
@@ -69,7 +69,7 @@ class Pieces:
     def errors(self, constants: Floats, gains: Floats, delays: Floats, blind: bool = False) -> Floats:
         """Return sample minus prediction, (scored steps, candidates, 4).
 
-        Each candidate has its `constants` (9), the `gains` (4) by which a sample corrects its state, and a
+        Each candidate has its `constants` (13), the `gains` (4) by which a sample corrects its state, and a
         delay in steps. That need not be whole: on a real car the command changes within a step, and the
         outcome lies between those of the two commands.
         A `blind` predictor sees no sample after the warm-up.
@@ -81,6 +81,7 @@ class Pieces:
         averaging = 1 / np.maximum(np.cumsum(seen, axis=1), 1)
         state = np.zeros((len(samples), len(constants), 4))
         constants = np.ascontiguousarray(constants)
+        lag, servo = constants[:, plant.SERVO_LAG], self.commands[self.steps[:, :1] - whole, STEERING]
         errors, headings = np.empty((2, *seen.shape, *state.shape[1:]))
         for step in range(seen.shape[1]):
             error = np.where(seen[:, step, None, None], samples[:, step, None] - state, 0.0)
@@ -91,9 +92,14 @@ class Pieces:
             elif not blind:
                 state += gains * error
             issued, earlier = self.steps[:, step, None] - whole, state.copy()
-            plant.integrate(constants, state, self.commands[issued])
+            command, before = self.commands[issued], self.commands[issued - 1]
+            if lag.any():
+                ordered = command[..., STEERING] + part[:, 0] * (before - command)[..., STEERING]
+                mean, servo = plant.follow(lag, servo, ordered)
+                command[..., STEERING] = before[..., STEERING] = mean
+            plant.integrate(constants, state, command)
             if part.any():
-                plant.integrate(constants, earlier, self.commands[issued - 1])
+                plant.integrate(constants, earlier, before)
                 state += part * (earlier - state)
             np.clip(state[..., SPEED], 0, 100, out=state[..., SPEED])  # a bad candidate must stay finite
         errors, heading = errors[self.scored], headings[self.scored][..., HEADING]

@@ -89,7 +89,7 @@ def _find_problem(platoon: Platoon) -> _Problem | None:
 def _too_fast(platoon: Platoon, drive: _Drive) -> _Problem | None:
     scenario, step = platoon.scenario, int(drive.speed.argmax())
     speed = np.full((1, scenario.cars), drive.speed[step])
-    command = plant.invert_drive(platoon.fleet.constants, speed, np.zeros_like(speed))[0].max()
+    command = plant.invert_drive(platoon.fleet.response, speed, np.zeros_like(speed))[0].max()
     needed = command + SPEED_ROOM * math.sqrt(scenario.watermark_variance)
     if needed <= scenario.command_max:
         return None
@@ -104,7 +104,8 @@ def _too_abrupt(platoon: Platoon, drive: _Drive) -> _Problem | None:
     """Follow the reference as closely as the commands allow, through each stretch where they fall short."""
     top, speed = platoon.scenario.command_max, drive.speed
     wanted = np.diff(speed) / STEP
-    for constants in np.unique(platoon.fleet.constants, axis=0):
+    fleet = platoon.fleet
+    for constants in (*np.unique(fleet.response, axis=0), *np.unique(fleet.constants[fleet.shaped], axis=0)):
         short = (wanted < _acceleration(constants, speed[:-1], 0.0)) | (
             wanted > _acceleration(constants, speed[:-1], top)
         )

@@ -1,10 +1,12 @@
 """Each car's constants, sensor noise and command delay."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from platoon_wm.compiled import Floats, Ints, Shared
+from platoon_wm.compiled import Bools, Floats, Ints, Shared
+from platoon_wm.model import plant
 from platoon_wm.model.plant import PAPER_CONSTANTS
 from platoon_wm.model.randomness import Purpose, generator
 from platoon_wm.scenario import Scenario
@@ -35,9 +37,32 @@ class Fleet(Shared):
             **{name: np.full(scenario.cars, getattr(scenario, name)) for name in noises},
         )
 
-    def true_constants(self, scenario: Scenario) -> Floats:
-        """Return the constants that the simulator uses: c5 to c7 are off by up to `drivetrain_spread`."""
+    @cached_property
+    def shaped(self) -> Bools:
+        """Which cars have a drive train beyond the paper's form, and so a `response` of their own."""
+        return np.asarray(self.constants[:, plant.BRAKE_RATIO : plant.SERVO_LAG].any(axis=1))
+
+    @cached_property
+    def response(self) -> Floats:
+        """The constants of each car as its controllers see it, through `control.throttle`.
+
+        A shaped car has one rate and no friction: the paper's rate, or its own if that is slower.
+        """
+        ratio = plant.extension(self.constants, plant.BRAKE_RATIO)
+        own = self.constants[:, 5] * np.where(ratio > 0, np.minimum(ratio, 1), 1)
+        response = self.constants[:, : len(PAPER_CONSTANTS)].copy()
+        response[self.shaped, 4:7] = np.maximum(own, PAPER_CONSTANTS[5])[self.shaped, None] * [0, 1, 0]
+        return response
+
+    @staticmethod
+    def drive_factors(scenario: Scenario) -> Floats:
+        """Return three factors for each car's true drive train, within `drivetrain_spread` of 1."""
         shares = generator(scenario.fleet_seed, Purpose.FLEET).uniform(-1, 1, (scenario.cars, 3))
-        constants = self.constants.copy()
-        constants[:, 4:7] *= 1 + scenario.drivetrain_spread * shares
+        return 1 + scenario.drivetrain_spread * shares
+
+    def true_constants(self, scenario: Scenario) -> Floats:
+        """Return the constants that the simulator uses: c5 to c7 and the limits are off by those factors."""
+        factors, constants = self.drive_factors(scenario), self.constants.copy()
+        constants[:, 4:7] *= factors
+        constants[:, plant.ACCELERATION_MAX : plant.SERVO_LAG] *= factors[:, 1:2]
         return constants

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import yaml
 
 from platoon_wm.errors import suggestion
@@ -19,8 +20,12 @@ from platoon_wm.scenario import KEYS
 from platoon_wm.scenario.key import Key
 from platoon_wm.storage import whole_file
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 CONSTANTS = tuple(f"c{number}" for number in range(1, 10))
+FURTHER = ("brake_ratio", "acceleration_max", "braking_max", "servo_lag")
+"""The constants after c9, from version 2 on. 0 stands for none."""
+FASTEST_RATE = 50.0
+"""In 1/s. One Runge-Kutta step cannot follow a speed loop that is much quicker."""
 NOISES = ("gap_noise", "speed_noise", "pose_noise", "heading_noise", "process_noise")
 
 Values = dict[str, float]
@@ -42,6 +47,10 @@ FIELDS = {
         _number("c7", -5, 5, "1/m"),
         _number("c8", -5, 5, "m"),
         _number("c9", -1, 1, "s²/m"),
+        _number("brake_ratio", 0, 50),
+        _number("acceleration_max", 0, 50, "m/s²"),
+        _number("braking_max", 0, 50, "m/s²"),
+        _number("servo_lag", 0, 1, "s"),
         *(KEYS[name] for name in NOISES),
         _number("command_delay", 0, time_of(MAX_COMMAND_DELAY), "s"),
     )
@@ -61,10 +70,12 @@ def load_fleet(path: str | Path, default: Fleet) -> Fleet:
     """Return `default` with the file's values. Entries for cars beyond the platoon's size are not used."""
     file = read_vehicle_file(path)
     arrays = {field.name: getattr(default, field.name).copy() for field in dataclasses.fields(default)}
+    names = CONSTANTS + FURTHER
+    arrays["constants"] = np.pad(default.constants, ((0, 0), (0, len(names) - default.constants.shape[1])))
     for car in range(len(default.constants)):
         for name, value in {**file.default, **file.cars.get(car + 1, {})}.items():
-            if name in CONSTANTS:
-                arrays["constants"][car, CONSTANTS.index(name)] = value
+            if name in names:
+                arrays["constants"][car, names.index(name)] = value
             else:
                 arrays[name][car] = steps_in(value) if name == "command_delay" else value
         gain = arrays["constants"][car, 0] / arrays["constants"][car, 2]
@@ -75,6 +86,16 @@ def load_fleet(path: str | Path, default: Fleet) -> Fleet:
                 f"car {car + 1} would turn by c1 / c3 = {gain:.3g} rad per metre and unit of steering; "
                 "c1 to c4 share a scale, so give all four on the same one",
             )
+        rate = -arrays["constants"][car, 5] * arrays["constants"][car, names.index("brake_ratio")]
+        if rate > 1.001 * FASTEST_RATE or 0 < rate < 0.05:
+            raise fault(
+                path,
+                None,
+                f"car {car + 1} would brake at -c6 x brake_ratio = {rate:.3g}/s, and the range is 0.05 to "
+                f"{FASTEST_RATE:g}/s",
+            )
+    if not arrays["constants"][:, len(CONSTANTS) :].any():  # Calibrations know such cars by c1 to c9.
+        arrays["constants"] = arrays["constants"][:, : len(CONSTANTS)].copy()
     return Fleet(**arrays)
 
 
@@ -87,11 +108,11 @@ def read_vehicle_file(path: str | Path) -> VehicleFile:
             raise fault(path, document.line(name), f"unknown key {quote(name)}{hint}")
     if "version" in document:
         version = _convert(path, document, "version", _number("version", 0, 1e6))
-        if version != FORMAT_VERSION:
+        if version not in range(1, FORMAT_VERSION + 1):
             raise fault(
                 path,
                 document.line("version"),
-                f"version is {version:g}, and this release reads {FORMAT_VERSION}",
+                f"version is {version:g}, and this release reads 1 to {FORMAT_VERSION}",
             )
     entries = _section(path, document, "cars")
     cars: dict[int, Values] = {}

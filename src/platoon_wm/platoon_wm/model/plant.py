@@ -3,6 +3,10 @@
     x' = v cos(psi) - psi' (c8 + c9 v^2) sin(psi)       psi' = tan(c1 delta + c2) v / (c3 + c4 v^2)
     y' = v sin(psi) + psi' (c8 + c9 v^2) cos(psi)       v'   = c5 + c6 (v - v^d) + c7 (v - v^d)^2
 
+Four further constants describe cars that the paper's do not: a factor on v' where it is negative, a limit on
+each sign of v', and the time constant with which delta follows its command. They come after c9, if any car of
+the fleet has one, and 0 stands for none.
+
 The scalar functions take one car's constants `c`; ``f.py_func(c, array)`` applies one to whole arrays.
 """
 
@@ -16,12 +20,31 @@ PAPER_CONSTANTS = np.array(
 )
 """c1 to c9, from Porter et al."""
 
+BRAKE_RATIO, ACCELERATION_MAX, BRAKING_MAX, SERVO_LAG = range(9, 13)
+"""The places of the further constants."""
+
+
+def extension(constants: Floats, place: int) -> Floats:
+    """Return one of the further constants for each car."""
+    return constants[..., place] if constants.shape[-1] > place else np.zeros(constants.shape[:-1])
+
+
+@inlined
+def _further(c: Floats, place: int, otherwise: float) -> float:
+    return c[place] if len(c) > place and c[place] > 0 else otherwise
+
 
 @inlined
 def acceleration(c: Floats, speed: float, command: float) -> float:
     """Return v'."""
     excess = speed - command
-    return c[4] + c[5] * excess + c[6] * excess * excess
+    push = c[4] + c[5] * excess + c[6] * excess * excess
+    if len(c) > BRAKE_RATIO:
+        braking = np.maximum(
+            np.minimum(push, 0.0) * _further(c, BRAKE_RATIO, 1.0), -_further(c, BRAKING_MAX, np.inf)
+        )
+        push = np.minimum(np.maximum(push, 0.0), _further(c, ACCELERATION_MAX, np.inf)) + braking
+    return push
 
 
 @inlined
@@ -52,6 +75,22 @@ def turn_of(c: Floats, speed: float, steering: float) -> float:
 def steering_for(c: Floats, speed: float, turn: float) -> float:
     """Invert `turn_of`."""
     return (np.arctan(turn * wheelbase(c, speed)) - c[1]) / c[0]
+
+
+def wheel_angle(base: float, speed: Floats, steering: Floats) -> Floats:
+    """Return the angle that a car with the wheelbase `base` gives its wheels for a steering input.
+
+    This always uses the paper's constants. `identify` fits a car as it is behind this conversion, so
+    converting with the fitted ones would undo the fit.
+    """
+    tangent = wheel_tangent.py_func(PAPER_CONSTANTS, steering)  # type: ignore[attr-defined]
+    return np.arctan(base * tangent / wheelbase.py_func(PAPER_CONSTANTS, speed))  # type: ignore[attr-defined]
+
+
+def follow(lag: Floats, servo: Floats, command: Floats) -> tuple[Floats, Floats]:
+    """Return the mean and the last position, over one step, of a servo with the time constant `lag`."""
+    remains = np.exp(-STEP / np.maximum(lag, 1e-9))
+    return command + (servo - command) * (1 - remains) * lag / STEP, command + (servo - command) * remains
 
 
 @inlined
@@ -114,21 +153,40 @@ def speed_change(constants: Floats, speed: Floats, command: Floats) -> Floats:
     return change
 
 
+@inlined
+def _drive_for(c: Floats, speed: float, wanted: float) -> tuple[float, float]:
+    ratio = _further(c, BRAKE_RATIO, 1.0) if wanted < 0 else 1.0
+    constant = c[4] - wanted / ratio
+    root = np.sqrt(max(c[5] * c[5] - 4 * c[6] * constant, 1e-4))
+    return speed - 2 * constant / (root - c[5]), -root * ratio
+
+
 @kernel
 def invert_drive(constants: Floats, speed: Floats, wanted: Floats) -> tuple[Floats, Floats]:
     """Return the command v^d that gives the `wanted` acceleration, and alpha = dv'/dv there.
 
-    Both are (trials, cars). Past the strongest braking of the parabola, the result is that braking.
+    Both are (trials, cars). Past a limit, or the strongest braking of the parabola, the result is that.
     """
     command, alpha = np.empty_like(speed), np.empty_like(speed)
     for trial in range(speed.shape[0]):
         for car in range(speed.shape[1]):
             c = constants[car]
-            constant = c[4] - wanted[trial, car]
-            root = np.sqrt(max(c[5] * c[5] - 4 * c[6] * constant, 1e-4))
-            command[trial, car] = speed[trial, car] - 2 * constant / (root - c[5])
-            alpha[trial, car] = -root
+            low, high = -_further(c, BRAKING_MAX, np.inf), _further(c, ACCELERATION_MAX, np.inf)
+            possible = min(max(wanted[trial, car], low), high)
+            command[trial, car], alpha[trial, car] = _drive_for(c, speed[trial, car], possible)
     return command, alpha
+
+
+@kernel
+def command_for_change(constants: Floats, speed: Floats, change: Floats) -> Floats:
+    """Invert `speed_change`, within the limits. Acceleration fades during a step, so it begins higher."""
+    command = np.empty(speed.shape)
+    for trial in range(speed.shape[0]):
+        for car in range(speed.shape[1]):
+            c, v = constants[car], speed[trial, car]
+            alpha = _drive_for(c, v, change[trial, car] / STEP)[1]
+            command[trial, car] = _drive_for(c, v, change[trial, car] * alpha / np.expm1(alpha * STEP))[0]
+    return command
 
 
 @kernel

@@ -21,6 +21,25 @@ class CarKeys:
         0.001, "Deviation added to each gap (m) and speed (m/s) per step.", low=0, high=0.05
     )
     drivetrain_spread: float = key(
-        0.0, "Share by which each car's true c5 to c7 may differ from what it believes.", low=0, high=0.5
+        0.0, "Share by which each car's true drive train may differ from what it believes.", low=0, high=0.5
     )
     fleet_seed: int = key(0, "Seed of those differences.", low=0, high=MAX_SEED)
+    plant: str = key(
+        "paper",
+        "The simulated physics: the cars' own model, or the F1TENTH simulator's. The cars are not told.",
+        choices=("paper", "f1tenth"),
+    )
+    vesc_ramp: float | None = key(
+        None,
+        "`f1tenth`: fastest change of the set speed; 5.4 on a stock VESC.",
+        unit="m/s²",
+        low=0.5,
+        high=100,
+    )
+    vesc_dead_band: float = key(
+        0.0, "`f1tenth`: a command below this brakes; 0.195 on a stock VESC.", unit="m/s", low=0, high=1
+    )
+
+
+PLANT_KEYS = ("plant", "vesc_ramp", "vesc_dead_band")
+"""The truth that a car, and so its calibration, knows nothing of."""

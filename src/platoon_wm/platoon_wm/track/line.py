@@ -74,6 +74,13 @@ class Track(Shared):
         beyond = within - np.clip(within, 0, self.length)
         return x + beyond * np.cos(heading), y + beyond * np.sin(heading), heading, curvature
 
+    def curvature_at(self, position: Floats) -> Floats:
+        """Return the curvature at the point nearest to each position."""
+        within = position % self.length if self.closed else position
+        return self.curvature.take(
+            np.rint(within * ((len(self.x) - 1) / self.length)).astype(int), mode="clip"
+        )
+
     def project(self, poses: Floats, near: Floats) -> Floats:
         """Project `poses` (trials, cars, x y ...) onto the track, searching only from the positions `near`.
 

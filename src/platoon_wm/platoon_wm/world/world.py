@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from platoon_wm.compiled import Bools, Floats, kernel
-from platoon_wm.model import plant
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.delay import DelayLine
 from platoon_wm.model.layout import HEADING, SPEED, X, Y
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.model.randomness import Purpose, Stream
 from platoon_wm.track.line import LATERAL, POSITION
+from platoon_wm.world.plants import PLANTS
 from platoon_wm.world.sensors import Sensors
 from platoon_wm.world.surprises import Obstacle
 
@@ -24,7 +24,7 @@ class World:
     def __init__(self, platoon: Platoon, seeds: Sequence[int]):
         scenario, fleet = platoon.scenario, platoon.fleet
         self._platoon = platoon
-        self._constants = fleet.true_constants(scenario)
+        self._plant = PLANTS[scenario.plant](platoon, len(seeds))
         self._delay = DelayLine(fleet.command_delay)
         self._stream = Stream.of(seeds, Purpose.WORLD, (scenario.cars, 7))
         self._sensors = Sensors(platoon)
@@ -44,7 +44,7 @@ class World:
     def place(self, position: Floats, speed: Floats, trials: Bools) -> None:
         """Set the cars of the chosen trials on the centre line, at the given positions and speeds."""
         x, y, tangent, curvature = self._platoon.track.pose_at(position)
-        slip = plant.invert_steering(self._constants, speed, curvature)[..., 1]
+        slip = self._plant.settle(speed, curvature, trials)
         placed = np.stack([x, y, tangent - slip, np.maximum(speed, 0)], axis=-1)
         self.state = np.where(trials[:, None, None], placed, self.state)
         chosen = trials[:, None]
@@ -60,9 +60,7 @@ class World:
     def advance(self, command: Floats) -> None:
         """Hold `command` (trials, cars, 2) for one step. Arrays handed out earlier keep their values."""
         self.state = self.state.copy()
-        plant.integrate(
-            self._constants, self.state, np.ascontiguousarray(self._delay.push(command), dtype=float)
-        )
+        self._plant.advance(self.state, np.ascontiguousarray(self._delay.push(command), dtype=float))
         _disturb(self.state, self._noise, self._deviations)
         self._noise, self._step = self._stream.draw(), self._step + 1
         projection = self._platoon.track.project(self.state, self.position + STEP * self.state[..., SPEED])

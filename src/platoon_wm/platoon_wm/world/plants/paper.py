@@ -1,0 +1,34 @@
+"""Cars that are what they believe themselves to be, but for `drivetrain_spread`."""
+
+import numpy as np
+
+from platoon_wm.compiled import Bools, Floats
+from platoon_wm.errors import InputError
+from platoon_wm.model import plant
+from platoon_wm.model.layout import STEERING
+from platoon_wm.model.platoon import Platoon
+
+
+class Paper:
+    """The model of `model.plant`, with the paper's constants or those of the vehicle file."""
+
+    def __init__(self, platoon: Platoon, trials: int):
+        scenario = platoon.scenario
+        if scenario.vesc_ramp is not None or scenario.vesc_dead_band > 0:
+            raise InputError("vesc_ramp and vesc_dead_band need plant:=f1tenth")
+        self._constants = platoon.fleet.true_constants(scenario)
+        self._lag = plant.extension(self._constants, plant.SERVO_LAG)
+        self._servo: Floats = np.zeros((trials, scenario.cars))
+
+    def settle(self, speed: Floats, curvature: Floats, trials: Bools) -> Floats:
+        """See `Plant`."""
+        steady = plant.invert_steering(self._constants, speed, curvature)
+        self._servo = np.where(trials[:, None], steady[..., 0], self._servo)
+        return steady[..., 1]
+
+    def advance(self, state: Floats, command: Floats) -> None:
+        """See `Plant`."""
+        if self._lag.any():
+            command = command.copy()
+            command[..., STEERING], self._servo = plant.follow(self._lag, self._servo, command[..., STEERING])
+        plant.integrate(self._constants, state, command)
