@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 from setuptools import find_packages, setup
 
 NAME = "platoon_wm"
+NODES = ("vehicle", "simulator", "attacker", "supervisor", "recorder", "bridge")
 MANIFEST = ElementTree.parse("package.xml")
 
 
@@ -37,6 +38,7 @@ setup(
         "console_scripts": [
             "platoon-wm = platoon_wm.cli.main:main",
             "platoon-wm-node = platoon_wm.ros.main:main",
+            *(f"{node} = platoon_wm.ros.main:named" for node in NODES),
         ]
     },
     zip_safe=False,

@@ -6,12 +6,15 @@ import signal
 import subprocess
 import sys
 import time
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
 
+from platoon_wm.bags.codec import decode
+from platoon_wm.bags.reader import open_bag
 from platoon_wm.model.platoon import build_platoon
 from platoon_wm.ros.launching.build import ensure_messages
 from platoon_wm.ros.launching.domain import private_domain
@@ -55,6 +58,10 @@ class Process:
     @property
     def said(self):
         return self._err.read_text()
+
+    @property
+    def printed(self):
+        return self._out.read_text()
 
     def tell(self, line):
         self.child.stdin.write(f"{line}\n".encode())
@@ -136,12 +143,16 @@ class Lab:
     def command(self, *words, **options):
         return self.start(words[0], "-m", "platoon_wm", *words, "--json", **options)
 
+    def node(self, role, *words, **options):
+        """Run one node by itself, as `ros2 run` does."""
+        return self.start(role, "-m", "platoon_wm.ros.main", role, "--ros-args", *words, **options)
+
     def launch(self, keys, source="platoon", **options):
         out = {"out": self.folder / f"result_{len(self.processes)}"}
         words = [f"{name}:={value}" for name, value in (KEYS | out | keys).items()]
         return self.command("launch", source, *words, **options)
 
-    def cars(self, keys, seed=0, driven=None, range_rate=27, **options):
+    def cars(self, keys, seed=0, driven=None, range_rate=27, pace=None, **options):
         """Put cars a little off their marks, between walls 0.7 m to each side of the track."""
         platoon = build_platoon(load_scenario("platoon", KEYS | keys))
         scenario, track, random = platoon.scenario, platoon.track, np.random.default_rng(seed)
@@ -157,6 +168,8 @@ class Lab:
             "walls": np.vstack([np.hstack([side[:-1], side[1:]]) for side in sides]).tolist(),
             "rates": {"odom": 50, "pose": 33, "scan": range_rate},
             "seed": seed,
+            "pace": pace,
+            "namespace": scenario.root,
             "pose": scenario.pose_type,
             "range": scenario.range_type,
             "drive": scenario.drive_type,
@@ -188,3 +201,18 @@ def lab(tmp_path):
         lab = Lab(tmp_path, network)
         yield lab
         lab.end()
+
+
+@pytest.fixture
+def read_bag():
+    """Return a whole bag's messages by topic, and fail if it was not closed properly."""
+
+    def read(folder):
+        assert (folder / "metadata.yaml").is_file()
+        bag, messages = open_bag(folder), defaultdict(list)
+        for topic, _, data in bag.messages(list(bag.topics)):
+            messages[topic].append(decode(bag.topics[topic], data))
+        assert not bag.warnings
+        return messages
+
+    return read

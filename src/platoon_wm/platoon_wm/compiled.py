@@ -6,9 +6,13 @@ A kernel calls only kernels of its own file: Numba's cache does not notice a cha
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from platoon_wm.hiding import hidden
+
+with hidden("coverage"):  # Numba does not import beside Ubuntu 24.04's, which colcon brings along.
+    import numba
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]

@@ -36,6 +36,17 @@ def whole_file(path: Path) -> Iterator[Path]:
         raise InputError(f"{path}: cannot be written: {error.strerror or error}") from error
 
 
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Wait until no other process or thread is inside this block for the lock file `path`."""
+    import fcntl  # not on Windows, where nothing that needs ROS gets this far
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+
+
 def refuse_overwrite(path: Path, overwrite: bool) -> None:
     """Refuse a path that holds something, unless `overwrite`, or that could not be created."""
     try:

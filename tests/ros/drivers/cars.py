@@ -8,7 +8,8 @@ infinite and spurious beams, and it keeps driving at the last command for ever.
 
 SETUP holds `starts` (x, y, heading of each car), `driven` (the cars that have drivers here), `walls`
 (segments), `rates`, `seed`, and the message types `pose`, `range` and `drive`. A line such as "2 scan mute"
-on stdin gives a sensor a fault: mute, nan or freeze.
+on stdin gives a sensor a fault: mute, nan or freeze. With `pace`, it is a simulator whose /clock runs at that
+multiple of the wall clock, until a line such as "pace 0". Its topics are in `namespace`.
 """
 
 import json
@@ -22,6 +23,7 @@ import rclpy
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
+from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import LaserScan, Range
 
 try:
@@ -88,9 +90,12 @@ class Cars:
         self.random = np.random.default_rng(setup["seed"])
         self.bodies = {car: Body(*start) for car, start in enumerate(setup["starts"], 1)}
         self.walls = np.reshape(setup["walls"], (-1, 4))
-        self.now = time.time()
-        self.faults, self.last = {}, {}
-        self.node = rclpy.create_node("drivers", start_parameter_services=False)
+        self.pace = (
+            (time.time(), 1.0, setup["pace"]) if setup["pace"] else None
+        )  # since when, from where, how fast
+        self.now = self.time()
+        self.faults, self.last, self.ticked = {}, {}, 0.0
+        self.node = rclpy.create_node("drivers", namespace=setup["namespace"], start_parameter_services=False)
         self.kinds = {
             "odom": Odometry,
             "pose": {"pose": PoseStamped, "covariance": PoseWithCovarianceStamped, "odometry": Odometry}[
@@ -99,21 +104,32 @@ class Cars:
             "scan": {"scan": LaserScan, "range": Range}[setup["range"]],
         }
         self.publishers = {
-            (car, sensor): self.node.create_publisher(kind, f"/car_{car}/{sensor}", qos_profile_sensor_data)
+            (car, sensor): self.node.create_publisher(kind, f"car_{car}/{sensor}", qos_profile_sensor_data)
             for car in setup["driven"]
             for sensor, kind in self.kinds.items()
             if (car, sensor) != (1, "scan")
         }
+        self.clock = self.pace and self.node.create_publisher(Clock, "/clock", 1)
         drive = TwistStamped
         if setup["drive"] == "ackermann":
             from ackermann_msgs.msg import AckermannDriveStamped as drive
         for car in setup["driven"]:
             self.node.create_subscription(
-                drive, f"/car_{car}/drive", lambda m, car=car: self.drive(car, m), 10
+                drive, f"car_{car}/drive", lambda m, car=car: self.drive(car, m), 10
             )
 
+    def time(self):
+        wall, start, pace = self.pace or (0.0, 0.0, 1.0)
+        return start + pace * (time.time() - wall)
+
+    def tick(self):
+        message = Clock()
+        message.clock.sec, message.clock.nanosec = divmod(int(self.time() * 1e9), 10**9)
+        self.clock.publish(message)
+        self.ticked = time.time()
+
     def catch_up(self):
-        now = time.time()
+        now = max(self.time(), self.now)
         for body in self.bodies.values():
             body.advance(now - self.now)
         self.now = now
@@ -197,6 +213,9 @@ class Cars:
 
     def listen(self):
         for line in sys.stdin:
+            if line.startswith("pace"):
+                self.pace = (time.time(), self.time(), float(line.split()[1]))
+                continue
             car, sensor, fault = line.split()
             self.faults[int(car), sensor] = fault
 
@@ -208,10 +227,12 @@ class Cars:
         due = {source: self.now + self.random.uniform(0, 0.04) for source in [*self.publishers, None]}
         while listener.is_alive():  # so that it never outlives its test
             source = min(due, key=due.get)
-            executor.spin_once(max(due[source] - time.time(), 0.0))
-            if time.time() >= due[source]:
+            executor.spin_once(min(max(due[source] - self.time(), 0.0), 0.01))
+            if self.clock and time.time() > self.ticked + 0.01:
+                self.tick()
+            if self.time() >= due[source]:
                 period = 1 / self.setup["rates"][source[1]] if source else 0.05
-                due[source] = time.time() + period * self.random.uniform(0.7, 1.3)
+                due[source] = self.time() + period * self.random.uniform(0.7, 1.3)
                 self.publish(*source) if source else self.report()
         executor.shutdown()
         self.node.destroy_node()

@@ -1,6 +1,5 @@
 """Whatever goes wrong, the last command that reaches each car's driver is zero speed."""
 
-import importlib.util
 import time
 
 import psutil
@@ -143,8 +142,6 @@ def test_cars_wait_for_the_operator_s_start_and_obey_the_emergency_stop(lab):
 
 
 def test_ackermann_drivers_are_steered_along_the_track_and_brought_to_a_gentle_stop(lab):
-    if not importlib.util.find_spec("ackermann_msgs"):
-        pytest.skip("ackermann_msgs is not installed")
     # A real car's watermark has no seed, and would shift the times below by chance.
     cars, launch = under_way(lab, drive_type="ackermann", run_up=3, watermark_variance=0)
     lab.wait_until(lambda: cars.truth("travelled")[-1, 0] > 3, launch)

@@ -9,8 +9,6 @@ import psutil
 import pytest
 
 from platoon_wm import topics
-from platoon_wm.bags.codec import decode
-from platoon_wm.bags.reader import open_bag
 from platoon_wm.ros.launching.build import activate_messages
 
 
@@ -119,21 +117,6 @@ def make_probe(lab):
     yield make
     for probe in probes:
         probe.close(lab)
-
-
-@pytest.fixture
-def read_bag():
-    """Return a whole bag's messages by topic, and fail if it was not closed properly."""
-
-    def read(folder):
-        assert (folder / "metadata.yaml").is_file()
-        bag, messages = open_bag(folder), defaultdict(list)
-        for topic, _, data in bag.messages(list(bag.topics)):
-            messages[topic].append(decode(bag.topics[topic], data))
-        assert not bag.warnings
-        return messages
-
-    return read
 
 
 @pytest.fixture

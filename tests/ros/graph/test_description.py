@@ -8,11 +8,11 @@ import sys
 
 import pytest
 
-from platoon_wm import topics
+from platoon_wm import api, topics
 from platoon_wm.errors import InputError, RunError
 from platoon_wm.ros.launching.build import activate_messages
-from platoon_wm.ros.launching.domain import private_domain, radio_variables
-from platoon_wm.ros.launching.graph import NodeSpec, describe
+from platoon_wm.ros.launching.domain import check_middleware, private_domain, radio_variables
+from platoon_wm.ros.launching.graph import NodeSpec, describe, join_namespaces
 from platoon_wm.ros.launching.plan import Plan
 from platoon_wm.ros.launching.watch import MAX_RESPAWNS, Verdict, Watch
 from platoon_wm.scenario import Scenario
@@ -39,9 +39,33 @@ def test_each_backend_and_computer_gets_its_own_nodes():
     }
 
 
-def test_only_a_remapping_tells_whether_the_attacker_is_there():
-    direct, relayed = (describe(Scenario(relay=relay))[-1] for relay in (False, True))
-    assert set(direct.remappings) - set(relayed.remappings) == {("v2v_received", "/platoon/v2v")}
+@pytest.mark.parametrize(
+    ("outer", "inner", "root"),
+    [
+        (None, None, ""),
+        ("/", "a/", "/a"),
+        ("/lab", "a", "/lab/a"),
+        ("/lab/a", "a", "/lab/a"),
+        ("/ba", "a", "/ba/a"),
+        ("/lab", "/a", "/a"),
+    ],
+)
+def test_a_namespace_goes_inside_a_pushed_one_and_counts_once(outer, inner, root):
+    assert join_namespaces(outer, inner) == root
+
+
+@pytest.mark.parametrize(
+    ("middleware", "keys", "complaint"),
+    [
+        ("rmw_zenoh_cpp", {}, "must stay on this computer"),
+        ("rmw_cyclonedds_cpp", {"backend": "drivers", "onboard_domain": 100}, "does not read its settings"),
+    ],
+)
+def test_a_dds_that_cannot_be_confined_is_refused_with_the_reason(middleware, keys, complaint, monkeypatch):
+    monkeypatch.setenv("RMW_IMPLEMENTATION", middleware)
+    with pytest.raises(InputError, match=complaint):
+        api.launch("platoon", **keys)
+    check_middleware(Scenario(backend="drivers"))
 
 
 def test_the_description_and_the_runner_import_no_ros():

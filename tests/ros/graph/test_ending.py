@@ -20,6 +20,8 @@ TRUTH = topics.GROUND_TRUTH
         (["car:=2"], "needs backend:=drivers"),
         (["respawn:=true"], "needs clock:=realtime"),
         (["relay:=false"], "leaves out the node"),
+        (["external_attacker:=true"], "give attack:=none"),
+        (["namespace:=my lab"], "must be a ROS name"),
         (["record:=notes"], "notes.txt"),
         (["out:=notes"], "already exists"),
         (["track:=nowhere.csv"], "nowhere.csv"),

@@ -5,20 +5,40 @@ import contextlib
 import sys
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from launch import LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, EmitEvent, LogInfo, OpaqueFunction, TimerAction
-from launch.events import Shutdown
+from launch.actions import (
+    DeclareLaunchArgument,
+    EmitEvent,
+    ExecuteProcess,
+    LogInfo,
+    OpaqueFunction,
+    TimerAction,
+)
+from launch.events import Shutdown, matches_action
+from launch.events.process import ShutdownProcess
 from launch_ros.actions import Node
 
 from platoon_wm.cli.launch import conclude, prepare
 from platoon_wm.errors import InputError, RunError, suggestion
-from platoon_wm.ros.launching.graph import NodeSpec
+from platoon_wm.files.mapping import read_mapping
+from platoon_wm.ros.launching.graph import NodeSpec, join_namespaces
 from platoon_wm.ros.launching.session import Session, open_session
 from platoon_wm.ros.launching.watch import GRACE, LINGER, Verdict
-from platoon_wm.scenario import KEYS, load_scenario
-from platoon_wm.scenario.key import Key
+from platoon_wm.scenario import KEYS, Scenario, load_scenario
+from platoon_wm.scenario.loading import document_keys
+from platoon_wm.scenario.parameter_file import parameters_in
+
+_FILES = {
+    "scenario": "A YAML file or a shipped scenario, whose keys replace the defaults shown here.",
+    "params_file": "A ROS parameter file, whose keys change the scenario's.",
+}
+_ARGUMENTS = [*_FILES, *KEYS]
+
+
+class _Default(str):
+    """A value that a declaration filled in. It stays in the context, where the next include finds it."""
 
 
 def describe_launch(
@@ -26,21 +46,36 @@ def describe_launch(
 ) -> LaunchDescription:
     """Describe the launch `file`: a shipped `scenario` with `preset` keys, and an argument for every key."""
     preset = dict(preset or {})
-    defaults = load_scenario(scenario, preset).to_dict()
+    defaults = load_scenario(scenario, preset).to_dict() | {"scenario": scenario, "params_file": ""}
+    defaults["namespace"] = defaults["namespace"] or ""  # other launch files read it too
     given: dict[str, str] = {}
 
     def remember(context: LaunchContext) -> None:
         # Before the declarations fill in their defaults, which must not override a scenario file.
-        given.update(_given(context, Path(file).name))
+        values = context.launch_configurations
+        for name in [name for name, value in values.items() if isinstance(value, _Default)]:
+            del values[name]
+        _refuse_unknown(context, Path(file).name)
+        given.clear()
+        given.update({name: values[name] for name in _ARGUMENTS if name in values})
 
     def begin(context: LaunchContext) -> list[Any]:
-        return _Launch(given.pop("scenario", scenario), {**preset, **given}).actions()
+        values = context.launch_configurations
+        values.update({name: _Default(values[name]) for name in _ARGUMENTS if name not in given})
+        source, parameters = given.pop("scenario", scenario), given.pop("params_file", "")
+        inherited = _parameters([*values.get("global_params", []), *filter(None, [parameters])])
+        chosen = prepare(source, {**inherited, **preset, **given})
+        root = join_namespaces(values.get("ros_namespace"), chosen.namespace)
+        return _Launch(chosen.replace(namespace=root)).actions()
 
-    source = "A YAML file or a shipped scenario, whose keys replace the defaults shown here."
-    arguments = [DeclareLaunchArgument("scenario", default_value=scenario, description=source)]
-    for name, key in KEYS.items():
-        default = None if name in required else _as_text(defaults[name])
-        arguments.append(DeclareLaunchArgument(name, default_value=default, description=_description(key)))
+    arguments = [
+        DeclareLaunchArgument(
+            name,
+            default_value=None if name in required else _as_text(defaults[name]),
+            description=_FILES.get(name) or KEYS[name].described(),
+        )
+        for name in _ARGUMENTS
+    ]
     return LaunchDescription([OpaqueFunction(function=remember), *arguments, OpaqueFunction(function=begin)])
 
 
@@ -48,69 +83,85 @@ def _as_text(value: object) -> str:
     return "auto" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def _description(key: Key) -> str:
-    limits = ", ".join(key.allowed()) or key.range()
-    return f"{key.help} [{limits}]" if limits else key.help
-
-
-def _given(context: LaunchContext, file: str) -> dict[str, str]:
-    """Return the arguments that were given. Unknown ones are refused, unless another file includes ours."""
-    known = ["scenario", *KEYS]
+def _refuse_unknown(context: LaunchContext, file: str) -> None:
+    """Refuse an argument that is none of ours, unless another file includes ours."""
     if file in (Path(word).name for word in sys.argv):
         for name in (word.partition(":=")[0] for word in context.argv):
-            if name not in known:
-                raise InputError(f"unknown key {name!r}{suggestion(name, known)}")
-    return {name: value for name, value in context.launch_configurations.items() if name in known}
+            if name not in _ARGUMENTS:
+                raise InputError(f"unknown key {name!r}{suggestion(name, _ARGUMENTS)}")
+
+
+def _parameters(sources: list[Any]) -> dict[str, Any]:
+    """Return the keys among parameter files, and among the pairs that ``SetParameter`` gives every node."""
+    keys: dict[str, Any] = {}
+    for source in sources:
+        if not isinstance(source, tuple):
+            path = Path(source).expanduser()
+            keys |= document_keys(parameters_in(read_mapping(path), path), path)
+        elif source[0] in KEYS:
+            keys[source[0]] = source[1]
+    return keys
 
 
 class _Launch:
     """One run under ``ros2 launch``. An exception from here makes that shut down and exit with 1."""
 
-    def __init__(self, source: str, overrides: Mapping[str, object]) -> None:
+    under_way: ClassVar[set["_Launch"]] = set()
+    """A launch file may include several platoons. It is shut down when the last has finished."""
+
+    def __init__(self, scenario: Scenario) -> None:
         self._resources = contextlib.ExitStack()
         atexit.register(self._resources.close)
-        self._session: Session = self._resources.enter_context(open_session(prepare(source, overrides)))
-        self._running = set(self._session.nodes)
-        self._winding_down = self._failed = False
+        self._session: Session = self._resources.enter_context(open_session(scenario))
+        self._running: dict[NodeSpec, Node] = {}
+        self._winding_down = self._dismissed = self._failed = False
+        _Launch.under_way.add(self)
 
     def actions(self) -> list[Any]:
-        return [self._node(node) for node in self._session.nodes]
+        session = self._session
+        viewer = [ExecuteProcess(cmd=session.viewer, env=dict(session.variables))] if session.viewer else []
+        return [*viewer, *(self._node(node) for node in session.nodes)]
 
     def _node(self, node: NodeSpec) -> Node:
-        return Node(
+        root = self._session.plan.scenario.root
+        self._running[node] = Node(
             package="platoon_wm",
             executable="platoon-wm-node",
             name=node.role,
-            namespace=node.namespace,
-            exec_name=node.name.strip("/").replace("/", "."),
+            namespace=root + node.namespace,
+            exec_name=(root + node.name).strip("/").replace("/", "."),
             arguments=node.arguments(self._session.plan),
-            remappings=list(node.remappings),
             env=self._session.environment(node),
             output="screen",
             sigterm_timeout=str(GRACE),
             on_exit=lambda event, context: self._exited(node, event.returncode, context),
         )
+        return self._running[node]
+
+    def _dismiss(self, context: LaunchContext) -> list[Any]:
+        self._dismissed = True
+        events = [ShutdownProcess(process_matcher=matches_action(node)) for node in self._running.values()]
+        return [EmitEvent(event=event) for event in events]
 
     def _exited(self, node: NodeSpec, status: int, context: LaunchContext) -> list[Any]:
-        self._running.remove(node)
-        if not context.is_shutdown and not self._failed:
+        del self._running[node]
+        if not (context.is_shutdown or self._dismissed or self._failed):
             try:
                 verdict = self._session.watch.exited(node, status)
             except RunError:
                 self._failed = True
                 raise
             if verdict is Verdict.RESPAWN:
-                self._running.add(node)
                 return [self._node(node)]
             if verdict is Verdict.WIND_DOWN and self._running and not self._winding_down:
                 self._winding_down = True
-                return [
-                    TimerAction(period=LINGER, actions=[EmitEvent(event=Shutdown(reason="the run is over"))])
-                ]
+                return [TimerAction(period=LINGER, actions=[OpaqueFunction(function=self._dismiss)])]
         if self._running or self._failed:
             return []
+        _Launch.under_way.remove(self)
         with self._resources:
             if context.is_shutdown and not self._winding_down:
                 return [LogInfo(msg="interrupted: all nodes have ended")]
             answer = conclude(self._session.plan.scenario, self._session.result())
-        return [LogInfo(msg=f"\n{answer.text}"), EmitEvent(event=Shutdown(reason="the run is over"))]
+        ending = [] if _Launch.under_way else [EmitEvent(event=Shutdown(reason="the run is over"))]
+        return [LogInfo(msg=f"\n{answer.text}"), *ending]

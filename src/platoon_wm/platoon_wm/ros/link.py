@@ -4,22 +4,34 @@ import contextlib
 import os
 import signal
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 import rclpy
+from builtin_interfaces.msg import Time
 from rclpy.duration import Duration
+from rclpy.exceptions import NameValidationException
 from rclpy.signals import SignalHandlerOptions
 
+from platoon_wm.errors import InputError
 from platoon_wm.ros import qos
 
-try:  # It halves the cost of a message, but early Jazzy releases lack it.
+try:  # It halves the cost of a message, but Humble and early Jazzy releases lack it.
     from rclpy.experimental import EventsExecutor as Executor
 except ImportError:
     from rclpy.executors import SingleThreadedExecutor as Executor
 
 LEAVING = 5
 """Seconds that `leave` may take."""
+
+
+def to_stamp(seconds: float) -> Time:
+    whole, nanoseconds = divmod(round(seconds * 1e9), 10**9)
+    return Time(sec=whole, nanosec=nanoseconds)
+
+
+def to_seconds(stamp: Time) -> float:
+    return float(stamp.sec + stamp.nanosec * 1e-9)
 
 
 @contextlib.contextmanager
@@ -40,26 +52,46 @@ class Link:
     """An rclpy node in a DDS participant of its own, made under the given environment variables.
 
     Callbacks run while `lock` is held. rclpy's signal handler stays off, since it would close the context
-    before a last command could be sent.
+    before a last command could be sent. `namespace` and absolute topics start at the platoon's `root`.
     """
 
     unclosed: ClassVar[list["Link"]] = []
     """This process's links. One that is left to the exit handlers can hang there: see `leave`."""
 
-    def __init__(self, name: str, namespace: str, lock: Any, variables: Mapping[str, str]) -> None:
-        self._lock = lock
+    arguments: ClassVar[Sequence[str]] = ()
+    """What rclpy is to see of this process's ROS arguments: remappings, log levels and the like."""
+
+    def __init__(
+        self,
+        name: str,
+        namespace: str,
+        lock: Any,
+        variables: Mapping[str, str],
+        *,
+        root: str = "",
+        sim_time: bool = False,
+        parameter_services: bool = False,
+    ) -> None:
+        self._lock, self._root, self._sim_time = lock, root, sim_time
         self._context = rclpy.Context()
+        overrides = {"start_type_description_service": False, "use_sim_time": sim_time}
         with _variables(variables):
-            rclpy.init(context=self._context, signal_handler_options=SignalHandlerOptions.NO)
-            # Settings are fixed at start-up, and every further endpoint slows discovery.
-            self.node = rclpy.create_node(
-                name,
-                namespace=namespace,
-                context=self._context,
-                cli_args=["--ros-args", "-r", f"__node:={name}"],  # launch gives one name to a whole process
-                start_parameter_services=False,
-                parameter_overrides=[rclpy.Parameter("start_type_description_service", value=False)],
-            )
+            try:
+                rclpy.init(
+                    args=["--ros-args", *Link.arguments],
+                    context=self._context,
+                    signal_handler_options=SignalHandlerOptions.NO,
+                )
+                # Every further endpoint slows discovery.
+                self.node = rclpy.create_node(
+                    name,
+                    namespace=root + namespace,
+                    context=self._context,
+                    start_parameter_services=parameter_services,
+                    parameter_overrides=[rclpy.Parameter(key, value=on) for key, on in overrides.items()],
+                )
+            except (RuntimeError, NameValidationException) as error:
+                raise InputError(f"ROS 2 cannot start the node: {error}") from None
         self._executor = Executor(context=self._context)
         self._executor.add_node(self.node)
         self._failure: Exception | None = None
@@ -67,12 +99,39 @@ class Link:
         """When the last message came, on the monotonic clock."""
         Link.unclosed.append(self)
 
+    def now(self) -> float:
+        """Return the time in seconds: that of ``/clock`` with `sim_time`, which is 0 until it is heard."""
+        return float(self.node.get_clock().now().nanoseconds) * 1e-9 if self._sim_time else time.time()
+
+    def rooted(self, name: str) -> str:
+        """Return the name under which ROS knows one of the graph's topics or services."""
+        return self._root + name if name.startswith("/") else name
+
+    def wired(self, name: str, default: str) -> str:
+        """Return a relative `name` if the user has remapped it, and otherwise `default`."""
+        plain = self.node.resolve_topic_name(name) == self.node.resolve_topic_name(name, only_expand=True)
+        return default if plain else name
+
     def publisher(self, kind: type, topic: str, depth: int = qos.HISTORY) -> Any:
-        return self.node.create_publisher(kind, topic, qos.kept(depth))
+        return self.node.create_publisher(kind, self.rooted(topic), qos.kept(depth))
+
+    def publishers_of(self, subscription: Any) -> int:
+        """Count those that a subscription hears. Humble can only count those on its topic."""
+        if hasattr(subscription, "get_publisher_count"):
+            return int(subscription.get_publisher_count())
+        return int(self.node.count_publishers(subscription.topic_name))
 
     def subscribe(
         self, kind: type, topic: str, callback: Callable[[Any], None], profile: Any, **more: Any
     ) -> Any:
+        """Subscribe to one of the graph's topics."""
+        return self.subscribe_foreign(kind, self.rooted(topic), callback, profile, **more)
+
+    def subscribe_foreign(
+        self, kind: type, topic: str, callback: Callable[[Any], None], profile: Any, **more: Any
+    ) -> Any:
+        """Subscribe to another package's topic, whose absolute name no namespace moves."""
+
         def guarded(message: Any) -> None:
             self.heard = time.monotonic()
             try:

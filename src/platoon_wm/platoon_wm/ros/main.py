@@ -1,4 +1,4 @@
-"""``platoon-wm-node``: runs one node of the graph. The runner and the launch files start it."""
+"""``platoon-wm-node``: runs one node of the graph, from ROS parameters or from a launcher's plan."""
 
 import argparse
 import contextlib
@@ -7,6 +7,15 @@ import signal
 import sys
 from importlib import import_module
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+from platoon_wm.errors import InputError, RunError
+from platoon_wm.hiding import hidden
+
+if TYPE_CHECKING:  # Imported late, so that Ctrl-C meanwhile prints no traceback.
+    from platoon_wm.ros.launching.arguments import RosArguments
+    from platoon_wm.ros.launching.graph import NodeSpec
+    from platoon_wm.ros.launching.plan import Plan
 
 ROLES = {
     "vehicle": "platoon_wm.ros.nodes.vehicle:VehicleNode",
@@ -17,19 +26,26 @@ ROLES = {
     "bridge": "platoon_wm.ros.drivers.bridge:Bridge",
 }
 
+# A node works on one trial, so further threads would only compete with the other nodes.
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS")
+
+_HELP = """\
+Every key that `platoon-wm keys` lists is a read-only ROS parameter, and `scenario` names the file or shipped
+scenario that they change (by default platoon). Give all nodes of a platoon the same ones.
+
+example:
+  ros2 run platoon_wm vehicle --ros-args -p car:=2 --params-file lab.yaml
+"""
+
 
 def _load_numba_lean() -> None:
-    """Numba imports scipy.linalg and coverage just to see whether they are there, which costs a node 20 MB.
+    """Numba imports scipy.linalg just to see whether it is there, which costs a node 20 MB.
 
-    They are hidden for that one look. A kernel that does need BLAS still imports it.
+    It is hidden for that one look. A kernel that does need BLAS still imports it.
     """
-    hidden = [name for name in ("scipy.linalg", "coverage") if name not in sys.modules]
-    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
-    try:
+    with hidden("scipy.linalg"):
+        import_module("platoon_wm.compiled")
         import_module("numba.np.arraymath")
-    finally:
-        for name in hidden:
-            del sys.modules[name]
 
 
 def _favour_throughput() -> None:
@@ -41,31 +57,46 @@ def _favour_throughput() -> None:
         os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
-def main() -> int:
-    """Return 0 after a whole run or a signal, and 1 after an error, which the launcher then reports."""
-    # Until the node runs there is nothing to tidy up, and Ctrl-C should not print a traceback.
-    signal.signal(signal.SIGINT, lambda number, frame: os._exit(0))
-    parser = argparse.ArgumentParser(prog="platoon-wm-node", description=__doc__)
-    parser.add_argument("role", choices=ROLES)
+def _parser(role: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog=role or "platoon-wm-node",
+        usage=f"%(prog)s {'' if role else 'ROLE '}[--ros-args -p KEY:=VALUE --params-file FILE ...]",
+        description=f"Runs {f'the {role}' if role else 'one'} node of a platoon.",
+        epilog=_HELP,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    if role:
+        parser.set_defaults(role=role)
+    else:
+        parser.add_argument("role", choices=ROLES)
     parser.add_argument("--car", type=int, default=0, help="counted from 1; 0 for a shared node")
-    parser.add_argument("--plan", type=Path, required=True, help="the folder that the launcher prepared")
-    own = sys.argv[1 : sys.argv.index("--ros-args") if "--ros-args" in sys.argv else None]
-    arguments = parser.parse_args(own)
+    parser.add_argument("--plan", type=Path, help="a launcher's folder, which takes the place of parameters")
+    return parser
 
-    from platoon_wm.errors import InputError, RunError
-    from platoon_wm.ros.launching.graph import NodeSpec
-    from platoon_wm.ros.launching.plan import Plan
-    from platoon_wm.ros.link import leave
 
-    spec, plan = NodeSpec(arguments.role, arguments.car), Plan.load(arguments.plan)
+def _run(spec: "NodeSpec", plan: "Plan", ros: "RosArguments") -> bool:
+    """Run the node, and return whether it saw the run through."""
+    from platoon_wm.ros.link import Link
+    from platoon_wm.ros.nodes.node import GraphNode
+
+    Link.arguments, GraphNode.renamed = ros.passed, ros.name
     module, _, name = ROLES[spec.role].partition(":")
     if not plan.scenario.realtime:
         _favour_throughput()
+    if spec.role != "recorder" and (spec.role != "supervisor" or plan.scenario.backend == "drivers"):
+        _load_numba_lean()
+    return bool(getattr(import_module(module), name)(spec, plan).run())
+
+
+def _run_planned(role: str, car: int, folder: Path, ros: "RosArguments") -> int:
+    from platoon_wm.ros.launching.graph import NodeSpec
+    from platoon_wm.ros.launching.plan import Plan
+
+    spec, plan = NodeSpec(role, car), Plan.load(folder)
+    from platoon_wm.ros.link import leave
+
     try:
-        if spec.role != "recorder" and (spec.role != "supervisor" or plan.scenario.backend == "drivers"):
-            _load_numba_lean()
-        node = getattr(import_module(module), name)(spec, plan)
-        if node.run():
+        if _run(spec, plan, ros):
             plan.leave_note(spec.name)
     except (InputError, RunError) as error:
         plan.leave_note(spec.name, str(error))
@@ -73,6 +104,50 @@ def main() -> int:
     finally:
         leave()  # after the note, which counts for more than the exit status
     return 0
+
+
+def _run_alone(role: str, car: int, ros: "RosArguments") -> int:
+    from platoon_wm.ros.launching.alone import alone, keeps_log, save_result
+    from platoon_wm.ros.launching.arguments import configure
+
+    spec, scenario = configure(role, car, ros)
+    with alone(spec, scenario) as plan:
+        from platoon_wm.ros.link import leave
+
+        try:
+            if _run(spec, plan, ros) and keeps_log(spec, scenario):
+                print(save_result(plan), flush=True)
+        finally:
+            leave()
+    return 0
+
+
+def main(role: str | None = None) -> int:
+    """Return 0 after a whole run or a signal, 1 after an error, and 2 for bad input."""
+    # Until the node runs there is nothing to tidy up, and Ctrl-C should not print a traceback.
+    signal.signal(signal.SIGINT, lambda number, frame: os._exit(0))
+    for name in THREAD_VARIABLES:
+        os.environ[name] = "1"
+    from platoon_wm.ros.launching.arguments import split_arguments
+
+    parser = _parser(role)
+    try:
+        ros = split_arguments(sys.argv[1:])
+        for word in ros.own:
+            if ":=" in word and not os.path.exists(word):
+                raise InputError(f"{word!r}: give a parameter as --ros-args -p {word}")
+        given = parser.parse_args(ros.own)
+        if given.plan is None:
+            return _run_alone(given.role, given.car, ros)
+        return _run_planned(given.role, given.car, given.plan, ros)
+    except (InputError, RunError) as error:
+        print(f"{parser.prog}: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+
+
+def named() -> int:
+    """The programs that are named after their node, as in ``ros2 run platoon_wm vehicle``."""
+    return main(Path(sys.argv[0]).stem)
 
 
 if __name__ == "__main__":

@@ -1,10 +1,14 @@
-"""The car's private DDS network, on which its commands travel. Nothing here needs ROS."""
+"""Networks that must stay private: a car's own, which carries its commands, and a simulation's."""
 
 import contextlib
+import os
 from pathlib import Path
 
 from platoon_wm.errors import RunError
 from platoon_wm.scenario import Scenario
+
+LOOPBACK_VARIABLE = "PLATOON_WM_LOOPBACK"
+"""Set for a node whose DDS profile should keep it on loopback."""
 
 
 def onboard_environment(scenario: Scenario) -> dict[str, str]:
@@ -30,15 +34,29 @@ def onboard_environment(scenario: Scenario) -> dict[str, str]:
 
 def check_private() -> None:
     """Refuse to go on if this process has a network socket, as it has under a DDS profile that adds one."""
+    if _bound_addresses():
+        raise RunError(
+            "onboard_domain is set, but DDS has opened a network socket, so commands could be overheard. "
+            "Take the transports out of the Fast DDS profile that this car uses."
+        )
+
+
+def check_loopback() -> None:
+    """Refuse to go on if DDS has dropped the loopback profile, as it does with one that it cannot read."""
+    if os.environ.get(LOOPBACK_VARIABLE) and _bound_addresses() - {"0100007F"}:
+        raise RunError(
+            "this Fast DDS did not take the profile that keeps the run on this computer. "
+            "Name a profile of your own in FASTRTPS_DEFAULT_PROFILES_FILE or FASTDDS_DEFAULT_PROFILES_FILE."
+        )
+
+
+def _bound_addresses() -> set[str]:
+    """Return the local addresses of this process's network sockets, in the hexadecimal of ``/proc``."""
     held = set()
-    for descriptor in Path("/proc/self/fd").iterdir():
+    for descriptor in Path("/proc/self/fd").glob("*"):
         with contextlib.suppress(OSError):  # the listing's own descriptor is closed by now
-            held.add(str(descriptor.readlink()))
-    for name in ("udp", "udp6", "tcp", "tcp6"):
-        table = Path("/proc/self/net", name)
-        rows = table.read_text().splitlines()[1:] if table.exists() else []
-        if any(f"socket:[{row.split()[9]}]" in held for row in rows):
-            raise RunError(
-                "onboard_domain is set, but DDS has opened a network socket, so commands could be overheard. "
-                "Take the transports out of the Fast DDS profile that this car uses."
-            )
+            if int(descriptor.name) > 2:
+                held.add(str(descriptor.readlink()))
+    tables = (Path("/proc/self/net", name) for name in ("udp", "udp6", "tcp", "tcp6"))
+    rows = (row.split() for table in tables if table.exists() for row in table.read_text().splitlines()[1:])
+    return {row[1].partition(":")[0] for row in rows if f"socket:[{row[9]}]" in held}

@@ -15,8 +15,7 @@ from std_srvs.srv import Trigger
 
 from platoon_wm import topics
 from platoon_wm.errors import RunError
-from platoon_wm.ros.link import Link, leave
-from platoon_wm.ros.nodes.node import to_stamp
+from platoon_wm.ros.link import Link, leave, to_stamp
 
 PATIENCE = 10.0
 """Seconds to look for the platoon."""
@@ -29,13 +28,13 @@ REPEAT_FOR = 3.0
 """Seconds for which an acknowledged stop stays on offer, for nodes that discovery finds late."""
 
 
-def give_order(word: str) -> str:
+def give_order(word: str, root: str = "") -> str:
     """Order ``start``, ``stop`` or ``emergency-stop``, and return the answer. Stops need no supervisor.
 
     A child process does it, since leaving the network can cost a process its life.
     """
     answers, sender = multiprocessing.Pipe(duplex=False)
-    child = multiprocessing.get_context("fork").Process(target=_serve, args=(word, sender), daemon=True)
+    child = multiprocessing.get_context("fork").Process(target=_serve, args=(word, root, sender), daemon=True)
     child.start()
     sender.close()
     try:
@@ -48,11 +47,13 @@ def give_order(word: str) -> str:
     return str(answer)
 
 
-def _serve(word: str, answers: Connection) -> None:
+def _serve(word: str, root: str, answers: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
 
     def join() -> Link:
-        return Link(f"operator_{os.getpid()}_{len(Link.unclosed)}", topics.PLATOON, threading.RLock(), {})
+        return Link(
+            f"operator_{os.getpid()}_{len(Link.unclosed)}", topics.PLATOON, threading.RLock(), {}, root=root
+        )
 
     try:
         answers.send(_deliver(word, join))
@@ -73,7 +74,7 @@ def _deliver(word: str, join: Callable[[], Link]) -> str:
 
 
 def _call(link: Link, service: str, patience: float) -> str | None:
-    client = link.node.create_client(Trigger, service)
+    client = link.node.create_client(Trigger, link.rooted(service))
     if not _wait(link, client.service_is_ready, patience):
         return None
     call = client.call_async(Trigger.Request())
@@ -124,4 +125,4 @@ def _wait(link: Link, condition: Callable[[], bool], seconds: float) -> bool:
 
 def _where() -> str:
     domain = os.environ.get("ROS_DOMAIN_ID") or 0
-    return f"in ROS_DOMAIN_ID={domain}; is the platoon launched, and in that domain?"
+    return f"in ROS_DOMAIN_ID={domain}; is the platoon launched, in that domain, and under that namespace:=?"

@@ -1,13 +1,8 @@
 """Turns a vehicle node's commands into a speed and a wheel angle within limits. Nothing here needs ROS."""
 
-import importlib.util
 import math
 
-import numpy as np
-
-from platoon_wm.errors import InputError
 from platoon_wm.model.plant import PAPER_CONSTANTS, turn_of
-from platoon_wm.model.platoon import Platoon
 from platoon_wm.scenario import Scenario
 
 
@@ -45,27 +40,3 @@ class Actuator:
     def output(self, time: float) -> tuple[float, float]:
         """Return the speed and the wheel angle. A car that rolls to a stop keeps steering."""
         return 0.0 if self.halted or self.lapsed(time) else self._speed, self.angle
-
-
-def check_drivers(platoon: Platoon) -> None:
-    """Refuse, before any node starts, drivers that the bridge could not serve."""
-    scenario, track = platoon.scenario, platoon.track
-    if scenario.backend != "drivers":
-        return
-    angles = np.arctan(scenario.wheelbase * track.curvature)
-    for key, needed in (("steering_left", angles), ("steering_right", -angles)):
-        if needed.max() > getattr(scenario, key):
-            raise InputError(
-                f"the bend at {track.positions[needed.argmax()]:.1f} m of the track {scenario.track} needs a "
-                f"wheel angle of {needed.max():.2f} rad, and {key} is {getattr(scenario, key):g} rad; "
-                "use a larger track_scale"
-            )
-    if (
-        scenario.drive_type == "ackermann"
-        and scenario.car != 0
-        and not importlib.util.find_spec("ackermann_msgs")
-    ):
-        raise InputError(
-            "drive_type is ackermann, but ackermann_msgs is not installed. Source a workspace that has it "
-            "(sudo apt install ros-jazzy-ackermann-msgs), or use drive_type:=twist"
-        )

@@ -1,6 +1,5 @@
 """The node between one car's drivers and its vehicle node: readings to samples, commands to the motors."""
 
-import time
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
@@ -18,7 +17,8 @@ from platoon_wm.ros.drivers.sensing import OLD_STAMPS, Pose, Scan, Sensors, head
 from platoon_wm.ros.drivers.watchdog import Watchdog
 from platoon_wm.ros.launching.graph import NodeSpec
 from platoon_wm.ros.launching.plan import Plan
-from platoon_wm.ros.nodes.node import GraphNode, to_seconds
+from platoon_wm.ros.link import to_seconds
+from platoon_wm.ros.nodes.node import GraphNode
 from platoon_wm.ros.onboard import check_private, onboard_environment
 
 MAX_OFFSET = 0.5
@@ -61,10 +61,10 @@ class Bridge(GraphNode):
                 (LaserScan, self._on_scan) if scenario.range_type == "scan" else (Range, self._on_range)
             )
             inputs["range"] = (kind, scenario.range_topic, callback)
-        self._names = {
-            sensor: f"{kind.__name__} on {link.subscribe(kind, topic, callback, qos.newest()).topic_name}"
-            for sensor, (kind, topic, callback) in inputs.items()
-        }
+        self._names = {}
+        for sensor, (kind, topic, callback) in inputs.items():
+            subscription = link.subscribe_foreign(kind, topic, callback, qos.newest())
+            self._names[sensor] = f"{kind.__name__} on {subscription.topic_name}"
         # Some drivers publish no odometry before their first command, so zero speed goes out from now on.
         self._repeat = self.timer(self._send)
         self._repeat.set(0.0)
@@ -73,9 +73,11 @@ class Bridge(GraphNode):
 
     def _time_of(self, sensor: str, message: Any) -> float | None:
         """When a reading was taken: its stamp, or now if it has none. None if it is not current."""
-        now = time.time()
+        now = self.now()
         stamp = to_seconds(message.header.stamp) or now
-        if -_CLOCK_TOLERANCE <= now - stamp <= self.scenario.sensor_timeout:
+        # A simulator's reading can arrive before the tick of /clock that it belongs to.
+        ahead = self.scenario.sensor_timeout if self.follows_clock else _CLOCK_TOLERANCE
+        if -ahead <= now - stamp <= self.scenario.sensor_timeout:
             return stamp
         self._sensors.refuse(sensor, OLD_STAMPS if stamp < now else "its stamps lie in the future")
         return None
@@ -103,7 +105,7 @@ class Bridge(GraphNode):
             self._sensors.add_range(taken, message.range, message.min_range, message.max_range)
 
     def _stale(self) -> str:
-        stale = self._sensors.stale(time.time())
+        stale = self._sensors.stale(self.now())
         return "; ".join(f"{self._names[sensor]} ({cause})" for sensor, cause in stale.items())
 
     def lacking(self) -> str:
@@ -111,7 +113,7 @@ class Bridge(GraphNode):
             return missing
         if not self._watchdog.ready:
             return "its watchdog"
-        distance, angle = self._sensors.deviation(time.time())
+        distance, angle = self._sensors.deviation(self.now())
         if max(distance, angle) > MAX_OFFSET:
             return f"a place on the track: the car is {distance:.1f} m from it, and turned by {angle:.1f} rad"
         return ""
@@ -139,12 +141,12 @@ class Bridge(GraphNode):
         if self._sampling and command.car == self.spec.car and command.step <= self._step:
             begun = to_seconds(self.stamp(command.step))
             if self._actuator.take(begun, command.speed, command.steering, self._sensors.speed):
-                left = begun + self.scenario.command_timeout - time.time()
-                self._watchdog.feed(left, self._actuator.angle)
+                now = self.now()
+                self._watchdog.feed(now, begun + self.scenario.command_timeout - now, self._actuator.angle)
                 self._send()
 
     def _send(self) -> None:
-        now = time.time()
+        now = self.now()
         self._repeat.set(_REPEAT)
         self._motor.send(*self._actuator.output(now))
         if self._actuator.lapsed(now) and not self.scenario.respawn:

@@ -2,22 +2,21 @@
 
 import math
 import time
-from importlib import import_module
 
+from ackermann_msgs.msg import AckermannDriveStamped
 from geometry_msgs.msg import TwistStamped
 from rclpy.qos import QoSProfile
 
-from platoon_wm.ros.link import Link
-from platoon_wm.ros.nodes.node import to_stamp
+from platoon_wm import topics
+from platoon_wm.ros.link import Link, to_stamp
 from platoon_wm.scenario import Scenario
 
 
 class Motor:
     def __init__(self, link: Link, scenario: Scenario, car: int) -> None:
-        self._frame, self._wheelbase = f"car_{car}/base_link", scenario.wheelbase
-        kind = TwistStamped
-        if scenario.drive_type == "ackermann":
-            kind = import_module("ackermann_msgs.msg").AckermannDriveStamped  # not among the ROS 2 wheels
+        self._frame, self._wheelbase = topics.car_frame(scenario.root, car), scenario.wheelbase
+        self._now = link.now
+        kind = AckermannDriveStamped if scenario.drive_type == "ackermann" else TwistStamped
         # Not latched, so that a driver that restarts is never handed an old speed.
         self._drive = link.node.create_publisher(kind, scenario.drive_topic, QoSProfile(depth=1))
 
@@ -30,7 +29,7 @@ class Motor:
     def send(self, speed: float, angle: float) -> None:
         """Command a speed and a wheel angle."""
         message = self._drive.msg_type()
-        message.header.stamp = to_stamp(time.time())
+        message.header.stamp = to_stamp(self._now())
         message.header.frame_id = self._frame
         if isinstance(message, TwistStamped):
             message.twist.linear.x = speed

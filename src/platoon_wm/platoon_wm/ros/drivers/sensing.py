@@ -1,6 +1,6 @@
 """Turns one car's sensor readings, which come at their own rates, into samples. Nothing here needs ROS.
 
-All times are seconds on the car's system clock.
+All times are seconds on the car's clock.
 """
 
 import math

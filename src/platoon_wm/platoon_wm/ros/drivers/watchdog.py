@@ -29,6 +29,7 @@ class Watchdog:
     """The bridge's end. Make it before the process joins DDS, whose threads would not survive the fork."""
 
     def __init__(self, spec: NodeSpec, scenario: Scenario) -> None:
+        self._sim_time = scenario.use_sim_time
         context = multiprocessing.get_context("fork")
         self._shared = context.RawValue(_Shared, math.inf, 0.0, False)  # with no lock to die with
         # As a daemon it gets SIGTERM, and is waited for, when the bridge exits.
@@ -45,9 +46,9 @@ class Watchdog:
         """Whether it can reach the driver."""
         return self.alive and bool(self._shared.ready)
 
-    def feed(self, seconds: float, angle: float) -> None:
-        """Have zero speed commanded, at the wheel `angle`, unless fed again within `seconds`."""
-        self._shared.due, self._shared.angle = time.monotonic() + seconds, angle
+    def feed(self, now: float, seconds: float, angle: float) -> None:
+        """Have zero speed commanded, at the wheel `angle`, unless fed again within `seconds` from `now`."""
+        self._shared.due, self._shared.angle = (now if self._sim_time else time.monotonic()) + seconds, angle
 
 
 def _watch(spec: NodeSpec, scenario: Scenario, shared: Any, bridge: int) -> None:
@@ -55,14 +56,17 @@ def _watch(spec: NodeSpec, scenario: Scenario, shared: Any, bridge: int) -> None
     signal.signal(signal.SIGTERM, lambda number, frame: released.append(number))
     for number in (signal.SIGINT, signal.SIGHUP):  # these reach the whole group, and the bridge goes first
         signal.signal(number, signal.SIG_IGN)
-    link = Link("watchdog", spec.namespace, threading.RLock(), {})
+    link = Link(
+        "watchdog", spec.namespace, threading.RLock(), {}, root=scenario.root, sim_time=scenario.use_sim_time
+    )
+    now, wait = (link.now, link.spin_once) if scenario.use_sim_time else (time.monotonic, time.sleep)
     motor = Motor(link, scenario, spec.car)
     while not released and os.getppid() == bridge:
         shared.ready = not motor.lacking()
-        left = shared.due - time.monotonic()
+        left = shared.due - now()
         if left <= 0:
             motor.send(0.0, shared.angle)
-        time.sleep(left if 0 < left < STEP else STEP)
+        wait(left if 0 < left < STEP else STEP)
     if not released:
         motor.send_last(shared.angle)
     leave()

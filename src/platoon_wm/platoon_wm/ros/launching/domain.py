@@ -1,14 +1,18 @@
-"""The DDS settings of a launch. A simulated run gets a domain to itself, on this computer only."""
+"""The DDS settings of a launch. A simulated run gets its names to itself, on this computer only."""
 
 import contextlib
 import errno
 import os
 import socket
 import sys
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
 from platoon_wm.errors import InputError, RunError
+from platoon_wm.ros.onboard import LOOPBACK_VARIABLE
+from platoon_wm.ros.release import has_fast_dds_2, middleware, ros_release, uses_fast_dds
+from platoon_wm.scenario import Scenario
 
 MAX_DOMAIN = 232
 CROWD = 16
@@ -17,6 +21,7 @@ _FREE_DOMAINS = range(100)  # from 102 on, DDS ports overlap those that Linux ha
 _FIRST_PORT = 7400
 _ROOM_FOR_TOOLS = 8
 _LOCALHOST_PEERS = 32
+_SHARED_PEERS = 100  # a platoon in a namespace may have others beside it
 _RANGE = "ROS_AUTOMATIC_DISCOVERY_RANGE"
 
 # Writers ask for acknowledgement four times a second. By default one with a full history asks with every
@@ -24,7 +29,7 @@ _RANGE = "ROS_AUTOMATIC_DISCOVERY_RANGE"
 _PROFILES = """<profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">{participant}
   <data_writer profile_name="platoon_wm" is_default_profile="true">
     <qos><disable_heartbeat_piggyback>true</disable_heartbeat_piggyback></qos>
-    <times><heartbeatPeriod><sec>0</sec><nanosec>250000000</nanosec></heartbeatPeriod></times>
+    <times><{heartbeat}><sec>0</sec><nanosec>250000000</nanosec></{heartbeat}></times>
   </data_writer>
 </profiles>
 """
@@ -63,35 +68,64 @@ def chosen_domain() -> int | None:
     return int(text) if text else None
 
 
-@contextlib.contextmanager
-def private_domain(nodes: int, folder: Path, realtime: bool = False) -> Iterator[dict[str, str]]:
-    """Hold a domain that no other run is using, and yield the variables that keep `nodes` processes in it.
+def check_middleware(scenario: Scenario) -> None:
+    """Refuse a DDS that cannot be kept where the scenario needs it."""
+    if uses_fast_dds():
+        return
+    remedy = "use RMW_IMPLEMENTATION=rmw_fastrtps_cpp"
+    if scenario.backend == "drivers" and scenario.onboard_domain is not None:
+        raise InputError(
+            f"onboard_domain keeps commands on the car through Fast DDS's shared memory, and {middleware()} "
+            f"does not read its settings; {remedy}, for the drivers too"
+        )
+    obeys = middleware() == "rmw_cyclonedds_cpp" or os.environ.get(_RANGE) == "SYSTEM_DEFAULT"
+    if scenario.backend == "sim" and not obeys:
+        raise InputError(
+            f"a simulated run must stay on this computer, where no real car obeys it, and {middleware()} "
+            f"cannot be held to that; {remedy}, or see to it yourself and set {_RANGE}=SYSTEM_DEFAULT"
+        )
 
-    Two runs in one domain would obey each other's orders, and so would real cars on the same network.
+
+@contextlib.contextmanager
+def private_domain(
+    nodes: int, folder: Path, realtime: bool = False, root: str = ""
+) -> Iterator[dict[str, str]]:
+    """Hold the namespace `root` in a domain, and yield the variables that keep `nodes` processes in that.
+
+    Two runs under one name would obey each other's orders, and so would real cars on the same network.
     """
     wanted = chosen_domain()
+    address = socket.inet_ntoa(((127 << 24) + 1 + zlib.crc32(root.encode()) % (2**24 - 2)).to_bytes(4, "big"))
     for domain in _FREE_DOMAINS if wanted is None else [wanted]:
         # The lock is the last of the domain's 250 ports, so it holds between users, and ends with its owner.
+        # Each namespace has a loopback address of its own.
         with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as lock:
             try:
-                lock.bind(("127.0.0.1", min(_FIRST_PORT + 250 * domain + 249, 65535)))
+                lock.bind((address, min(_FIRST_PORT + 250 * domain + 249, 65535)))
             except OSError as error:
                 if error.errno != errno.EADDRINUSE:
                     raise RunError(f"cannot use the loopback network: {error.strerror}") from error
                 continue
             if domain != (wanted or 0):
                 print(f"Another run is under way, so this one has ROS_DOMAIN_ID={domain}", file=sys.stderr)
-            yield _variables(domain, nodes, folder, realtime)
+            yield sim_variables(domain, nodes, folder, realtime, root)
             return
-    raise InputError("another run is using this ROS_DOMAIN_ID; wait for it, or unset or change the variable")
+    raise InputError(
+        "another run is using this ROS_DOMAIN_ID; wait for it, unset or change the variable, "
+        "or give each run a namespace"
+    )
 
 
-def _variables(domain: int, nodes: int, folder: Path, realtime: bool) -> dict[str, str]:
+def sim_variables(domain: int, nodes: int, folder: Path, realtime: bool, root: str = "") -> dict[str, str]:
+    """Return the variables that keep a simulated platoon of so many `nodes` on this computer."""
     variables = {"ROS_DOMAIN_ID": str(domain)}
     if os.environ.get(_RANGE) == "SYSTEM_DEFAULT":
         return variables  # the user configures DDS
-    loopback = nodes > CROWD or (realtime and not os.environ.get("ROS_STATIC_PEERS"))
-    return variables | {_RANGE: "LOCALHOST"} | _profile(folder, nodes, loopback)
+    loopback = nodes > CROWD or (bool(realtime or root) and not os.environ.get("ROS_STATIC_PEERS"))
+    variables |= {_RANGE: "LOCALHOST"} | _profile(folder, nodes, loopback, _SHARED_PEERS if root else 0)
+    if ros_release() == "humble":  # It knows no range. Its own switch would add shared memory to our profile.
+        variables["ROS_LOCALHOST_ONLY"] = "0" if LOOPBACK_VARIABLE in variables else "1"
+    return variables
 
 
 def radio_variables(nodes: int, folder: Path, onboard: bool) -> dict[str, str]:
@@ -105,16 +139,19 @@ def radio_variables(nodes: int, folder: Path, onboard: bool) -> dict[str, str]:
     return {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"} | _profile(folder, nodes, local and not onboard)
 
 
-def _profile(folder: Path, nodes: int, loopback: bool) -> dict[str, str]:
+def _profile(folder: Path, nodes: int, loopback: bool, peers: int = 0) -> dict[str, str]:
     """Write a Fast DDS profile and return the variables that select it, unless the user has one."""
+    prefix, heartbeat = (
+        ("FASTRTPS", "heartbeatPeriod") if has_fast_dds_2() else ("FASTDDS", "heartbeat_period")
+    )
     if any(os.environ.get(f"{name}_DEFAULT_PROFILES_FILE") for name in ("FASTRTPS", "FASTDDS")):
         return {}
     profile = folder / "fastdds.xml"
-    variables, participant = {"FASTRTPS_DEFAULT_PROFILES_FILE": str(profile)}, ""
-    if loopback and os.environ.get("RMW_IMPLEMENTATION", "rmw_fastrtps_cpp").startswith("rmw_fastrtps"):
+    variables, participant = {f"{prefix}_DEFAULT_PROFILES_FILE": str(profile)}, ""
+    if loopback and uses_fast_dds():
         lease = _LONG_LEASE if nodes > CROWD else ""
-        participants = max(nodes + _ROOM_FOR_TOOLS, _LOCALHOST_PEERS)
+        participants = max(nodes + _ROOM_FOR_TOOLS, _LOCALHOST_PEERS, peers)
         participant = _LOOPBACK.format(participants=participants, lease=lease)
-        variables[_RANGE] = "SYSTEM_DEFAULT"  # the profile keeps to loopback
-    profile.write_text(_PROFILES.format(participant=participant))
+        variables |= {_RANGE: "SYSTEM_DEFAULT", LOOPBACK_VARIABLE: "1"}  # the profile keeps to loopback
+    profile.write_text(_PROFILES.format(participant=participant, heartbeat=heartbeat))
     return variables

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from platoon_wm.errors import InputError
 from platoon_wm.scenario import Scenario
 from platoon_wm.storage import whole_file
 
@@ -44,7 +45,12 @@ class Plan:
 
     @staticmethod
     def load(folder: Path) -> "Plan":
-        content = json.loads((folder / "plan.json").read_text())
+        try:
+            content = json.loads((folder / "plan.json").read_text())
+        except (OSError, ValueError):
+            raise InputError(
+                f"{folder}: holds no launcher's plan; leave out --plan to use parameters"
+            ) from None
         calibration = content["calibration"] and Path(content["calibration"])
         scenario = Scenario.from_dict(content["scenario"])
         return Plan(folder, scenario, calibration, content["shared"], content["outline"])

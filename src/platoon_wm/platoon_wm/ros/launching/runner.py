@@ -7,7 +7,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from platoon_wm.ros.launching.graph import NodeSpec
 from platoon_wm.ros.launching.session import Session, open_session
@@ -25,21 +25,27 @@ def launch(scenario: Scenario) -> Run | None:
     """
     with _terminating_as_interrupt(), open_session(scenario) as session:
         processes: _Processes = {}
+        viewer = []
         try:
+            if session.viewer:
+                viewer.append(_spawn(session.viewer, session.variables))
             for node in session.nodes:
                 processes[node] = _start(session, node)
             _follow(session, processes)
         finally:
-            _end(processes)
+            _end([*processes.values(), *viewer])
         return session.result()
 
 
 def _start(session: Session, node: NodeSpec) -> "subprocess.Popen[bytes]":
-    remappings = [word for source, target in node.remappings for word in ("-r", f"{source}:={target}")]
     command = [sys.executable, "-m", "platoon_wm.ros.main", *node.arguments(session.plan)]
-    command += ["--ros-args", *remappings, "--disable-external-lib-logs"]
+    command += ["--ros-args", "--disable-external-lib-logs"]
+    return _spawn(command, session.environment(node))
+
+
+def _spawn(command: list[str], environment: Mapping[str, str]) -> "subprocess.Popen[bytes]":
     # Descriptor 2 is stderr: stdout is kept for the result.
-    return subprocess.Popen(command, env=session.environment(node), stdin=subprocess.DEVNULL, stdout=2)
+    return subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL, stdout=2)
 
 
 def _follow(session: Session, processes: _Processes) -> None:
@@ -57,13 +63,13 @@ def _follow(session: Session, processes: _Processes) -> None:
                 deadline = time.monotonic() + LINGER
 
 
-def _end(processes: _Processes) -> None:
+def _end(processes: "list[subprocess.Popen[bytes]]") -> None:
     """Interrupt what still runs, so that cars stop and the bag is closed, and kill what does not end."""
-    for process in processes.values():
+    for process in processes:
         process.send_signal(signal.SIGINT)
         process.send_signal(signal.SIGCONT)
     deadline = time.monotonic() + GRACE
-    for process in processes.values():
+    for process in processes:
         while process.poll() is None:
             with contextlib.suppress(KeyboardInterrupt):  # a second Ctrl-C must not cost the bag
                 time.sleep(0.02)

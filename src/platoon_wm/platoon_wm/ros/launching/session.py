@@ -10,18 +10,21 @@ from typing import Any
 import numpy as np
 
 from platoon_wm.bags.writer import check_destination
-from platoon_wm.detection.calibration import load_calibration
-from platoon_wm.errors import RunError
+from platoon_wm.detection.calibration import cache_name, load_calibration
+from platoon_wm.errors import InputError, RunError
 from platoon_wm.fitting.calibrate import ensure_calibration
 from platoon_wm.model.platoon import Platoon, build_platoon
-from platoon_wm.ros.drivers.actuation import check_drivers
-from platoon_wm.ros.launching.build import ensure_messages
-from platoon_wm.ros.launching.domain import chosen_domain, private_domain, radio_variables
-from platoon_wm.ros.launching.graph import NodeSpec, describe, has_relay
+from platoon_wm.paths import cache_dir
+from platoon_wm.ros.launching.build import ensure_messages, message_packages
+from platoon_wm.ros.launching.domain import check_middleware, chosen_domain, private_domain, radio_variables
+from platoon_wm.ros.launching.graph import NodeSpec, describe, follows_clock, has_relay
 from platoon_wm.ros.launching.plan import Plan
+from platoon_wm.ros.launching.viewer import rviz_command
 from platoon_wm.ros.launching.watch import Watch
+from platoon_wm.ros.release import ros_release
 from platoon_wm.scenario import Scenario
 from platoon_wm.simulation.run import DATA_FILE, Run, check_loggable, load_run
+from platoon_wm.storage import locked
 
 SHARED_KEYS = ("cars", "level", "duration", "gap", "car_length", "run_up", "radio_latency", "mitigation")
 """Keys that must be the same on every computer of a platoon."""
@@ -37,6 +40,8 @@ class Session:
     nodes: list[NodeSpec]
     watch: Watch
     variables: Mapping[str, str]
+    viewer: list[str] | None
+    """The command that opens RViz, if that is wanted."""
 
     def environment(self, node: NodeSpec) -> dict[str, str]:
         """Return the whole environment of a node's process."""
@@ -46,14 +51,7 @@ class Session:
         """Return the run, once the nodes have ended; None on a car's own computer, which keeps no log."""
         if self.plan.scenario.car:
             return None
-        if not (self.plan.result / DATA_FILE).exists():
-            raise RunError("the run is over, but the node that kept its data did not live to save them")
-        run = load_run(self.plan.result)
-        if self.plan.calibration is None:
-            return run
-        return replace(
-            run, threshold=load_calibration(self.plan.calibration, self.platoon).tables["threshold"]
-        )
+        return load_result(self.plan, self.platoon)
 
 
 @contextlib.contextmanager
@@ -61,22 +59,63 @@ def open_session(scenario: Scenario) -> Iterator[Session]:
     """Refuse bad input, build the messages and calibrate, in that order: the quickest comes first."""
     nodes = describe(scenario)
     chosen_domain()
+    check_middleware(scenario)
+    viewer = rviz_command(scenario)
     if scenario.record is not None:
         check_destination(Path(scenario.record).expanduser(), scenario.overwrite)
     platoon = build_platoon(scenario)
-    check_loggable(platoon)
-    check_drivers(platoon)
-    variables = ensure_messages()
-    calibration = ensure_calibration(platoon)
+    check_platoon(platoon)
+    variables = ensure_messages(message_packages(scenario.backend))
     with contextlib.ExitStack() as resources:
         folder = Path(resources.enter_context(tempfile.TemporaryDirectory(prefix="platoon_wm_")))
+        plan = make_plan(folder, platoon)
         if scenario.backend == "sim":
-            variables |= resources.enter_context(private_domain(len(nodes), folder, scenario.realtime))
+            domain = private_domain(len(nodes), folder, scenario.realtime, scenario.root)
+            variables |= resources.enter_context(domain)
         else:
             variables |= radio_variables(len(nodes), folder, scenario.onboard_domain is not None)
-        plan = Plan(folder, scenario, calibration, shared_settings(platoon), _outline(platoon))
         plan.save()
-        yield Session(platoon, plan, nodes, Watch(plan, nodes), variables)
+        yield Session(platoon, plan, nodes, Watch(plan, nodes), variables, viewer)
+
+
+def check_platoon(platoon: Platoon) -> None:
+    """Refuse, before any node starts, a platoon that the nodes could not drive or log."""
+    check_loggable(platoon)
+    check_drivers(platoon)
+
+
+def check_drivers(platoon: Platoon) -> None:
+    """Refuse a track that real cars could not steer along."""
+    scenario, track = platoon.scenario, platoon.track
+    if scenario.backend != "drivers":
+        return
+    angles = np.arctan(scenario.wheelbase * track.curvature)
+    for key, needed in (("steering_left", angles), ("steering_right", -angles)):
+        if needed.max() > getattr(scenario, key):
+            raise InputError(
+                f"the bend at {track.positions[needed.argmax()]:.1f} m of the track {scenario.track} needs a "
+                f"wheel angle of {needed.max():.2f} rad, and {key} is {getattr(scenario, key):g} rad; "
+                "use a larger track_scale"
+            )
+
+
+def make_plan(folder: Path, platoon: Platoon, calibrated: bool = True) -> Plan:
+    """Return what nodes need to know. Processes that want a calibration together wait for the first."""
+    calibration = None
+    if calibrated:
+        with locked(cache_dir() / "calibrations" / f"{cache_name(platoon)}.lock"):
+            calibration = ensure_calibration(platoon)
+    return Plan(folder, platoon.scenario, calibration, shared_settings(platoon), _outline(platoon))
+
+
+def load_result(plan: Plan, platoon: Platoon) -> Run:
+    """Return the run that a node has left."""
+    if not (plan.result / DATA_FILE).exists():
+        raise RunError("the run is over, but the node that kept its data did not live to save them")
+    run = load_run(plan.result)
+    if plan.calibration is None:
+        return run
+    return replace(run, threshold=load_calibration(plan.calibration, platoon).tables["threshold"])
 
 
 def shared_settings(platoon: Platoon) -> dict[str, Any]:
@@ -86,6 +125,9 @@ def shared_settings(platoon: Platoon) -> dict[str, Any]:
         **{name: getattr(scenario, name) for name in SHARED_KEYS},
         "from_rest": scenario.starts_from_rest,
         "relay": has_relay(scenario),
+        "real time": scenario.realtime,
+        "use_sim_time": follows_clock(scenario),
+        "ROS 2 release": ros_release(),  # nodes of two releases can crash each other
         "track length": round(float(platoon.track.length), 2),
         "track turn": round(float(platoon.track.heading[-1] - platoon.track.heading[0]), 1) + 0.0,
         "mean speed": round(float(platoon.reference.speed.mean()), 3),

@@ -34,12 +34,12 @@ class Watch:
 
     def exited(self, node: NodeSpec, status: int) -> Verdict:
         """Judge an exit. Raise RunError if the run cannot go on."""
-        note = self._plan.note(node.name)
+        name, note = self._plan.scenario.root + node.name, self._plan.note(node.name)
         if note == "":
             return Verdict.WIND_DOWN
         if note is not None:
-            raise RunError(f"{node.name}: {note}")
-        death = f"{node.name} {_manner(status)}"
+            raise RunError(f"{name}: {note}")
+        death = f"{name} {_manner(status)}"
         scenario = self._plan.scenario
         if node.role == "supervisor" and scenario.realtime and self._has_cars and self._plan.started:
             print(f"{death}; the cars carry on, and hear each other's alarms directly", file=sys.stderr)

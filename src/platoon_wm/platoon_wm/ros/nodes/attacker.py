@@ -2,7 +2,6 @@
 
 import copy
 import math
-import time
 
 import numpy as np
 from platoon_wm_msgs.msg import V2V, AttackTruth
@@ -46,7 +45,8 @@ class Attacker(GraphNode):
         self._step = 0
         # The receivers need part of their own wait for the second hop, unless they take older reports anyway.
         self._patience = 0.9 * STEP if scenario.radio_latency else 0.7 * scenario.radio_wait
-        self._deadline = self.timer(self._forward)
+        self._deadline = self.run_timer(self._forward)
+        self._lead = 4.0 if self.follows_clock else 0.5  # steps; a car may hear /clock before this node does
         self._sent = self.radio.subscribe(V2V, topics.V2V, self._on_report, self.stream(8 * scenario.cars))
         attacked = network.attacked[0]
         truth = AttackTruth(stamp=self.stamp(0), attack=scenario.attack)
@@ -57,14 +57,14 @@ class Attacker(GraphNode):
         self.radio.publisher(AttackTruth, topics.ATTACK_TRUTH, depth=1).publish(truth)
 
     def lacking(self) -> str:
-        heard = self._sent.get_publisher_count() >= self.scenario.cars
+        heard = self.radio.publishers_of(self._sent) >= self.scenario.cars
         return (
             "" if heard and all(route.get_subscription_count() for route, _ in self._routes) else "the cars"
         )
 
     def _on_report(self, message: V2V) -> None:
         if self.scenario.realtime:
-            if self.start_time is None or message.step > (time.time() - self.start_time) / STEP + 0.5:
+            if self.start_time is None or message.step > (self.now() - self.start_time) / STEP + self._lead:
                 return  # no car can have got that far
             while self._step < message.step:
                 self._forward()

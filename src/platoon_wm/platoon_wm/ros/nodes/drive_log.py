@@ -1,6 +1,5 @@
 """Logs a drive of real cars. There is no ground truth, so their own measurements stand in for it."""
 
-import time
 from functools import partial
 
 import numpy as np
@@ -37,11 +36,11 @@ class DriveLog:
     def silent_cars(self, seconds: float) -> list[int]:
         """Return the cars, counted from 1, whose status has been absent for so long since the start."""
         last = np.maximum(self._heard, self._owner.start_time or np.inf)
-        return list((np.flatnonzero(time.time() - last > seconds) + 1).tolist())
+        return list((np.flatnonzero(self._owner.now() - last > seconds) + 1).tolist())
 
     def _on_status(self, car: int, status: Status) -> None:
-        start, self._heard[car] = self._owner.start_time, time.time()
-        if start is None or status.step >= min(self._steps, (time.time() - start) / STEP + LATEST):
+        start, self._heard[car] = self._owner.start_time, self._owner.now()
+        if start is None or status.step >= min(self._steps, (self._owner.now() - start) / STEP + LATEST):
             return
         self._book.note_alarm(status)
         if status.step >= self._step:

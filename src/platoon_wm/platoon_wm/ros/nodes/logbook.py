@@ -39,7 +39,9 @@ class Logbook:
         return self._log.ended
 
     def lacking(self) -> str:
-        return "the attacker" if self._truth is None and has_relay(self._owner.scenario) else ""
+        scenario = self._owner.scenario
+        expected = has_relay(scenario) and not scenario.external_attacker
+        return "the attacker" if expected and self._truth is None else ""
 
     def _on_truth(self, truth: AttackTruth) -> None:
         self._truth = truth

@@ -8,7 +8,8 @@ import signal
 import threading
 import time
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, ClassVar
 
 from builtin_interfaces.msg import Time
 from platoon_wm_msgs.msg import NodeState, Order
@@ -17,33 +18,26 @@ from platoon_wm import topics
 from platoon_wm.errors import RunError
 from platoon_wm.model.clock import STEP
 from platoon_wm.ros import qos
-from platoon_wm.ros.launching.graph import NodeSpec
+from platoon_wm.ros.launching.graph import NodeSpec, follows_clock
 from platoon_wm.ros.launching.plan import PARENT_VARIABLE, Plan
-from platoon_wm.ros.link import Link
-from platoon_wm.ros.onboard import onboard_environment
+from platoon_wm.ros.link import Link, to_seconds, to_stamp
+from platoon_wm.ros.onboard import check_loopback, onboard_environment
+from platoon_wm.ros.parameters import declare_keys
 
 POLL = 0.1
 """Seconds between looks at signals, the launcher and readiness."""
-
-
-def to_stamp(seconds: float) -> Time:
-    whole, nanoseconds = divmod(round(seconds * 1e9), 10**9)
-    return Time(sec=whole, nanosec=nanoseconds)
-
-
-def to_seconds(stamp: Time) -> float:
-    return float(stamp.sec + stamp.nanosec * 1e-9)
+_ROUNDING = 1e-4  # of a step: a tick of /clock that falls on a step's beginning counts for that step
 
 
 class Timer:
-    """Calls back once, at a time on the monotonic clock. The callback may set it again."""
+    """Calls back once, at a time on its `clock`. The callback may set it again."""
 
-    def __init__(self, callback: Callable[[], None]) -> None:
-        self.callback = callback
+    def __init__(self, callback: Callable[[], None], clock: Callable[[], float]) -> None:
+        self.callback, self.clock = callback, clock
         self.due = math.inf
 
     def set(self, delay: float) -> None:
-        self.due = time.monotonic() + delay
+        self.due = self.clock() + delay
 
     def cancel(self) -> None:
         self.due = math.inf
@@ -56,26 +50,38 @@ class GraphNode:
     scenario has one; otherwise it is the same link. No two callbacks or hooks ever run at once.
     """
 
+    renamed: ClassVar[str | None] = None
+    """The name that the command line gives this process's node."""
+
     def __init__(self, spec: NodeSpec, plan: Plan, *, onboard: bool = False) -> None:
         self.spec, self.plan, self.scenario = spec, plan, plan.scenario
         self._lock = threading.RLock()
         plan.wait_for_ports()
-        self.radio = self.onboard = Link(spec.role, spec.namespace, self._lock, {})
+        join = partial(Link, root=self.scenario.root, sim_time=self.scenario.use_sim_time)
+        name = GraphNode.renamed or spec.role
+        self.radio = self.onboard = join(name, spec.namespace, self._lock, {}, parameter_services=True)
+        check_loopback()
+        declare_keys(self.radio.node, self.scenario.to_dict() | {"car": spec.car or self.scenario.car})
         private = onboard_environment(self.scenario) if onboard else {}
         if private:
-            self.onboard = Link(f"{spec.role}_onboard", spec.namespace, self._lock, private)
+            self.onboard = join(f"{name}_onboard", spec.namespace, self._lock, private)
+        self.follows_clock = follows_clock(self.scenario)
+        """Whether another simulator's ``/clock`` stands in for the wall clock."""
+        self.now: Callable[[], float] = self.radio.now if self.follows_clock else time.time
+        self._clock_seen = 0.0
         self.log = self.radio.node.get_logger()
         self.phase = NodeState.WAITING
         self.start_time: float | None = None
-        """Wall time of step 0, once the order to start has come."""
+        """The time of step 0, once the order to start has come."""
         self.stop_reason: str | None = None
         """Why the run is being cut short, once a stop has been ordered."""
         self._announced: tuple[int, str, int] | None = None
         self._obeyed: set[int] = set()
         self._timers: list[Timer] = []
+        self._clock_timers: list[Timer] = []
         self._over = self._finished = False
         self._failure: Exception | None = None
-        self._parent = int(os.environ.get(PARENT_VARIABLE, os.getppid()))
+        self._parent = int(os.environ.get(PARENT_VARIABLE, 0))
         self._poll = self.timer(self._on_poll)
         self._poll.set(0.0)
         self.states = self.radio.publisher(NodeState, topics.NODES, depth=8)
@@ -101,30 +107,37 @@ class GraphNode:
 
     def timer(self, callback: Callable[[], None]) -> Timer:
         """Make a timer that is not yet set. Only a callback of `onboard` or of a timer sets it punctually."""
-        self._timers.append(Timer(callback))
+        self._timers.append(Timer(callback, time.monotonic))
         return self._timers[-1]
 
+    def run_timer(self, callback: Callable[[], None]) -> Timer:
+        """Like `timer`, for a time that belongs to the run, and so passes only as ``/clock`` does."""
+        if not self.follows_clock:
+            return self.timer(callback)
+        self._clock_timers.append(Timer(callback, self.now))
+        return self._clock_timers[-1]
+
     def every_step(self, callback: Callable[[int], None]) -> None:
-        """Call back as each step of the wall clock begins, from the next on. Missed steps are skipped."""
+        """Call back as each step of real time begins, from the next on. Missed steps are skipped."""
         start = self.start_time
         assert start is not None, "the steps are not numbered before the order to start"
-        following = max(math.ceil((time.time() - start) / STEP), 0)
+        following = max(math.ceil((self.now() - start) / STEP), 0)
 
         def tick() -> None:
             nonlocal following
-            step = math.floor((time.time() - start) / STEP)
+            step = math.floor((self.now() - start) / STEP + _ROUNDING)
             if step >= following:
                 following = step + 1
                 callback(step)
-            timer.set(start + following * STEP - time.time())
+            timer.set(start + following * STEP - self.now())
 
-        timer = self.timer(tick)
+        timer = self.run_timer(tick)
         timer.set(0.0)
 
     def stamp(self, step: int) -> Time:
-        """Return the time at which `step` begins: simulated in lockstep, else on the wall clock."""
+        """Return the time at which `step` begins: simulated in lockstep, else on the clock of `now`."""
         origin = self.start_time if self.scenario.realtime else 0.0
-        return to_stamp(time.time() if origin is None else origin + step * STEP)
+        return to_stamp(self.now() if origin is None else origin + step * STEP)
 
     def stream(self, depth: int = 1) -> Any:
         """Return the profile for subscribing to a topic that has a message every step."""
@@ -137,12 +150,12 @@ class GraphNode:
             self._announced = (phase, detail, step)
             settings = json.dumps(self.plan.shared)
             state = NodeState(name=self.spec.name, phase=phase, detail=detail, step=step, settings=settings)
-            state.stamp = to_stamp(time.time())
+            state.stamp = to_stamp(self.now())
             self.states.publish(state)
 
     def order(self, kind: int, step: int = 0, reason: str = "", at: float | None = None) -> None:
-        """Give an order to the whole platoon, this node included. `at` is START's wall time of step 0."""
-        order = Order(stamp=to_stamp(time.time() if at is None else at), step=step, kind=kind, reason=reason)
+        """Give an order to the whole platoon, this node included. `at` is START's time of step 0."""
+        order = Order(stamp=to_stamp(self.now() if at is None else at), step=step, kind=kind, reason=reason)
         self._orders.publish(order)
         self._on_order(order, own=True)
 
@@ -184,6 +197,8 @@ class GraphNode:
 
     def _serve(self) -> None:
         while not self._over:
+            if self._clock_timers:
+                self._serve_clock_timers()
             timer = min(self._timers, key=lambda timer: timer.due)
             wait = timer.due - time.monotonic()
             self.onboard.spin_once(min(max(wait, 0.0), POLL))
@@ -192,6 +207,13 @@ class GraphNode:
                     if timer.due <= time.monotonic():  # the callback just served may have moved it
                         timer.cancel()
                         timer.callback()
+
+    def _serve_clock_timers(self) -> None:
+        with self._lock:
+            for timer in self._clock_timers:
+                if timer.due <= self.now() + _ROUNDING * STEP / 2:
+                    timer.cancel()
+                    timer.callback()
 
     def _serve_radio(self) -> None:
         try:
@@ -205,11 +227,15 @@ class GraphNode:
 
     def _on_poll(self) -> None:
         self._poll.set(POLL)
-        if os.getppid() != self._parent:
+        if self._parent and os.getppid() != self._parent:
             raise RunError("its launcher has gone")
         if self.start_time is None:
-            lacking = self.lacking()
+            lacking = self.lacking() if self.now() > 0 else f"a simulator's time on {topics.CLOCK}"
             self.announce(NodeState.WAITING if lacking else NodeState.READY, lacking)
+        elif self.follows_clock:
+            if self.now() < self._clock_seen - STEP:
+                raise RunError(f"{topics.CLOCK} went back from {self._clock_seen:.2f} to {self.now():.2f} s")
+            self._clock_seen = self.now()
         self.on_poll()
 
     def _on_order(self, order: Order, *, own: bool = False) -> None:

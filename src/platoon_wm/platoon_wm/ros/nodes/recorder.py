@@ -1,9 +1,9 @@
-"""The recorder: writes the run to a bag, from its first step."""
+"""The recorder: writes the run to a bag, from its first step, with names that leave out the namespace."""
 
 import json
 import struct
-import time
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -60,27 +60,31 @@ class Recorder(GraphNode):
             Path(scenario.record).expanduser(), storage=scenario.record_format, overwrite=scenario.overwrite
         )
         self._latest = 0
-        self._subscriptions: dict[str, Any] = {}
+        self._publisher_counts: dict[str, Callable[[], int]] = {}
         for topic in recorded_topics(scenario):
             kind = topics.type_of(topic)
             self._bag.add_topic(topic, kind, latched=topic in _LATCHED)
             link = self.onboard if topic.endswith(_ONBOARD) else self.radio
-            self._subscriptions[topic] = link.subscribe(
+            heard = link.subscribe(
                 _message_class(kind), topic, self._writer(topic), qos.everything(), raw=True
             )
+            if not (topic == topics.ATTACK_TRUTH and scenario.external_attacker):
+                self._publisher_counts[topic] = partial(link.publishers_of, heard)
         self._info = self.radio.publisher(RunInfo, topics.RUN_INFO, depth=1)
         self._info.publish(
             RunInfo(stamp=self.stamp(0), version=__version__, scenario=json.dumps(scenario.to_dict()))
         )
 
     def lacking(self) -> str:
-        unheard = [topic for topic, heard in self._subscriptions.items() if not heard.get_publisher_count()]
+        unheard = [topic for topic, count in self._publisher_counts.items() if not count()]
         return f"a publisher of {unheard[0]}" if unheard else ""
 
     def _writer(self, topic: str) -> Callable[[bytes], None]:
         def write(data: bytes) -> None:
             self._bag.write(
-                topic, time.time_ns() if self.scenario.realtime else self._simulated(topic, data), data
+                topic,
+                round(self.now() * 1e9) if self.scenario.realtime else self._simulated(topic, data),
+                data,
             )
             if topic == topics.GROUND_TRUTH:
                 step = struct.unpack_from("<I", data, 12)[0]

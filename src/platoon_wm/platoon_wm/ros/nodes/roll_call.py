@@ -45,6 +45,6 @@ class RollCall:
         except (ValueError, TypeError):
             return "its settings cannot be read"
         for name, ours in self._shared.items():
-            if theirs.get(name) != ours:
-                return f"its {name} is {theirs.get(name)}, but {ours} here"
+            if theirs.get(name, ours) != ours:
+                return f"its {name} is {theirs[name]}, but {ours} here"
         return ""

@@ -47,7 +47,7 @@ class Simulator(GraphNode):
         self._commanded_at = np.full(scenario.cars, -1)
         self._recorded = 0
         self._step_began = time.monotonic()
-        self._step_end = self.timer(self._end_step)
+        self._step_end = self.run_timer(self._end_step)
 
         cars = range(1, scenario.cars + 1)
         self._samples = [self.radio.publisher(Sample, topics.car_topic(car, topics.SAMPLE)) for car in cars]
@@ -69,7 +69,8 @@ class Simulator(GraphNode):
     def lacking(self) -> str:
         ends = zip(self._samples, self._commands, strict=True)
         if not all(
-            samples.get_subscription_count() and commands.get_publisher_count() for samples, commands in ends
+            samples.get_subscription_count() and self.radio.publishers_of(commands)
+            for samples, commands in ends
         ):
             return "the cars"
         return self._book.lacking()
@@ -78,7 +79,7 @@ class Simulator(GraphNode):
         if order.kind == Order.START:
             self._bar = progress_bar("driving", self._steps)
             self._step_began = time.monotonic()
-            self.timer(self._begin_step).set(self._until(0) if self.scenario.realtime else 0.0)
+            self.run_timer(self._begin_step).set(self._until(0) if self.scenario.realtime else 0.0)
         elif order.kind == Order.END and self.start_time is not None:
             self._step_end.cancel()
             self._bar.close()
@@ -86,14 +87,14 @@ class Simulator(GraphNode):
 
     def on_poll(self) -> None:
         waited = time.monotonic() - self._step_began
-        if self.start_time is not None and waited > node_timeout(self.scenario):
+        if self.start_time is not None and not self.follows_clock and waited > node_timeout(self.scenario):
             silent = [f"car {car + 1}" for car in range(self.scenario.cars) if car not in self._answers]
             whom = ", ".join(silent[:5]) or "the recorder"
             raise RunError(f"step {self._step} has waited {waited:.0f} s for {whom}; a node hangs")
 
     def _until(self, step: int) -> float:
         assert self.start_time is not None
-        return self.start_time + step * STEP - time.time()
+        return self.start_time + step * STEP - self.now()
 
     def _begin_step(self) -> None:
         stamp, alarm = self.stamp(self._step), self._book.alarm

@@ -58,7 +58,7 @@ class Supervisor(GraphNode):
             response.success, response.message = action()
             return response
 
-        self.radio.node.create_service(Trigger, name, serve)
+        self.radio.node.create_service(Trigger, self.radio.rooted(name), serve)
 
     def _start(self) -> tuple[bool, str]:
         if self.start_time is not None:
@@ -66,13 +66,13 @@ class Supervisor(GraphNode):
         if lacking := self._roll.lacking():
             return False, f"not started: waiting for {lacking}"
         self.plan.mark_started()
-        self.order(Order.START, at=time.time() + START_NOTICE * self.scenario.realtime)
+        self.order(Order.START, at=self.now() + START_NOTICE * self.scenario.realtime)
         return True, "the platoon starts"
 
     def _stop(self) -> tuple[bool, str]:
         step = 0  # each car's next step
         if self.start_time is not None and self.scenario.realtime:
-            step = max(math.ceil((time.time() - self.start_time) / STEP), 0) + STOP_NOTICE
+            step = max(math.ceil((self.now() - self.start_time) / STEP), 0) + STOP_NOTICE
         self.order(Order.STOP, step, "the operator's stop")
         return True, "the platoon slows down and stops"
 
@@ -97,7 +97,8 @@ class Supervisor(GraphNode):
         if not lacking and self._asked:
             self._start()
         elif not lacking and not self._all_ready:
-            self.log.info("all nodes are ready; start with: platoon-wm operate start")
+            where = f" namespace:={self.scenario.root}" if self.scenario.root else ""
+            self.log.info(f"all nodes are ready; start with: platoon-wm operate start{where}")
         elif lacking and now - self._began > node_timeout(self.scenario):
             raise RunError(f"after {now - self._began:.0f} s, still waiting for {lacking}")
         elif lacking and now - self._reminded > REMINDER:

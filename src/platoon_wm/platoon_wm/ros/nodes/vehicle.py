@@ -1,7 +1,5 @@
 """One car's node: it gives samples and V2V to `Vehicles`, and sends on what that decides."""
 
-import time
-
 import numpy as np
 from platoon_wm_msgs.msg import V2V, Alarm, Command, NodeState, Order, Sample, Status
 
@@ -12,11 +10,12 @@ from platoon_wm.model.clock import STEP, steps_in
 from platoon_wm.model.layout import REPORT_SPEED
 from platoon_wm.model.platoon import build_platoon
 from platoon_wm.ros import qos
-from platoon_wm.ros.launching.graph import NodeSpec
+from platoon_wm.ros.launching.graph import NodeSpec, has_relay
 from platoon_wm.ros.launching.plan import Plan
+from platoon_wm.ros.link import to_seconds
 from platoon_wm.ros.nodes.inbox import Inbox
 from platoon_wm.ros.nodes.messages import car_numbers, numbers, sample_values, v2v_message
-from platoon_wm.ros.nodes.node import GraphNode, to_seconds
+from platoon_wm.ros.nodes.node import GraphNode
 from platoon_wm.vehicle import Decision, Vehicles
 
 RESTART = "restart"
@@ -45,17 +44,18 @@ class VehicleNode(GraphNode):
         self._alarm_step: int | None = None
         self._halt_step: int | None = None
         self._always_report = scenario.record is not None or scenario.backend == "drivers"
-        self._radio_wait, self._braked = self.timer(self._act), self.timer(self._done)
+        self._radio_wait, self._braked = self.run_timer(self._act), self.timer(self._done)
         self._unanswered = self.timer(lambda: self.order(Order.END))
 
         self._commands = self.onboard.publisher(Command, topics.COMMAND)
-        self._reports = self.radio.publisher(V2V, topics.V2V_SENT)
+        self._reports = self.radio.publisher(V2V, self.radio.wired(topics.V2V_SENT, topics.V2V))
         self._statuses = self.radio.publisher(Status, topics.STATUS)
         self._alarms = self.radio.publisher(Alarm, topics.ALARM, depth=1)
         self._samples = self.onboard.subscribe(Sample, topics.SAMPLE, self._on_sample, self.stream())
-        self._heard = self.radio.subscribe(
-            V2V, topics.V2V_RECEIVED, self._on_v2v, self.stream(8 * scenario.cars)
+        received = self.radio.wired(
+            topics.V2V_RECEIVED, topics.V2V_RECEIVED if has_relay(scenario) else topics.V2V
         )
+        self._heard = self.radio.subscribe(V2V, received, self._on_v2v, self.stream(8 * scenario.cars))
         self.radio.subscribe(Alarm, topics.SWITCH, self._on_alarm, qos.kept())
         if scenario.realtime:  # so that no switch depends on the supervisor
             self.radio.subscribe(Alarm, topics.ALARM, self._on_alarm, qos.kept())
@@ -80,10 +80,10 @@ class VehicleNode(GraphNode):
         return Vehicles(platoon, calibration, seeds, cars), platoon.steps
 
     def lacking(self) -> str:
-        if not (self._samples.get_publisher_count() and self._commands.get_subscription_count()):
+        if not (self.onboard.publishers_of(self._samples) and self._commands.get_subscription_count()):
             return "the simulator" if self.scenario.backend == "sim" else "its bridge"
-        if not (self._heard.get_publisher_count() and self._reports.get_subscription_count()):
-            return "the radio"
+        if not (self.radio.publishers_of(self._heard) and self._reports.get_subscription_count()):
+            return "your attacker" if self.scenario.external_attacker else "the radio"
         return ""
 
     # A step
@@ -179,7 +179,7 @@ class VehicleNode(GraphNode):
             car=self.spec.car,
             level=int(decision.level[0, 0]),
             guarded=bool(decision.guarded[0, 0]),
-            late=self.scenario.realtime and time.time() > to_seconds(sample.stamp) + STEP,
+            late=self.scenario.realtime and self.now() > to_seconds(sample.stamp) + STEP,
             sender=self._senders,
             statistic=numbers(decision.statistic[0]),
         )

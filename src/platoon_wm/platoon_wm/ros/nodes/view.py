@@ -1,4 +1,4 @@
-"""Shows the platoon in RViz and Foxglove, as standard paths, markers and diagnostics."""
+"""Shows the platoon in RViz and Foxglove, as standard paths, markers, diagnostics and frames."""
 
 import math
 from collections.abc import Iterator
@@ -13,6 +13,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from platoon_wm import topics
 from platoon_wm.ros import qos
+from platoon_wm.ros.nodes.frames import Frames
 from platoon_wm.ros.nodes.node import GraphNode
 
 MARKER_STEPS = 4
@@ -34,6 +35,7 @@ class View:
         self._track = owner.radio.publisher(Path, topics.TRACK, depth=1)
         self._markers = owner.radio.publisher(MarkerArray, topics.MARKERS, depth=32)
         self._diagnostics = owner.radio.publisher(DiagnosticArray, topics.DIAGNOSTICS, depth=32)
+        self._tf = Frames(owner)
         self._recorded = owner.scenario.record is not None and owner.scenario.record_view
         self._track_sent = False
         self._subscriptions: list[Any] = []
@@ -54,7 +56,7 @@ class View:
             header = Header(stamp=self._owner.stamp(0), frame_id=topics.FRAME)
             poses = [PoseStamped(header=header, pose=_pose(*point)) for point in self._owner.plan.outline]
             self._track.publish(Path(header=header, poses=poses))
-        wanted = self._wanted(self._markers) or self._wanted(self._diagnostics)
+        wanted = self._wanted(self._markers) or self._wanted(self._diagnostics) or self._tf.wanted
         radio = self._owner.radio
         if wanted and not self._subscriptions:
             profile = qos.kept() if self._recorded else qos.newest(MARKER_STEPS)
@@ -71,6 +73,8 @@ class View:
     def _on_status(self, status: Status) -> None:
         cars = self._owner.scenario.cars
         drawable = 1 <= status.car <= cars and math.isfinite(status.x + status.y + status.heading)
+        if drawable and self._tf.wanted:
+            self._tf.publish(status)
         if status.step % MARKER_STEPS or status.step <= self._drawn or not drawable:
             return
         self._frames.setdefault(status.step, {})[status.car] = status
@@ -119,7 +123,8 @@ class View:
             yield marker("alarms", Marker.ARROW, (0.12, 0.35, 0.4), _ALARM_COLOUR, points=ends)
 
     def _diagnosis(self, car: int, step: int) -> DiagnosticStatus:
-        report = DiagnosticStatus(name=f"platoon_wm: car {car}", hardware_id=f"car_{car}")
+        report = DiagnosticStatus(name=f"platoon_wm: car {car}")
+        report.hardware_id = (self._owner.scenario.root + topics.car_namespace(car)).lstrip("/")
         status, alarm = self._cars.get(car), self._alarms.get(car)
         if status is None or step - status.step > DIAGNOSTIC_STEPS:
             report.level, report.message = DiagnosticStatus.STALE, "silent"

@@ -1,0 +1,107 @@
+"""The ROS arguments of a node's command line.
+
+Parameters are read here and not by rcl. They decide the node's name and its DDS settings, which rcl needs
+first; and rcl takes ``5e-06`` for text, refuses ``2`` for a double, and passes over a misspelt name.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from platoon_wm.errors import InputError
+from platoon_wm.files.mapping import read_mapping
+from platoon_wm.ros.launching.graph import NodeSpec, join_namespaces
+from platoon_wm.scenario import Scenario, load_scenario
+from platoon_wm.scenario.loading import document_keys
+from platoon_wm.scenario.parameter_file import BASE, RCLPY_PARAMETERS, addresses, parameters_in
+from platoon_wm.scenario.settings import convert
+
+_PARAMETER, _FILE, _REMAP = ("-p", "--param"), "--params-file", ("-r", "--remap")
+_OWN_NAMESPACE = re.compile(r"(.*?)(?:/car_([1-9][0-9]*)|/platoon)?/?")
+
+
+@dataclass
+class RosArguments:
+    """`own` is what stands outside ``--ros-args``, and `passed` what rclpy still has to see."""
+
+    own: list[str] = field(default_factory=list)
+    passed: list[str] = field(default_factory=list)
+    parameters: list[str | Path] = field(default_factory=list)
+    """Each ``name:=value`` and parameter file, in order. A later one wins."""
+    namespace: str = ""
+    name: str | None = None
+
+
+def split_arguments(words: Sequence[str]) -> RosArguments:
+    """Sort a command line. As in ROS, ``--`` ends a run of ROS arguments."""
+    found, rest, inside = RosArguments(), iter(words), False
+    for word in rest:
+        if word == "--ros-args" or (inside and word == "--"):
+            inside = word != "--"
+        elif not inside:
+            found.own.append(word)
+        elif word not in (*_PARAMETER, _FILE, *_REMAP):
+            found.passed.append(word)
+        elif (value := next(rest, None)) is None or (word != _FILE and ":=" not in value):
+            raise InputError(f"{word} needs {'a file' if word == _FILE else 'name:=value'} after it")
+        elif word not in _REMAP:
+            found.parameters.append(Path(value).expanduser() if word == _FILE else value)
+        elif value.startswith("__ns:="):
+            found.namespace = convert("namespace", value.partition(":=")[2]) or ""
+        elif value.startswith(("__node:=", "__name:=")):
+            found.name = value.partition(":=")[2]
+        else:
+            found.passed += [word, value]
+    return found
+
+
+def configure(role: str, car: int | None, arguments: RosArguments) -> tuple[NodeSpec, Scenario]:
+    """Work out which node this is, and its scenario.
+
+    A car's number comes from `car`, the parameter ``car``, or a namespace that ends in ``/car_N``.
+    """
+    place = _OWN_NAMESPACE.fullmatch(join_namespaces(arguments.namespace))
+    assert place is not None
+    pushed, numbers = place[1], [car, place[2] and int(place[2])]
+    # What a file says to this node depends on the node's name, and so on the parameters outside of files.
+    known = _parameters(arguments, f"{place[0]}/{role}", with_files=False)
+    spec = _spec(role, [*numbers, known.get("car")], strict=False)
+    full_name = f"{join_namespaces(pushed, known.get('namespace'))}{spec.namespace}/{arguments.name or role}"
+    keys = _parameters(arguments, full_name, with_files=True)
+    spec = _spec(role, [*numbers, keys.get("car")], strict=True)
+    source = keys.pop("scenario", BASE)
+    scenario = load_scenario(source, keys)
+    if spec.car > scenario.cars:
+        raise InputError(f"car is {spec.car}, but there are {scenario.cars} cars")
+    computer = None if scenario.backend == "sim" else spec.car or (0 if scenario.car == 0 else None)
+    return spec, scenario.replace(car=computer, namespace=join_namespaces(pushed, scenario.namespace))
+
+
+def _spec(role: str, numbers: list[Any], strict: bool) -> NodeSpec:
+    cars = sorted({number for number in numbers if number})
+    if len(cars) > 1:
+        raise InputError(f"this node cannot be both car {cars[0]} and car {cars[1]}")
+    if role not in ("vehicle", "bridge", "recorder"):
+        if cars:
+            raise InputError(f"the {role} serves the whole platoon, and cannot be car {cars[0]}'s")
+    elif strict and not cars and role != "recorder":
+        raise InputError(f"say which car's {role} this is: --ros-args -p car:=2, or -r __ns:=/car_2")
+    return NodeSpec(role, cars[0] if cars else 0)
+
+
+def _parameters(arguments: RosArguments, node: str, with_files: bool) -> dict[str, Any]:
+    keys: dict[str, Any] = {}
+    for given in arguments.parameters:
+        if isinstance(given, Path):
+            if with_files:
+                keys |= document_keys(parameters_in(read_mapping(given), given, node), given)
+            continue
+        target, _, value = given.partition(":=")
+        whom, _, name = target.lower().rpartition(":")
+        if len(value) > 1 and value[0] == value[-1] and value[0] in "'\"":
+            value = value[1:-1]
+        if addresses(whom or "/**", node) and not name.startswith(RCLPY_PARAMETERS):
+            keys[name] = value if name == "scenario" else convert(name, value)
+    return keys
