@@ -5,29 +5,29 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
+BACKGROUND = 15  # niceness
 
 os.environ.pop("ROS_DOMAIN_ID", None)  # real cars may be in it; each test takes a free domain
 # A background job ignores Ctrl-C, and so would its children.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    items.sort(key=lambda item: item.get_closest_marker("realtime") is not None)
+    """With several workers, the first gets all real-time tests, and the others get whole files."""
+    items.sort(key=lambda item: not item.get_closest_marker("realtime"))
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        for item in items:
+            file = f"{item.path.parent.name}.{item.path.stem}"
+            item.add_marker(
+                pytest.mark.xdist_group("realtime" if item.get_closest_marker("realtime") else file)
+            )
 
 
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_protocol(item):
-    """With several workers, a real-time test has the computer to itself. This file serves as the lock."""
-    if "PYTEST_XDIST_WORKER" not in os.environ or os.name != "posix":
-        return (yield)
-    import fcntl
-
-    with open(__file__) as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX if item.get_closest_marker("realtime") else fcntl.LOCK_SH)
-        try:
-            return (yield)
-        finally:
-            fcntl.flock(lock, fcntl.LOCK_UN)  # a forked child may still hold the descriptor
+def pytest_runtest_setup(item):
+    """Other tests, and the processes that they start, get only the time that real-time tests leave."""
+    if "PYTEST_XDIST_WORKER" in os.environ and os.name == "posix" and not item.get_closest_marker("realtime"):
+        os.nice(max(BACKGROUND - os.nice(0), 0))
 
 
 @pytest.fixture(scope="session")

@@ -1,9 +1,11 @@
 import json
+import re
 
 import numpy as np
 import pytest
 
 from platoon_wm import api
+from platoon_wm.cli.commands import COMMANDS
 from platoon_wm.cli.main import main
 
 QUICK = ["platoon", "track:=short", "duration:=10", "attack:=replay", "attack_start:=5"]
@@ -79,3 +81,13 @@ def test_bad_input_exits_with_two_and_a_message(capsys, tmp_path, words, message
     printed = capsys.readouterr()
     assert printed.out == "" and message in printed.err
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_each_command_has_a_help_of_its_own_whose_example_uses_the_keys_that_it_lists(name, capsys):
+    assert main([name, "--help"]) == 0
+    text = capsys.readouterr().out
+    listing, example = text.split("example:\n")
+    assert text.startswith(f"usage: platoon-wm {name} ") and example.startswith(f"  platoon-wm {name} ")
+    assert all(f"\n  {key}:= " in listing for key in re.findall(r"(\w+):=", example))
+    assert ("rviz:=" in text) == (name == "launch")

@@ -52,7 +52,7 @@ class Process:
                 stdin=subprocess.PIPE,
                 stdout=out,
                 stderr=err,
-                start_new_session=True,
+                preexec_fn=os.setpgrp,  # in a session of its own, Linux would ignore its niceness
             )
 
     @property

@@ -53,8 +53,8 @@ def test_later_parameters_win_and_a_node_reads_only_its_own_sections(tmp_path):
 
 
 def test_a_parameter_file_gives_a_node_and_a_command_the_same_scenario(tmp_path):
-    (tmp_path / "p.yaml").write_text("/**:\n  ros__parameters:\n    cars: 3\n    speed_noise: 5e-06\n")
-    expected = load_scenario("platoon", {"cars": 3, "speed_noise": 5e-6})
+    (tmp_path / "p.yaml").write_text("/**:\n  ros__parameters:\n    cars: 3\n    speed_noise: 5e-03\n")
+    expected = load_scenario("platoon", {"cars": 3, "speed_noise": 5e-3})
     assert node("supervisor", FILE)[1] == load_scenario("p.yaml") == expected
 
 

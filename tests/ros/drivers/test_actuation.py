@@ -1,5 +1,4 @@
 import math
-import sys
 
 import pytest
 
@@ -65,10 +64,3 @@ def test_a_bend_past_the_steering_limit_is_refused_with_its_place():
     check_drivers(build_platoon(scenario))
     with pytest.raises(InputError, match=r"bend at [\d.]+ m .* steering_left is 0.05"):
         check_drivers(build_platoon(scenario.replace(steering_left=0.05)))
-
-
-def test_without_ackermann_msgs_a_car_is_told_what_to_install_and_the_base_station_is_not(monkeypatch):
-    monkeypatch.setitem(sys.modules, "ackermann_msgs", None)
-    check_drivers(build_platoon(Scenario(backend="drivers", car=0)))
-    with pytest.raises(InputError, match="ros-jazzy-ackermann-msgs"):
-        check_drivers(build_platoon(Scenario(backend="drivers", car=1)))

@@ -88,9 +88,10 @@ def test_a_node_that_hangs_in_mid_run_ends_the_run(start_graph, survivors):
     assert not survivors(nodes)
 
 
-@pytest.mark.realtime  # its orphans outlive the lock on their domain
-def test_the_nodes_end_when_their_launcher_is_killed(start_graph, survivors):
-    graph = start_graph(**ENDLESS)
+def test_the_nodes_end_when_their_launcher_is_killed(lab, start_graph, survivors):
+    # In the domain that the test holds, since the orphans outlive their launcher's lock.
+    keys = ENDLESS | {"track": "short", "namespace": "orphans"}
+    graph = start_graph(process=lab.command("launch", "platoon", *(f"{k}:={v}" for k, v in keys.items())))
     graph.wait_for("the platoon starts")
     nodes = graph.nodes()
     graph.process.child.kill()

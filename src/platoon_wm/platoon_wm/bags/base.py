@@ -47,7 +47,10 @@ class Sink(Protocol):
 
 
 def installed_library() -> Library:
-    """rosbag2_py where it is installed, unless $PLATOON_WM_NO_ROSBAG2 is set."""
-    if os.environ.get("PLATOON_WM_NO_ROSBAG2"):
+    """rosbag2_py where it is installed and is Jazzy's or later, unless $PLATOON_WM_NO_ROSBAG2 is set.
+
+    Humble's cannot close a writer or read in file order, and describes a topic differently.
+    """
+    if os.environ.get("PLATOON_WM_NO_ROSBAG2") or os.environ.get("ROS_DISTRO") in ("humble", "iron"):
         return "portable"
     return "rosbag2_py" if importlib.util.find_spec("rosbag2_py") else "portable"

@@ -9,37 +9,21 @@ from contextlib import redirect_stdout
 from importlib import import_module
 
 from platoon_wm import __version__
+from platoon_wm.cli.commands import COMMANDS, help_for
 from platoon_wm.cli.request import Answer, Request
 from platoon_wm.errors import InputError, RunError
 
-_SCENARIO = "[SCENARIO] [key:=value ...]"
-COMMANDS = {
-    "launch": (_SCENARIO, "run the ROS 2 graph"),
-    "simulate": (_SCENARIO, "the same run in one process, without ROS"),
-    "study": ("[STUDY] [key:=value ...]", "many trials; also takes trials:=, workers:= and scheduler:="),
-    "search": (
-        _SCENARIO,
-        "search an attack's parameters for the smallest gap; also takes trials:=, rounds:=",
-    ),
-    "calibrate": (
-        _SCENARIO,
-        "calibrate the detector from simulation, or from bags:=A,B; out:= names the file",
-    ),
-    "identify": ("BAG [key:=value ...]", "fit the vehicle model to a recorded drive"),
-    "operate": ("start|stop|emergency-stop", "send an order to the cars of a running graph"),
-    "inspect": ("PATH", "say what a bag, track, calibration or result holds"),
-    "report": ("PATH [key:=value ...]", "write one HTML page for a run, a study or a bag"),
-    "keys": ("", "list every key with its default, range and meaning"),
-}
-
 
 def _parser() -> argparse.ArgumentParser:
-    listing = "\n".join(f"  {name} {usage}\n      {purpose}" for name, (usage, purpose) in COMMANDS.items())
+    listing = "\n".join(
+        f"  {name} {command.usage}\n      {command.purpose}" for name, command in COMMANDS.items()
+    )
     parser = argparse.ArgumentParser(
         prog="platoon-wm",
         usage="platoon-wm COMMAND [SCENARIO | PATH] [key:=value ...] [--json]",
         description=f"Dynamic watermarking for vehicle platoons.\n\ncommands:\n{listing}",
-        epilog="SCENARIO is a YAML file, or four_vehicle (the default), ten_vehicle or platoon.",
+        epilog="SCENARIO is a YAML file, or four_vehicle (the default), ten_vehicle or platoon.\n"
+        "`platoon-wm COMMAND --help` shows a command's keys and an example.",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("command", choices=COMMANDS, metavar="COMMAND", help=argparse.SUPPRESS)
@@ -69,7 +53,12 @@ def _request(words: Sequence[str]) -> Request:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run ``platoon-wm``. Return 0, 1 for a run that failed, 2 for bad input, or 130 after Ctrl-C."""
-    arguments = _parser().parse_intermixed_args(argv)
+    words = list(sys.argv[1:] if argv is None else argv)
+    named = next((word for word in words if not word.startswith("-")), None)
+    if named is not None and named in COMMANDS and {"-h", "--help"} & set(words):
+        print(help_for(named))
+        return 0
+    arguments = _parser().parse_intermixed_args(words)
     try:
         request = _request(arguments.words)
         with redirect_stdout(sys.stderr):

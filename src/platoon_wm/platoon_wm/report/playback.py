@@ -70,7 +70,7 @@ def _data(run: Run, steps: Ints) -> dict[str, object]:
         "frames": _packed(frames),
         "colours": car_colours(run.state.shape[1]),
         "carLength": scenario.car_length,
-        "spacing": scenario.car_length + scenario.gap,
+        "spacing": scenario.spacing,
         "alarms": {summary["alarm_receiver"]: summary["alarm_time"]} if summary["alarm_receiver"] else {},
         "phases": _phases(run),
     }

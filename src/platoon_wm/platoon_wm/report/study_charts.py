@@ -19,6 +19,7 @@ from platoon_wm.report.style import (
     SWITCH,
     channel_map,
     dress,
+    legend_below,
     literal,
     new_figure,
     say,
@@ -80,7 +81,7 @@ def cell_figure(study: Study, cells: Sequence[int]) -> Figure:
         delays.set_xticks([])
     for axes in (outcomes, delays, gaps):
         axes.grid(False, axis="y")
-    figure.legend(loc="outside lower center", ncols=5, frameon=False, fontsize=8.5)
+    legend_below(figure, "center", columns=5)
     return figure
 
 

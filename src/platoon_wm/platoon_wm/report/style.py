@@ -1,6 +1,6 @@
 """The look that all charts share. It sets nothing globally, and needs no display."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib import colormaps
@@ -15,6 +15,7 @@ from platoon_wm.compiled import Floats
 INK, SOFT, FAINT, RULE = "#1f2933", "#5f6b76", "#b4bdc6", "#e4e8ec"
 ATTACK, SWITCH, CRASH, MAIN = "#c2410c", "#0f766e", "#dc2626", "#2563eb"
 SERIES = (MAIN, "#d97706", "#9333ea", "#0891b2", "#be185d", "#4d7c0f", "#78350f", "#475569")
+_LEGEND_INCHES = 0.3
 
 
 def new_figure(width: float, height: float) -> Figure:
@@ -32,6 +33,14 @@ def dress(axes: Axes, title: str = "", x: str = "", y: str = "") -> None:
     axes.spines[["left", "bottom"]].set_color(FAINT)
     axes.grid(color=RULE, linewidth=0.6)
     axes.set_axisbelow(True)
+
+
+def legend_below(figure: Figure, side: Literal["left", "center"], columns: int) -> None:
+    """Put one row of legend under all axes. Matplotlib 3.6 cannot make room for it by itself."""
+    place: Any = f"lower {side}"
+    figure.legend(loc=place, ncols=columns, frameon=False, fontsize=8.5)
+    share = _LEGEND_INCHES / figure.get_figheight()
+    figure.set_layout_engine("constrained", rect=(0, share, 1, 1 - share))
 
 
 def say(axes: Axes, text: str) -> None:

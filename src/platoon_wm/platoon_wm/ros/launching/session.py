@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from platoon_wm.bags.writer import check_destination
-from platoon_wm.detection.calibration import cache_name, load_calibration
+from platoon_wm.detection.calibration import cache_name, load_calibration, needs_calibration
 from platoon_wm.errors import InputError, RunError
 from platoon_wm.fitting.calibrate import ensure_calibration
 from platoon_wm.model.platoon import Platoon, build_platoon
@@ -103,7 +103,8 @@ def make_plan(folder: Path, platoon: Platoon, calibrated: bool = True) -> Plan:
     """Return what nodes need to know. Processes that want a calibration together wait for the first."""
     calibration = None
     if calibrated:
-        with locked(cache_dir() / "calibrations" / f"{cache_name(platoon)}.lock"):
+        name = cache_name(platoon) if needs_calibration(platoon.scenario) else "none"
+        with locked(cache_dir() / "locks" / name):
             calibration = ensure_calibration(platoon)
     return Plan(folder, platoon.scenario, calibration, shared_settings(platoon), _outline(platoon))
 

@@ -1,0 +1,116 @@
+"""The subcommands, and the help of each. A subcommand is also the module of its name, with a `run`."""
+
+import shutil
+import textwrap
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from platoon_wm.scenario import KEYS
+
+_SCENARIO = "[SCENARIO] [key:=value ...]"
+_PLATOON = "cars level duration seed track gap detector guard"
+_ATTACK = "attack attack_start attack_bag mitigation"
+_COLUMN = 22
+
+
+@dataclass(frozen=True)
+class Command:
+    """`keys` are the scenario's keys that matter most to it, and `own` the meanings of those of its own."""
+
+    usage: str
+    purpose: str
+    example: str
+    keys: str = ""
+    own: Mapping[str, str] = field(default_factory=dict)
+
+
+COMMANDS = {
+    "launch": Command(
+        _SCENARIO,
+        "run the ROS 2 graph",
+        "platoon cars:=3 attack:=replay clock:=realtime record:=my_bag",
+        f"{_PLATOON} {_ATTACK} clock backend car namespace use_sim_time rviz external_attacker record out",
+    ),
+    "simulate": Command(
+        _SCENARIO,
+        "the same run in one process, without ROS",
+        "platoon duration:=60 attack:=replay attack_start:=20",
+        f"{_PLATOON} {_ATTACK} radio_loss record out overwrite",
+    ),
+    "study": Command(
+        "[STUDY] [key:=value ...]",
+        "many trials of a study file or a scenario; a key with a list of values is an axis of the grid",
+        "platoon duration:=60 attack_start:=20 'attack:=[replay,drift]' trials:=50",
+        f"{_PLATOON} {_ATTACK} out overwrite",
+    ),
+    "search": Command(
+        _SCENARIO,
+        "search an attack's parameters for the smallest gap; without an attack, each in turn",
+        "attack:=drift trials:=2 rounds:=8",
+        "attack attack_start cars level detector guard",
+        {"trials": "Seeds for each candidate.", "rounds": "Generations."},
+    ),
+    "calibrate": Command(
+        _SCENARIO,
+        "calibrate the detector from simulation or from bags",
+        "platoon cars:=3 bags:=first,second out:=lab.npz",
+        "detector cars level track vehicles false_switch_time calibration_runs threshold_runs overwrite",
+        {
+            "bags": "Clean bags, with commas between them; without any, runs are simulated.",
+            "out": "The file to write; by default calibration.npz, or the cache when simulated.",
+        },
+    ),
+    "identify": Command(
+        "BAG[,BAG...] [key:=value ...]",
+        "fit the vehicle model to a recorded drive",
+        "my_bag out:=vehicles.yaml",
+        own={"out": "The vehicle file to write; by default vehicles.yaml.", "overwrite": "Replace it."},
+    ),
+    "operate": Command(
+        "start|stop|emergency-stop [namespace:=NAME]",
+        "send an order to the cars of a running graph, in $ROS_DOMAIN_ID",
+        "stop namespace:=left",
+        own={"namespace": "The namespace that the platoon was launched in."},
+    ),
+    "inspect": Command(
+        "PATH [key:=value ...]",
+        "say what a bag, track, calibration or result holds",
+        "my_track.csv track_scale:=0.1",
+        "track_columns track_topic track_scale track_closed track_smoothing",
+    ),
+    "report": Command(
+        "PATH [key:=value ...]",
+        "write one HTML page for a run, a study or a bag; keys set the detector that is run over a bag",
+        "results/my_run out:=my_run.html",
+        "detector calibration",
+        {"out": "The page to write.", "overwrite": "Replace it."},
+    ),
+    "keys": Command("", "list every key with its default, range and meaning", "--json"),
+}
+
+
+def help_for(name: str) -> str:
+    """Return the text of ``platoon-wm NAME --help``."""
+    command = COMMANDS[name]
+    meanings = dict(command.own)
+    if name == "study":
+        from platoon_wm.study.design import STUDY_KEYS  # brings in the maths
+
+        meanings |= {key.name: key.described() for key in STUDY_KEYS.values()}
+    meanings |= {key: KEYS[key].described() for key in command.keys.split()}
+    width = max(min(shutil.get_terminal_size().columns, 110), 2 * _COLUMN)
+    rows = [
+        textwrap.fill(
+            text, width, initial_indent=f"  {key}:= ".ljust(_COLUMN), subsequent_indent=" " * _COLUMN
+        )
+        for key, text in meanings.items()
+    ]
+    if command.keys:
+        rows.append("`platoon-wm keys` lists the others, and the defaults.")
+    parts = [
+        " ".join(f"usage: platoon-wm {name} {command.usage} [--json]".split()),
+        textwrap.fill(f"{command.purpose[0].upper()}{command.purpose[1:]}.", width),
+        "\n".join(["keys:", *rows]) if rows else "",
+        f"example:\n  platoon-wm {name} {command.example}",
+    ]
+    return "\n\n".join(filter(None, parts))
