@@ -36,6 +36,7 @@ def test_only_a_simulated_car_draws_its_watermark_from_the_seed(lab, make_probe,
                 try:
                     for step in range(8):
                         sample = probe.kind(SAMPLE)(step=step, car=1, x=x, y=y, heading=heading, speed=1.35)
+                        sample.gap = np.nan
                         # A car ignores a repeated sample, so it is safe to send until one arrives.
                         probe.until(
                             lambda sample=sample: (
