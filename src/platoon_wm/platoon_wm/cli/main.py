@@ -64,6 +64,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with redirect_stdout(sys.stderr):
             answer: Answer = import_module(f"platoon_wm.cli.{arguments.command}").run(request)
         print(json.dumps(answer.data, allow_nan=False) if arguments.json else answer.text, flush=True)
+        return answer.status
     except (InputError, RunError) as error:
         print(f"platoon-wm: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1

@@ -32,7 +32,8 @@ class Request:
 
 @dataclass
 class Answer:
-    """A subcommand's result, as JSON and as text for people."""
+    """A subcommand's result, as JSON and as text for people, and the exit status after it."""
 
     data: dict[str, Any]
     text: str
+    status: int = 0
