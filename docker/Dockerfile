@@ -10,10 +10,13 @@ RUN apt-get update \
 
 COPY . /opt/platoon_wm
 # Any command sets up first: the Python packages, then colcon.
-RUN PIP_NO_CACHE_DIR=1 /ros_entrypoint.sh /opt/platoon_wm/run --version
+RUN PIP_NO_CACHE_DIR=1 /ros_entrypoint.sh /opt/platoon_wm/run --version \
+    && install -d -m 1777 /data
 
 # Results, bags and calibrations go here.
 WORKDIR /data
-ENV PLATOON_WM_CACHE=/data/.cache
+ENV PLATOON_WM_CACHE=/data/.cache NUMBA_CACHE_DIR=/data/.cache/numba HOME=/tmp
+# Any user will do. Take that of the drivers: DDS's shared memory is closed to others.
+USER 1000:1000
 ENTRYPOINT ["/ros_entrypoint.sh", "/opt/platoon_wm/run"]
 CMD []

@@ -1,6 +1,6 @@
 # A container per car, and one for the base station. Start each on its own computer, beside that car's drivers:
 #
-#   docker compose -f docker/compose.yaml up car2
+#   HOST_UID=$(id -u) HOST_GID=$(id -g) docker compose -f docker/compose.yaml up car2
 #
 # All read the scenario docker/data/lab.yaml, and write their results beside it.
 name: platoon_wm
@@ -12,6 +12,7 @@ x-platoon: &platoon
     dockerfile: docker/Dockerfile
   network_mode: host # the radio
   ipc: host # the onboard network, which is shared memory
+  user: ${HOST_UID:-1000}:${HOST_GID:-1000} # the drivers' user, since shared memory is closed to others
   init: true
   stop_signal: SIGINT
   stop_grace_period: 30s

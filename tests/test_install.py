@@ -3,16 +3,19 @@
 import importlib.util
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 import yaml
 
 from platoon_wm.ros.launching.graph import describe
 from platoon_wm.scenario import load_scenario
+from platoon_wm.topics import ROLES
 
 SHIPPED = """
 import json, platoon_wm
@@ -63,8 +66,54 @@ def test_colcon_installs_every_file_and_the_node_program(project_root, tmp_path)
     run(sys.executable, "-m", "colcon", "build", "--base-paths", project_root, *ignore, cwd=tmp_path)
     prefix = tmp_path / "install" / "platoon_wm"
     assert_whole_without_the_checkout(next(prefix.glob("**/*-packages")), prefix, project_root)
-    assert os.access(prefix / "lib" / "platoon_wm" / "platoon-wm-node", os.X_OK)
+    for program in ("platoon-wm-node", *ROLES):
+        assert os.access(prefix / "lib" / "platoon_wm" / program, os.X_OK)
+    assert "Runs the bridge node" in run(
+        prefix / "lib" / "platoon_wm" / "bridge",
+        "--help",
+        env=os.environ | {"PYTHONPATH": str(next(prefix.glob("**/*-packages")))},
+    )
     assert (prefix / "share" / "ament_index" / "resource_index" / "packages" / "platoon_wm").is_file()
+
+
+def test_a_symlink_install_leaves_the_user_s_own_files_alone(project_root, tmp_path):
+    need("colcon_ros")
+    for name in ("src", "config", "launch"):
+        skipped = shutil.ignore_patterns("__pycache__")
+        shutil.copytree(project_root / name, tmp_path / "src" / "clone" / name, symlinks=True, ignore=skipped)
+    mine = [tmp_path / "config" / "platoon.yaml", tmp_path / "launch" / "platoon.launch.py"]
+    for file in mine:
+        file.parent.mkdir()
+        file.write_text("mine")
+    build = [
+        sys.executable,
+        "-m",
+        "colcon",
+        "build",
+        "--symlink-install",
+        "--packages-ignore",
+        "platoon_wm_msgs",
+    ]
+    run(*build, cwd=tmp_path)
+    for file in mine:
+        assert list(file.parent.iterdir()) == [file] and file.read_text() == "mine"
+        installed = tmp_path / "install/platoon_wm/share/platoon_wm" / file.relative_to(tmp_path)
+        assert installed.resolve() == tmp_path / "src" / "clone" / file.relative_to(tmp_path)
+
+
+def test_rosdep_and_the_manual_s_pip_line_together_give_every_dependency(project_root):
+    listed = re.search(
+        r"^dependencies = \[(.*?)^\]", (project_root / "pyproject.toml").read_text(), re.S | re.M
+    )[1]
+    manifest = ElementTree.parse(project_root / "src" / "platoon_wm" / "package.xml")
+    keys = {entry.text for entry in manifest.iter("exec_depend")}
+    line = re.search(
+        r"pip install --user .*?[^\\]\n", (project_root / "docs" / "install.md").read_text(), re.S
+    )[0]
+    assert not any(key.endswith("-pip") for key in keys) and "numpy<2" in line
+    for name, cap in re.findall(r'"([\w-]+)>=[\d.]+(?:,(<[\d.]+))?"', listed):
+        key = "python3-" + {"pillow": "pil", "pyyaml": "yaml"}.get(name, name)
+        assert key in keys or re.search(rf"[ ']{name}[>=\d.,]*{cap}[ '\n]", line), name
 
 
 @pytest.mark.parametrize(
@@ -103,7 +152,7 @@ def test_the_containers_together_start_each_node_of_the_platoon_once(project_roo
     names = []
     for service in yaml.safe_load((folder / "compose.yaml").read_text())["services"].values():
         command, file, *words = service["command"]
-        assert command == "launch"
+        assert command == "launch" and service["user"].startswith("${HOST_UID")
         scenario = load_scenario(str(folder / "data" / file), dict(word.split(":=") for word in words))
         names += [node.name for node in describe(scenario)]
     cars = [f"/car_{car}/{role}" for car in (1, 2, 3, 4) for role in ("bridge", "vehicle")]

@@ -10,12 +10,15 @@ NODES = ("vehicle", "simulator", "attacker", "supervisor", "recorder", "bridge")
 MANIFEST = ElementTree.parse("package.xml")
 
 
-def shared(source):
-    """The data_files entries that copy a folder of the repository into share/platoon_wm."""
-    source = Path(source)
+def shared(folder):
+    """The data_files entries that copy a folder of the repository into share/platoon_wm.
+
+    They go through the links in ``share``. With ``--symlink-install``, colcon repeats each path in its build
+    folder, and one with ``..`` would lead from there into the user's workspace.
+    """
     return [
-        (str(Path("share", NAME, file.parent.relative_to(source.parent))), [str(file)])
-        for file in sorted(source.rglob("*"))
+        (str(Path("share", NAME, file.parent.relative_to("share"))), [str(file)])
+        for file in sorted(Path("share", folder).rglob("*"))
         if file.is_file() and "__pycache__" not in file.parts
     ]
 
@@ -30,9 +33,9 @@ setup(
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
-        *shared("../../config"),
-        *shared("../../launch"),
-        *shared("../platoon_wm_msgs"),
+        *shared("config"),
+        *shared("launch"),
+        *shared("platoon_wm_msgs"),
     ],
     entry_points={
         "console_scripts": [

@@ -6,6 +6,7 @@ import os
 import shutil
 import subprocess
 import sys
+from functools import partial
 
 import pytest
 
@@ -25,7 +26,7 @@ def workspace(project_root, tmp_path_factory):
     """The variables that add the built package to the environment."""
     folder, environment = tmp_path_factory.mktemp("workspace"), ensure_messages()
     for name in ("src", "launch", "config"):
-        shutil.copytree(project_root / name, folder / name, ignore=shutil.ignore_patterns("*.nb[ic]"))
+        shutil.copytree(project_root / name, folder / name, symlinks=True)
     (folder / "src" / "platoon_wm_msgs" / "COLCON_IGNORE").touch()
     build = [sys.executable, "-m", "colcon", "build", "--merge-install"]
     subprocess.run(build, cwd=folder, env=environment, check=True, capture_output=True)
@@ -40,12 +41,17 @@ def workspace(project_root, tmp_path_factory):
 
 
 @pytest.fixture
-def ros2_launch(lab, workspace):
+def ros2(lab, workspace):
     # A shell sends all output to one stream, and makes way for `ros2`.
     merged = ["sh", "-c", 'shift; exec "$@" >&2', "sh"]
     return lambda *words, variables=workspace: lab.start(
-        "ros2", ROS2, "launch", "platoon_wm", *words, host=merged, variables=variables
+        "ros2", ROS2, *words, host=merged, variables=variables
     )
+
+
+@pytest.fixture
+def ros2_launch(ros2):
+    return partial(ros2, "launch", "platoon_wm")
 
 
 def test_the_four_vehicle_file_makes_the_run_that_simulate_does(ros2_launch, tmp_path):
@@ -65,6 +71,54 @@ def test_a_scenario_file_is_not_overridden_by_the_declared_defaults(ros2_launch,
     process = ros2_launch("ten_vehicle.launch.py", "scenario:=mine.yaml", "level:=2")
     assert process.wait() == 0, process.said
     assert "2 cars from level 2, 1 s" in process.said
+
+
+INCLUDING = """
+<launch>
+  <group>
+    <push_ros_namespace namespace="left"/>
+    <set_parameter name="seed" value="5"/>
+    <include file="$(find-pkg-share platoon_wm)/launch/ten_vehicle.launch.py">
+      <arg name="params_file" value="short.yaml"/><arg name="out" value="left"/><arg name="cars" value="2"/>
+    </include>
+  </group>
+  <include file="$(find-pkg-share platoon_wm)/launch/platoon.launch.py">
+    <arg name="namespace" value="right"/><arg name="params_file" value="short.yaml"/>
+    <arg name="out" value="right"/><arg name="duration" value="30"/>
+  </include>
+</launch>
+"""
+
+
+def test_another_launch_file_includes_two_platoons_under_their_namespaces(ros2, tmp_path):
+    pytest.importorskip("launch_xml")
+    (tmp_path / "both.launch.xml").write_text(INCLUDING)
+    (tmp_path / "short.yaml").write_text(
+        "/**: {ros__parameters: {track: short, duration: 1, detector: none}}"
+    )
+    process = ros2("launch", "both.launch.xml")
+    assert process.wait() == 0 and "ERROR" not in process.said, process.said
+    left, right = api.load_run(tmp_path / "left"), api.load_run(tmp_path / "right")
+    assert (left.scenario.root, left.scenario.seed, left.state.shape[:2]) == ("/left", 5, (20, 2))
+    assert (right.scenario.root, right.state.shape[:2]) == ("/right", (600, 4))
+    assert "[left.platoon.supervisor]: the platoon starts" in process.said
+
+
+def test_ros2_run_starts_a_vehicle_whose_parameters_ros2_param_dumps(lab, workspace, ros2, tmp_path):
+    variables = workspace | lab.network
+    keys = ["-p", "car:=2", "-p", "track:=short", "-p", "detector:=none", "-p", "speed_noise:=5e-03"]
+    node = ros2("run", "platoon_wm", "vehicle", "--ros-args", *keys, variables=variables)
+
+    def ask(*words):
+        return ros2("param", *words, "--no-daemon", "--spin-time", "2", variables=variables)
+
+    lab.wait_until(lambda: ask("get", "/car_2/vehicle", "cars").wait() == 0, node)
+    dump, change = ask("dump", "/car_2/vehicle"), ask("set", "/car_2/vehicle", "level", "1")
+    assert dump.wait() == 0, dump.said
+    (tmp_path / "dump.yaml").write_text(dump.said)
+    assert api.load_scenario(tmp_path / "dump.yaml").speed_noise == 0.005
+    change.wait()
+    assert "read-only" in change.said
 
 
 @pytest.mark.parametrize("name", ["four_vehicle", "ten_vehicle", "platoon", "vehicle"])
