@@ -7,7 +7,7 @@ import pytest
 
 from platoon_wm.errors import InputError
 from platoon_wm.ros.launching.alone import alone
-from platoon_wm.ros.launching.arguments import configure, split_arguments
+from platoon_wm.ros.launching.arguments import configure, launch_parameters, split_arguments
 from platoon_wm.scenario import load_scenario
 
 FILE = "--params-file p.yaml"
@@ -50,6 +50,28 @@ def test_later_parameters_win_and_a_node_reads_only_its_own_sections(tmp_path):
         InputError, match="p.yaml, line 3: odom_topic is /vicon/three here, but /vicon/two on"
     ):
         load_scenario("p.yaml")
+
+
+def test_a_launch_takes_the_sections_of_its_own_platoon_and_car_and_no_foreign_parameter(tmp_path):
+    (tmp_path / "p.yaml").write_text(
+        "/left/**: {ros__parameters: {cars: 2, odom_topic: a}}\n/right/**: {ros__parameters: {cars: 5}}\n"
+        "/left/car_2/bridge: {ros__parameters: {odom_topic: b}}\n"
+    )
+    (tmp_path / "robot.yaml").write_text("/**: {ros__parameters: {robot_name: x, use_sim_time: true}}")
+    (tmp_path / "vesc.yaml").write_text("vesc: {ros__parameters: {wheelbase: 0.25, port: x, gain: 2}}")
+    inherited = ["robot.yaml", "vesc.yaml", ("seed", 3), ("colour", "red")]
+    assert launch_parameters("p.yaml", inherited, "/right", None) == {
+        "use_sim_time": True,
+        "seed": 3,
+        "cars": 5,
+    }
+    assert [launch_parameters("p.yaml", [], "/left", car)["odom_topic"] for car in (0, 1, 2)] == [
+        "a",
+        "a",
+        "b",
+    ]
+    with pytest.raises(InputError, match="unknown key 'robot_name'"):
+        launch_parameters("robot.yaml", [], "", None)
 
 
 def test_a_parameter_file_gives_a_node_and_a_command_the_same_scenario(tmp_path):

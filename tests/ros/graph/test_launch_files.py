@@ -90,13 +90,13 @@ INCLUDING = """
 """
 
 
-def test_another_launch_file_includes_two_platoons_under_their_namespaces(ros2, tmp_path):
+def test_another_launch_file_includes_two_platoons_under_their_namespaces(lab, workspace, ros2, tmp_path):
     pytest.importorskip("launch_xml")
     (tmp_path / "both.launch.xml").write_text(INCLUDING)
     (tmp_path / "short.yaml").write_text(
         "/**: {ros__parameters: {track: short, duration: 1, detector: none}}"
     )
-    process = ros2("launch", "both.launch.xml")
+    process = ros2("launch", "both.launch.xml", variables=workspace | lab.network)
     assert process.wait() == 0 and "ERROR" not in process.said, process.said
     left, right = api.load_run(tmp_path / "left"), api.load_run(tmp_path / "right")
     assert (left.scenario.root, left.scenario.seed, left.state.shape[:2]) == ("/left", 5, (20, 2))

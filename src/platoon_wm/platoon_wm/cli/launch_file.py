@@ -22,13 +22,12 @@ from launch_ros.actions import Node
 
 from platoon_wm.cli.launch import conclude, prepare
 from platoon_wm.errors import InputError, RunError, suggestion
-from platoon_wm.files.mapping import read_mapping
+from platoon_wm.ros.launching.arguments import launch_parameters
 from platoon_wm.ros.launching.graph import NodeSpec, join_namespaces
 from platoon_wm.ros.launching.session import Session, open_session
 from platoon_wm.ros.launching.watch import GRACE, LINGER, Verdict
 from platoon_wm.scenario import KEYS, Scenario, load_scenario
-from platoon_wm.scenario.loading import document_keys
-from platoon_wm.scenario.parameter_file import parameters_in
+from platoon_wm.scenario.settings import convert
 
 _FILES = {
     "scenario": "A YAML file or a shipped scenario, whose keys replace the defaults shown here.",
@@ -63,9 +62,13 @@ def describe_launch(
         values = context.launch_configurations
         values.update({name: _Default(values[name]) for name in _ARGUMENTS if name not in given})
         source, parameters = given.pop("scenario", scenario), given.pop("params_file", "")
-        inherited = _parameters([*values.get("global_params", []), *filter(None, [parameters])])
-        chosen = prepare(source, {**inherited, **preset, **given})
-        root = join_namespaces(values.get("ros_namespace"), chosen.namespace)
+        asked, pushed = {**preset, **given}, values.get("ros_namespace")
+        root = join_namespaces(pushed, convert("namespace", asked.get("namespace")))
+        car = convert("car", asked.get("car"))
+        chosen = prepare(
+            source, launch_parameters(parameters, values.get("global_params", []), root, car) | asked
+        )
+        root = join_namespaces(pushed, chosen.namespace)
         return _Launch(chosen.replace(namespace=root)).actions()
 
     arguments = [
@@ -89,18 +92,6 @@ def _refuse_unknown(context: LaunchContext, file: str) -> None:
         for name in (word.partition(":=")[0] for word in context.argv):
             if name not in _ARGUMENTS:
                 raise InputError(f"unknown key {name!r}{suggestion(name, _ARGUMENTS)}")
-
-
-def _parameters(sources: list[Any]) -> dict[str, Any]:
-    """Return the keys among parameter files, and among the pairs that ``SetParameter`` gives every node."""
-    keys: dict[str, Any] = {}
-    for source in sources:
-        if not isinstance(source, tuple):
-            path = Path(source).expanduser()
-            keys |= document_keys(parameters_in(read_mapping(path), path), path)
-        elif source[0] in KEYS:
-            keys[source[0]] = source[1]
-    return keys
 
 
 class _Launch:

@@ -91,7 +91,7 @@ class Link:
                     parameter_overrides=[rclpy.Parameter(key, value=on) for key, on in overrides.items()],
                 )
             except (RuntimeError, NameValidationException) as error:
-                raise InputError(f"ROS 2 cannot start the node: {error}") from None
+                raise InputError(f"ROS 2 cannot start the node ({type(error).__name__}): {error}") from None
         self._executor = Executor(context=self._context)
         self._executor.add_node(self.node)
         self._failure: Exception | None = None

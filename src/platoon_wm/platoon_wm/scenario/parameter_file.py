@@ -1,7 +1,7 @@
 """ROS parameter files as scenarios: the keys stand under a node's name and ``ros__parameters``."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from platoon_wm.files.mapping import Document
@@ -22,38 +22,36 @@ def as_scenario(document: Document, path: Path) -> Document:
     """Return a parameter file as the scenario file that says the same. Any other is returned as it is."""
     if not any(_sections(document, path)):
         return document
-    keys = parameters_in(document, path, required=True)
+    keys = parameters_in(document, path)
     keys.setdefault("base", BASE)
     return keys
 
 
 def parameters_in(
-    document: Document, path: Path, node: str | None = None, required: bool = False
+    document: Document, path: Path, nodes: Sequence[str] = (), agreeing: bool = True
 ) -> Document:
-    """Collect the parameters for the full name `node`, or else for all nodes of a platoon, which must agree.
+    """Collect the parameters for `nodes`, by their full names, or else for any platoon's.
 
-    Sections for other packages' nodes are passed over, unless nothing else in the file could be meant.
+    Nodes that share a scenario need sections `agreeing` with each other; otherwise a later one wins.
+    Sections for other nodes are passed over, unless only they can have been meant.
     """
     sections = list(_sections(document, path))
     if not sections:
         raise fault(path, None, f"not a ROS parameter file: its keys must stand under '/**:' and '{_MARK}:'")
-    ours = [(name, keys) for name, keys in sections if (addresses(name, node) if node else _is_ours(name))]
-    meant = [name for name, keys in sections if required or keys.keys() & (KEYS.keys() - _SHARED_WITH_OTHERS)]
+    ours = [(section, keys) for section, keys in sections if _is_for(section, nodes)]
+    meant = [section for section, keys in sections if not nodes or _looks_like_ours(keys)]
     if meant and not ours:
-        whom = node or "the platoon's nodes"
-        raise fault(
-            path, None, f"its parameters are for {meant[0]}, and none for {whom}; put them under '/**:'"
-        )
+        whom = nodes[0] if len(nodes) == 1 else "this platoon's nodes"
+        cause = f"its parameters are for {meant[0]}, and none for {whom}"
+        raise fault(path, None, f"{cause}; put them under '/**:'")
     merged = Document()
     for section, keys in ours:
         for name, value in keys.items():
-            # Under a node's own name, `car` only says which one that is.
-            if name.startswith(RCLPY_PARAMETERS) or (
-                name == "car" and not node and not section.endswith("*")
-            ):
+            names_its_node = name == "car" and agreeing and not section.endswith("*")
+            if name.startswith(RCLPY_PARAMETERS) or names_its_node:
                 continue
             target = "base" if name == "scenario" else name
-            if not node and merged.get(target, value) != value:
+            if agreeing and merged.get(target, value) != value:
                 cause = f"{name} is {value} here, but {merged[target]} on line {merged.line(target)}"
                 raise fault(path, keys.line(name), f"{cause}; the nodes of one launch share their keys")
             merged[target], merged.lines[target] = value, keys.lines[name]
@@ -69,8 +67,15 @@ def addresses(section: str, node: str) -> bool:
     return re.fullmatch(pattern, node.lower()) is not None
 
 
-def _is_ours(section: str) -> bool:
+def _is_for(section: str, nodes: Sequence[str]) -> bool:
+    if nodes:
+        return any(addresses(section, node) for node in nodes)
     return section.rpartition("/")[2] in ("*", "**", *ROLES)
+
+
+def _looks_like_ours(keys: Document) -> bool:
+    """Other packages have a `wheelbase` or an `odom_topic` too, so most of the names must be keys."""
+    return 2 * len(keys.keys() & ({"scenario", *KEYS} - _SHARED_WITH_OTHERS)) > len(keys)
 
 
 def _sections(document: Document, path: Path, above: str = "") -> Iterator[tuple[str, Document]]:

@@ -1,4 +1,4 @@
-"""The ROS arguments of a node's command line.
+"""The ROS arguments of a node's command line, and a launch's parameter files.
 
 Parameters are read here and not by rcl. They decide the node's name and its DDS settings, which rcl needs
 first; and rcl takes ``5e-06`` for text, refuses ``2`` for a double, and passes over a misspelt name.
@@ -12,13 +12,15 @@ from typing import Any
 
 from platoon_wm.errors import InputError
 from platoon_wm.files.mapping import read_mapping
-from platoon_wm.ros.launching.graph import NodeSpec, join_namespaces
-from platoon_wm.scenario import Scenario, load_scenario
+from platoon_wm.ros.launching.graph import MAX_LOCAL_CARS, NodeSpec, join_namespaces
+from platoon_wm.scenario import KEYS, Scenario, load_scenario
 from platoon_wm.scenario.loading import document_keys
 from platoon_wm.scenario.parameter_file import BASE, RCLPY_PARAMETERS, addresses, parameters_in
 from platoon_wm.scenario.settings import convert
+from platoon_wm.topics import ROLES
 
 _PARAMETER, _FILE, _REMAP = ("-p", "--param"), "--params-file", ("-r", "--remap")
+_CAR_ROLES = ("vehicle", "bridge", "recorder")
 _OWN_NAMESPACE = re.compile(r"(.*?)(?:/car_([1-9][0-9]*)|/platoon)?/?")
 
 
@@ -64,7 +66,7 @@ def configure(role: str, car: int | None, arguments: RosArguments) -> tuple[Node
     """
     place = _OWN_NAMESPACE.fullmatch(join_namespaces(arguments.namespace))
     assert place is not None
-    pushed, numbers = place[1], [car, place[2] and int(place[2])]
+    pushed, numbers = place[1], [convert("car", car), place[2] and int(place[2])]
     # What a file says to this node depends on the node's name, and so on the parameters outside of files.
     known = _parameters(arguments, f"{place[0]}/{role}", with_files=False)
     spec = _spec(role, [*numbers, known.get("car")], strict=False)
@@ -83,7 +85,7 @@ def _spec(role: str, numbers: list[Any], strict: bool) -> NodeSpec:
     cars = sorted({number for number in numbers if number})
     if len(cars) > 1:
         raise InputError(f"this node cannot be both car {cars[0]} and car {cars[1]}")
-    if role not in ("vehicle", "bridge", "recorder"):
+    if role not in _CAR_ROLES:
         if cars:
             raise InputError(f"the {role} serves the whole platoon, and cannot be car {cars[0]}'s")
     elif strict and not cars and role != "recorder":
@@ -96,7 +98,7 @@ def _parameters(arguments: RosArguments, node: str, with_files: bool) -> dict[st
     for given in arguments.parameters:
         if isinstance(given, Path):
             if with_files:
-                keys |= document_keys(parameters_in(read_mapping(given), given, node), given)
+                keys |= _file_keys(given, [node], agreeing=False)
             continue
         target, _, value = given.partition(":=")
         whom, _, name = target.lower().rpartition(":")
@@ -105,3 +107,25 @@ def _parameters(arguments: RosArguments, node: str, with_files: bool) -> dict[st
         if addresses(whom or "/**", node) and not name.startswith(RCLPY_PARAMETERS):
             keys[name] = value if name == "scenario" else convert(name, value)
     return keys
+
+
+def launch_parameters(file: str, inherited: Sequence[Any], root: str, car: int | None) -> dict[str, Any]:
+    """Return the keys in a launch's parameter `file`, over those that an including file gives every node.
+
+    The latter are files and pairs of name and value, and may hold other packages' parameters.
+    """
+    cars = [car] if car else range(1, MAX_LOCAL_CARS + 1) if car is None else []
+    nodes = [root + NodeSpec(role, number).name for number in cars for role in _CAR_ROLES]
+    nodes += [] if car else [root + NodeSpec(role).name for role in ROLES]
+    keys: dict[str, Any] = {}
+    for source in [*inherited, *filter(None, [file])]:
+        if not isinstance(source, tuple):
+            keys |= _file_keys(Path(source).expanduser(), nodes, agreeing=not car, strict=source is file)
+        elif source[0] in KEYS:
+            keys[source[0]] = source[1]
+    return keys
+
+
+def _file_keys(path: Path, nodes: Sequence[str], agreeing: bool, strict: bool = True) -> dict[str, Any]:
+    found = parameters_in(read_mapping(path), path, nodes, agreeing)
+    return document_keys(found, path, others=() if strict else found.keys() - KEYS.keys()) if found else {}
