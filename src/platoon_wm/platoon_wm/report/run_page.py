@@ -10,7 +10,7 @@ from platoon_wm.report.figure import headline
 from platoon_wm.report.markup import Markup, document, picture, quantity, section, table, tag, tiles
 from platoon_wm.report.playback import playback
 from platoon_wm.report.scenario_table import scenario_section
-from platoon_wm.report.style import INK, channel_map, legend_below, new_figure
+from platoon_wm.report.style import INK, channel_map, legend_outside, new_figure
 from platoon_wm.simulation.run import Run
 
 _LISTED_CHANNELS = 8
@@ -129,7 +129,7 @@ def _channel_figure(run: Run, peaks: Floats, fired: int | None) -> Figure:
             clip_on=False,
         )
     if axes.lines:
-        legend_below(figure, "left", columns=2)
+        legend_outside(figure, "lower left", columns=2)
     if has_alarm:
         run_charts.draw_statistic(panels[1], run, close_up=True)
         run_charts.label_events(panels[1], run)

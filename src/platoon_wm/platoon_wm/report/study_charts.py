@@ -19,7 +19,7 @@ from platoon_wm.report.style import (
     SWITCH,
     channel_map,
     dress,
-    legend_below,
+    legend_outside,
     literal,
     new_figure,
     say,
@@ -34,7 +34,6 @@ _OUTCOMES = (
     ("false_alarms", "false alarm", "#f59e0b"),
     ("actual_crashes", "crash", CRASH),
 )
-_RIGHT = {"loc": "outside right upper", "frameon": False, "fontsize": 8.5}
 
 
 def _name(study: Study, cell: int) -> str:
@@ -81,7 +80,7 @@ def cell_figure(study: Study, cells: Sequence[int]) -> Figure:
         delays.set_xticks([])
     for axes in (outcomes, delays, gaps):
         axes.grid(False, axis="y")
-    legend_below(figure, "center", columns=5)
+    legend_outside(figure, "lower center", columns=5)
     return figure
 
 
@@ -99,7 +98,7 @@ def delay_figure(study: Study, cells: Sequence[int]) -> Figure:
     _delay_axis(axes)
     axes.set_ylim(0, 1.03)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    figure.legend(**_RIGHT)
+    legend_outside(figure, "upper right")
     return figure
 
 
@@ -154,7 +153,7 @@ def trade_off_figure(study: Study, cells: Sequence[int]) -> Figure:
     axes.set_ylim(bottom=0)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     if 1 < len(groups) <= 2 * len(SERIES):
-        figure.legend(**_RIGHT)
+        legend_outside(figure, "upper right")
     return figure
 
 
@@ -174,7 +173,8 @@ def channel_figure(study: Study) -> Figure:
             dress(axes, title)
             say(axes, "none")
             axes.set(xticks=[], box_aspect=1)
-            axes.spines[:].set(visible=True, color=FAINT)
+            axes.spines[:].set_visible(True)
+    axes.spines[:].set_color(FAINT)
         else:
             bar = channel_map(axes, grid, title, cmap=colours, vmin=0)
             bar.locator = MaxNLocator(5, integer=True)

@@ -1,6 +1,6 @@
 """The look that all charts share. It sets nothing globally, and needs no display."""
 
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -15,7 +15,7 @@ from platoon_wm.compiled import Floats
 INK, SOFT, FAINT, RULE = "#1f2933", "#5f6b76", "#b4bdc6", "#e4e8ec"
 ATTACK, SWITCH, CRASH, MAIN = "#c2410c", "#0f766e", "#dc2626", "#2563eb"
 SERIES = (MAIN, "#d97706", "#9333ea", "#0891b2", "#be185d", "#4d7c0f", "#78350f", "#475569")
-_LEGEND_INCHES = 0.3
+_LEGEND_MARGIN = 0.08  # inches
 
 
 def new_figure(width: float, height: float) -> Figure:
@@ -35,12 +35,15 @@ def dress(axes: Axes, title: str = "", x: str = "", y: str = "") -> None:
     axes.set_axisbelow(True)
 
 
-def legend_below(figure: Figure, side: Literal["left", "center"], columns: int) -> None:
-    """Put one row of legend under all axes. Matplotlib 3.6 cannot make room for it by itself."""
-    place: Any = f"lower {side}"
-    figure.legend(loc=place, ncols=columns, frameon=False, fontsize=8.5)
-    share = _LEGEND_INCHES / figure.get_figheight()
-    figure.set_layout_engine("constrained", rect=(0, share, 1, 1 - share))
+def legend_outside(figure: Figure, place: Any, columns: int = 1) -> None:
+    """Put the legend below all axes (``"lower ..."``) or to their right (``"upper right"``).
+
+    Matplotlib 3.6 cannot make room for it by itself.
+    """
+    size = figure.legend(loc=place, ncols=columns, frameon=False, fontsize=8.5).get_window_extent()
+    wide, high = (np.array(size.size) + _LEGEND_MARGIN * figure.dpi) / figure.bbox.size
+    room = (0, high, 1, 1 - high) if place.startswith("lower") else (0, 0, max(1 - wide, 0.3), 1)
+    figure.set_layout_engine("constrained", rect=room)
 
 
 def say(axes: Axes, text: str) -> None:
