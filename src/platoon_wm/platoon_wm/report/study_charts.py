@@ -174,7 +174,7 @@ def channel_figure(study: Study) -> Figure:
             say(axes, "none")
             axes.set(xticks=[], box_aspect=1)
             axes.spines[:].set_visible(True)
-    axes.spines[:].set_color(FAINT)
+            axes.spines[:].set_color(FAINT)
         else:
             bar = channel_map(axes, grid, title, cmap=colours, vmin=0)
             bar.locator = MaxNLocator(5, integer=True)
