@@ -2,6 +2,9 @@
 version: 1
 cars: 4
 level: 3
-detector: sequential
+gap: auto
+detector: combined
 guard: true
+guard_margin: 0.03
+watermark_variance: 0.1
 attack: none

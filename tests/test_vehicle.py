@@ -73,7 +73,9 @@ def test_a_car_on_its_own_decides_as_it_does_in_the_batch(platoon_of, level, det
 
 
 def test_watermarks_are_white_private_and_of_the_wanted_variance(platoon_of):
-    simulation = Simulation(platoon_of(detector="none", guard=False, speed=2), None, range(10))
+    simulation = Simulation(
+        platoon_of(detector="none", guard=False, speed=2, watermark_variance=0.25), None, range(10)
+    )
     marks = np.array([simulation.advance().decision.evidence.watermark for _ in range(600)])[1:]
     assert marks.var(axis=(0, 1)) == pytest.approx([0.25] * 4, rel=0.06)
     assert np.abs(np.corrcoef(marks.reshape(-1, 4).T) - np.eye(4)).max() < 0.05

@@ -101,7 +101,7 @@ def test_a_replay_looks_like_clean_driving_but_is_unrelated_to_this_run(platoon_
         "duration": 30,
         "attack_channels": "1-4",
     }
-    heard, sent = forged_and_true(platoon_of(guard=False, **keys), 600)
+    heard, sent = forged_and_true(platoon_of(guard=False, gap=0.5, watermark_variance=0.25, **keys), 600)
     forged, true = heard[100:, :, 3, 0].ravel(), sent[100:, :, 3, 0].ravel()
     assert (forged.mean(), forged.std()) == pytest.approx((0.5, 0.104), abs=0.02)
     assert abs(np.corrcoef(forged, true)[0, 1]) < 0.2

@@ -10,7 +10,8 @@ from platoon_wm.errors import InputError
 from platoon_wm.fitting.calibrate import calibration_for
 from platoon_wm.simulation.engine import Simulation
 
-SHORT = {"track": "short", "duration": 20, "attack_start": 8}
+PAPER_SIZE = {"gap": 0.5, "watermark_variance": 0.25}
+SHORT = {"track": "short", "duration": 20, "attack_start": 8, "detector": "sequential", **PAPER_SIZE}
 
 
 @pytest.mark.parametrize(
@@ -44,7 +45,7 @@ def test_the_threshold_extrapolates_an_exponential_tail():
 
 @pytest.mark.parametrize("detector", ["sequential", "plausibility", "ltv"])
 def test_false_switches_come_no_oftener_than_asked_and_not_ten_times_rarer(trials, detector):
-    keys = {"detector": detector, "false_switch_time": 120, "match_false_switches": True}
+    keys = {"detector": detector, "false_switch_time": 120, "match_false_switches": True, **PAPER_SIZE}
     result = trials("platoon", 100, track="short", duration=60, **keys)
     switches = [time for time in result["switch_time"] if time is not None]
     driven = sum(switches) + 60 * (100 - len(switches))
@@ -74,6 +75,7 @@ def test_one_wild_reading_raises_no_alarm(trials):
 
 def test_a_model_aware_attack_is_missed_without_the_watermark_and_found_with_a_tenth(trials):
     keys = {"attack": "model_aware", "attack_start": 8, "duration": 30, "guard": False, "track": "short"}
+    keys |= {"detector": "sequential", "gap": 0.5}
     assert set(trials("platoon", 10, **keys, watermark_variance=0)["outcome"]) == {"missed"}
     assert set(trials("platoon", 10, **keys, watermark_variance=0.025)["outcome"]) == {"detection"}
 

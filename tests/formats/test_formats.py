@@ -14,7 +14,10 @@ SCENARIO = FIRST / "scenario.yaml"
 
 def test_a_stored_run_opens_whole_and_gives_a_report(tmp_path):
     run = api.load_run(FIRST / "run")
-    assert run.scenario == api.load_scenario(SCENARIO, {"out": "run", "record": "bag"})
+    stored = api.load_scenario(
+        SCENARIO, {"out": "run", "record": "bag", "calibration": FIRST / "sequential.npz"}
+    )
+    assert run.scenario == stored.replace(calibration=None)
     assert (run.state.shape, run.statistic.shape, run.summary["switch_time"]) == ((80, 2, 4), (80, 4), 3.15)
     assert api.report(FIRST / "run", tmp_path).is_file()
 
@@ -31,6 +34,17 @@ def test_a_stored_study_opens_whole():
 def test_a_stored_calibration_still_fits_its_scenario_and_finds_the_attack(keys):
     run = api.simulate(SCENARIO, calibration=FIRST / f"{keys['detector']}.npz", duration=8, **keys)
     assert run.summary["outcome"] == "detection"
+
+
+def test_a_stored_scenario_keeps_its_old_defaults_with_its_calibration_and_only_then():
+    old = api.simulate(SCENARIO, calibration=FIRST / "sequential.npz", attack="none", duration=300)
+    assert (old.scenario.detector, old.scenario.gap, old.scenario.watermark_variance) == (
+        "sequential",
+        0.5,
+        0.25,
+    )
+    assert old.summary["outcome"] == "quiet" and old.summary["gap_mean"] == pytest.approx(0.52, abs=0.04)
+    assert (api.load_scenario(SCENARIO).detector, api.load_scenario(SCENARIO).gap) == ("combined", None)
 
 
 def test_a_stored_bag_gives_its_run_again_and_can_be_replayed():

@@ -10,7 +10,7 @@ def test_the_papers_scenarios_keep_its_method_and_the_others_get_the_best_defenc
     for name in ("four_vehicle", "ten_vehicle", None):
         assert (load_scenario(name).detector, load_scenario(name).guard) == ("ltv", False)
     for scenario in (load_scenario("platoon"), load_scenario(None, {"backend": "drivers"}), Scenario()):
-        assert (scenario.detector, scenario.guard, scenario.attack) == ("sequential", True, "none")
+        assert (scenario.detector, scenario.guard, scenario.attack) == ("combined", True, "none")
 
 
 @pytest.mark.parametrize(

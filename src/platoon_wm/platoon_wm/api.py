@@ -62,6 +62,7 @@ def simulate(scenario: Scenario | Source | None = None, **keys: object) -> Run:
     if scenario.record is not None:
         check_destination(scenario.record, scenario.overwrite)
     network = make_network(platoon, [scenario.seed])
+    platoon.warn_of_small_gap()
     simulation = Simulation(platoon, calibration_for(platoon), [scenario.seed], network)
     if scenario.record is None:
         return log_run(simulation)

@@ -23,9 +23,11 @@ _BUILT_IN: dict[Kind, dict[str, str]] = {
         "drop": "attacks.timing:Drop",
         "flood": "attacks.timing:Flood",
         "false_stop": "attacks.false_stop:FalseStop",
+        "consistent": "attacks.consistent:Consistent",
         "model_aware": "attacks.model_aware:ModelAware",
     },
     "detectors": {
+        "combined": "detection.combined:Combined",
         "ltv": "detection.wishart:TimeVarying",
         "lti": "detection.wishart:TimeInvariant",
         "sequential": "detection.sequential:Sequential",

@@ -11,6 +11,7 @@ from platoon_wm.compiled import Bools, Floats, Ints, Shared
 from platoon_wm.control.levels import Channels
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.platoon import Platoon
+from platoon_wm.scenario import Scenario
 
 
 class Shadow(Protocol):
@@ -52,6 +53,12 @@ class Context(Shared):
     size: Floats
     time: Floats
     tools: Tools
+    variants: Sequence[Scenario] = ()
+
+    @property
+    def scenarios(self) -> Sequence[Scenario]:
+        """Each trial's scenario. In a search they differ in the attack's keys."""
+        return self.variants or [self.platoon.scenario] * len(self.seeds)
 
     def elapsed(self, step: int) -> Floats:
         """Return the seconds since each trial's attack began: 0 in its first step, and before."""
@@ -86,3 +93,7 @@ class Attack(ABC):
     @abstractmethod
     def forge(self, step: int, sent: Floats) -> Floats:
         """Return false reports, by sender like `sent` (trials, cars, 3) or by channel. NaN drops one."""
+
+    def forge_intents(self, step: int, intents: Floats) -> Floats:
+        """Return what the senders seem to say beside their reports, like `intents` (trials, cars, 2)."""
+        return intents

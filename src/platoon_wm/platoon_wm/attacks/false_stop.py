@@ -7,11 +7,11 @@ from platoon_wm.attacks.timing import Frozen
 from platoon_wm.compiled import Bools, Floats
 from platoon_wm.control.levels import Channels
 from platoon_wm.errors import InputError
-from platoon_wm.model.layout import REPORT_GAP, REPORT_POSITION, REPORT_SPEED
+from platoon_wm.model.layout import INTENT_BRAKING, REPORT_GAP, REPORT_POSITION, REPORT_SPEED
 
 
 class FalseStop(Frozen):
-    """The sender, by default the leader, seems to brake to rest at `size` m/s². Gap and position agree."""
+    """The sender, by default the leader, seems to brake to rest at `size` m/s², and says so."""
 
     size, size_range = 1.5, (0.01, 10.0)
 
@@ -34,4 +34,9 @@ class FalseStop(Frozen):
         forged[..., REPORT_GAP] = (
             sent[..., REPORT_GAP] + sent[..., REPORT_POSITION] - forged[..., REPORT_POSITION]
         )
+        return forged
+
+    def forge_intents(self, step: int, intents: Floats) -> Floats:
+        forged = intents.copy()
+        forged[..., INTENT_BRAKING] = 1.0
         return forged

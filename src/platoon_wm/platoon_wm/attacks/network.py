@@ -10,6 +10,7 @@ from platoon_wm.compiled import Bools, Floats, Ints, kernel
 from platoon_wm.control.levels import channels_of
 from platoon_wm.errors import InputError
 from platoon_wm.model.clock import steps_in
+from platoon_wm.model.layout import REPORT_SPEED
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.model.randomness import Purpose, Stream
 from platoon_wm.scenario import Scenario
@@ -56,7 +57,7 @@ class Network:
         size = np.array([kind.size if v.attack_size is None else v.attack_size for v in variants])
         time = np.array([kind.time if v.attack_time is None else v.attack_time for v in variants])
         start, size, time = (values.reshape(-1, 1, 1) for values in (self.start, size, time))
-        return kind(Context(platoon, self.channels, seeds, start, size, time, tools))
+        return kind(Context(platoon, self.channels, seeds, start, size, time, tools, variants))
 
     def overhear(self, step: int, sent: Floats) -> Floats:
         """Let the attacker and the radio live through a step, and return the forgery, used or not."""
@@ -79,6 +80,18 @@ class Network:
         active = (self.start <= step) & (step < self.end)
         return _route(
             sent, forged, self.channels.sender, source, active, self.attacked, self._fields, self._lost
+        )
+
+    def deliver_intents(self, step: int, intents: Floats, heard: Floats) -> Floats:
+        """Return the intents that arrive on each channel, (trials, channels, 2), with the reports `heard`."""
+        forged = (
+            intents
+            if self._attack is None or step < self._first
+            else self._attack.forge_intents(step, intents)
+        )
+        active = (self.start <= step) & (step < self.end)
+        return _route_intents(
+            intents, np.asarray(forged, float), self.channels.sender, active, self.attacked, heard
         )
 
     def _lose(self, chance: Floats) -> None:
@@ -115,3 +128,17 @@ def _route(
                     if fields[trial, entry]:
                         heard[trial, channel, entry] = forged[trial, np.uint32(source[channel]), entry]
     return heard
+
+
+@kernel
+def _route_intents(
+    intents: Floats, forged: Floats, sender: Ints, active: Bools, attacked: Bools, heard: Floats
+) -> Floats:
+    out = np.empty((intents.shape[0], len(sender), intents.shape[2]))
+    for trial in range(intents.shape[0]):
+        for channel in range(len(sender)):
+            source = forged if active[trial] and attacked[trial, channel] else intents
+            fate = np.nan if np.isnan(heard[trial, channel, REPORT_SPEED]) else 0.0
+            for entry in range(intents.shape[2]):
+                out[trial, channel, entry] = source[trial, sender[channel], entry] + fate
+    return out

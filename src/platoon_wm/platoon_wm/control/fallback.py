@@ -7,18 +7,37 @@ import numpy as np
 from platoon_wm.compiled import Bools, Floats
 from platoon_wm.control.levels import Level
 from platoon_wm.control.observer import Observer
+from platoon_wm.model.clock import STEP
 from platoon_wm.model.layout import REPORT_GAP, REPORT_SPEED
 from platoon_wm.model.platoon import HEADWAY, STANDSTILL_GAP, Platoon
 
+_LAST_CAR_SLOWS = 0.3
+
+
+def opening_share(cars: int) -> float:
+    """Return the rate at which each gap opens, over the speed. All together slow the last car by 30%."""
+    return _LAST_CAR_SLOWS / (cars - 1)
+
 
 class Fallback:
-    """The paper's constant-headway law, with a floor under the gap. It has no way to hear the radio."""
+    """The paper's constant-headway law, with a floor under the gap. It has no way to hear the radio.
+
+    The paper asks for the whole headway at once. With the guard there is no hurry, and it comes along a ramp.
+    """
 
     def __init__(self, platoon: Platoon, trials: int, cars: Sequence[int]):
         level = Level(1, platoon.scenario.cars, cars)
-        self._gap = platoon.scenario.gap
+        self._gap = platoon.gap
         self._follows = level.cars > 0
         self._observer = Observer(level, trials, np.full(len(cars), self._gap))
+        self._ramps = platoon.scenario.guard and platoon.scenario.level > 1
+        self._opening = STEP * opening_share(platoon.scenario.cars)
+        self._short, self._shortest = np.zeros((trials, len(cars))), np.ones((trials, len(cars)))
+
+    @property
+    def closeness(self) -> Floats:
+        """What is left of the ramp, from 1 to 0."""
+        return self._short / self._shortest
 
     def restart(self, own: Floats, speed: Floats, which: Bools) -> None:
         """Start from the car's `own` report, with the car ahead as fast. `speed` is the reference."""
@@ -27,14 +46,22 @@ class Fallback:
         estimate = self._observer.estimate
         fresh = np.stack([np.where(self._follows, gap, faster), faster, faster], axis=-1)
         estimate[which] = fresh[which][:, : estimate.shape[-1]]
+        if self._ramps:
+            short = np.maximum(
+                np.maximum(HEADWAY * speed, STANDSTILL_GAP) - self._gap - np.maximum(gap, 0), 0
+            )
+            self._short[which], self._shortest[which] = short[which], short[which] + 1e-9
 
     def feedback(self, speed: Floats, alpha: Floats) -> Floats:
         """Return the deviation from the feed-forward command, for the reference `speed`."""
         own_speed = speed + self._observer.estimate[..., -1]
         wanted_gap = HEADWAY * speed + np.maximum(0, STANDSTILL_GAP - HEADWAY * own_speed)
+        if self._ramps:
+            wanted_gap = np.maximum(wanted_gap - self._short, np.minimum(wanted_gap, self._gap))
         return self._observer.feedback(alpha) + self._follows * (self._gap - wanted_gap)
 
     def update(self, own: Floats, speed: Floats, own_input: Floats, alpha: Floats, active: Bools) -> None:
         """Advance the observer by one step."""
+        self._short = np.maximum(self._short - self._opening * speed * active, 0)
         reading = np.ascontiguousarray(own[..., : REPORT_SPEED + 1])
         self._observer.update(self._observer.residual(reading, speed, active), own_input, alpha, active)

@@ -72,6 +72,10 @@ class Detector(ABC):
 
     depends_on: ClassVar[tuple[str, ...]] = ()
     """The keys that its calibration depends on, beyond those that shape the platoon's motion."""
+    jam_share: ClassVar[float] = 1.0
+    """The share of `silence_timeout` that a car waits if it hears none of several senders."""
+    learned_reports: ClassVar[bool] = False
+    """Whether cars learn their sensors, and report estimates in place of bare readings."""
 
     def __init__(self, setup: Setup, trials: int):
         self.setup = setup

@@ -23,6 +23,7 @@ FORMAT_VERSION = 1
 _MOTION_KEYS = (
     "detector", "cars", "level", "gap", "car_length", "watermark_variance", "command_max", "steering_max",
     "steering_dither", "drivetrain_spread", "radio_loss", "radio_burst", "radio_latency", "guard",
+    "brake_uncertainty",
 )  # fmt: skip
 _SKETCH_POINTS = 64
 
@@ -74,6 +75,11 @@ def detector_class(scenario: Scenario) -> type[Detector]:
     if not (isinstance(found, type) and issubclass(found, Detector)):
         raise InputError(f"the detector {scenario.detector!r} is not a subclass of platoon_wm's Detector")
     return found
+
+
+def has_learned_reports(scenario: Scenario) -> bool:
+    """Whether the scenario's detector wants the cars to report their estimates."""
+    return needs_calibration(scenario) and detector_class(scenario).learned_reports
 
 
 def fingerprint_of(platoon: Platoon) -> dict[str, Any]:

@@ -34,7 +34,7 @@ class Monitor:
         self._timeout = steps_in(platoon.scenario.silence_timeout) + platoon.scenario.radio_latency
         self._silence = np.zeros((trials, len(level.channels)), np.int64)
         self._raised = np.zeros((trials, len(level.cars)), bool)
-        self._detector = None
+        self._detector, self._jam = None, self._timeout
         self.untested: Floats = np.full(self._silence.shape, np.nan)
         self.threshold: Floats = self.untested[0]
         if calibration is not None and needs_calibration(platoon.scenario):
@@ -42,23 +42,33 @@ class Monitor:
             setup = Setup(platoon, level, calibration.tables_for(level.cars.tolist()))
             self._detector = detector_class(platoon.scenario)(setup, trials)
             self.threshold = setup.tables["threshold"]
+            jam = max(round(self._detector.jam_share * self._timeout), platoon.scenario.radio_burst + 1)
+            self._jam = min(jam + platoon.scenario.radio_latency, self._timeout)
 
     def watch(
-        self, step: int, evidence: Evidence, listening: Bools
+        self, step: int, evidence: Evidence | None, listening: Bools
     ) -> tuple[Floats, list[tuple[int, Alarm]]]:
         """Return the statistic, and (trial, alarm) for each `listening` car that raises its first alarm."""
         level, statistic, alarms = self._level, self.untested, []
+        if evidence is None:
+            return statistic, []
         if self._detector is not None:
             statistic, fired = self._detector.update(evidence)
             if fired.any():
                 alarms += self._raise(
                     step, fired, statistic - self.threshold, listening & evidence.armed, self._name
                 )
-        if count_silence(self._silence, evidence.reading, level.reads, level.channels.radio) >= self._timeout:
-            alarms += self._raise(
-                step, self._silence >= self._timeout, self._silence.astype(float), listening, SILENCE
-            )
+        if count_silence(self._silence, evidence.reading, level.reads, level.channels.radio) >= self._jam:
+            alarms += self._raise(step, self._silent(), self._silence.astype(float), listening, SILENCE)
         return statistic, alarms
+
+    def _silent(self) -> Bools:
+        """Return the channels that have timed out, or whose receiver hears none of its several senders."""
+        level, radio = self._level, self._level.channels.radio
+        firsts = np.searchsorted(level.row, np.arange(len(level.cars)))
+        jammed = np.logical_and.reduceat((self._silence >= self._jam) | ~radio, firsts, axis=1)
+        jammed &= np.bincount(level.row) > 2
+        return np.asarray((self._silence >= self._timeout) | (jammed[:, level.row] & radio))
 
     def _raise(
         self, step: int, fired: Bools, strength: Floats, able: Bools, cause: str

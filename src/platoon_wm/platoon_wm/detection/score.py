@@ -51,21 +51,32 @@ class ScoreDetector(Detector):
         return score, score > self.setup.tables["threshold"]
 
 
-def moments(clean: CleanRuns, make: Callable[[int], Callable[[Evidence], Floats]]) -> tuple[Floats, Floats]:
+def moments(
+    clean: CleanRuns,
+    make: Callable[[int], Callable[[Evidence], Floats]],
+    every: int = 1,
+    enough: Callable[[int], int] | None = None,
+) -> tuple[Floats, Floats]:
     """Return the mean and deviation over the fitting data of features (trials, channels, ...), NaN aside.
 
     `make` takes the number of trials in a batch, and returns the function that gives each step's features.
+    Features that change slowly need only be counted `every` so many steps, and `enough` gives
+    the steps after which a batch of so many trials has shown all that matters.
     """
     sums = np.zeros(())
     for batch in clean.fitting():
         features = None
-        for evidence in batch:
+        for step, evidence in enumerate(batch):
+            if enough is not None and step >= enough(len(evidence.armed)):
+                break
             features = features or make(len(evidence.armed))
             values = features(evidence)
+            if step % every:
+                continue
             seen = ~np.isnan(values)
             values = np.where(seen, values, 0.0)
             sums = sums + np.stack([seen.sum(axis=0), values.sum(axis=0), (values**2).sum(axis=0)])
-    most = float(sums[0].max()) * STEP if sums.ndim else 0.0
+    most = float(sums[0].max()) * STEP * every if sums.ndim else 0.0
     if most < 2 * BLOCK_SECONDS:
         raise InputError(
             f"too little data to fit the detector: {most:.0f} s of driving at speed, "

@@ -39,7 +39,7 @@ class TimeVarying(Detector):
         """Find rho, V and G, then each channel's threshold on other runs."""
         scenario, level = setup.platoon.scenario, setup.level
         check_enough(clean.checking_steps, scenario.false_alarm_rate)
-        alpha = invert_drive(setup.platoon.fleet.constants, np.ones((1, 1)), np.zeros((1, 1)))[1].item()
+        alpha = invert_drive(setup.platoon.fleet.response, np.ones((1, 1)), np.zeros((1, 1)))[1].item()
         delay = watermark_delays(level, alpha) + scenario.radio_latency * level.channels.radio
         setup = setup.having(**cls.fit(setup.having(delay=delay), clean))
         tail = UpperTail(len(delay), math.ceil(scenario.false_alarm_rate * clean.checking_steps) + 1)

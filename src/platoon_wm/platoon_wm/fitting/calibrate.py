@@ -21,7 +21,9 @@ from platoon_wm.model.platoon import Platoon
 from platoon_wm.model.randomness import Role, reserved_seed
 from platoon_wm.paths import cache_dir
 from platoon_wm.progress import progress_bar
+from platoon_wm.scenario import KEYS
 from platoon_wm.scenario.keys_attack import AttackKeys
+from platoon_wm.scenario.keys_car import PLANT_KEYS
 from platoon_wm.scenario.keys_platoon import FaultKeys
 from platoon_wm.simulation.engine import Simulation, defaults_of, make_network, with_scenario
 
@@ -38,12 +40,13 @@ class SimulatedRuns:
         if reference.periodic:
             seconds = max(min(_LAPS * seconds, _ENOUGH_SECONDS), seconds + _OVERLAP_SECONDS)
         self._steps = steps_in(seconds)
-        calm = {
+        calm: dict[str, object] = {
             "mitigation": False,
             "from_rest": False,
             "leader_brake_start": None,
             "leader_brake_start_max": None,
         }
+        calm |= {name: KEYS[name].default for name in PLANT_KEYS}
         self._platoon = with_scenario(platoon, scenario.replace(**defaults_of(AttackKeys, FaultKeys), **calm))
         self._progress = progress
         self.fitting_steps = self._steps * scenario.calibration_runs
@@ -108,6 +111,7 @@ def calibration_for(platoon: Platoon, progress: bool = True) -> Calibration | No
 def ensure_calibration(platoon: Platoon) -> Path | None:
     """Prepare for nodes: refuse what would fail in one, calibrate, and compile the kernels they call."""
     network = make_network(platoon, [platoon.scenario.seed])
+    platoon.warn_of_small_gap()
     path = calibration_path(platoon)
     calibration = None if path is None else load_calibration(path, platoon)
     simulation = Simulation(platoon, calibration, [platoon.scenario.seed], network)

@@ -11,3 +11,6 @@ THROTTLE, STEERING = range(2)
 
 READ_DISTANCE, READ_SPEED = range(2)
 """A reading: what a receiver takes from one channel, W s. Unused entries are NaN."""
+
+INTENT_BRAKING, INTENT_ACCELERATION = range(2)
+"""An intent: what a car says beside its report. Whether it brakes hard (1), and its wanted acceleration."""

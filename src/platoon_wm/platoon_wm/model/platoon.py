@@ -1,6 +1,8 @@
 """A scenario made concrete: its track, reference and cars, read and checked once."""
 
+import logging
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +11,8 @@ from platoon_wm.errors import InputError
 from platoon_wm.model.clock import steps_in
 from platoon_wm.model.fleet import Fleet
 from platoon_wm.model.reference import Reference
-from platoon_wm.scenario import Scenario
+from platoon_wm.model.safe_gap import SafeGap, safe_gap
+from platoon_wm.scenario import KEYS, Scenario
 from platoon_wm.scenario.keys_track import BUILT_IN_TRACKS
 from platoon_wm.track.built_in import built_in_track
 from platoon_wm.track.line import Track
@@ -32,9 +35,37 @@ class Platoon(Shared):
     marks: Floats
 
     @property
+    def gap(self) -> float:
+        """The wanted gap at levels 3 and 2. In a platoon's scenario, ``gap:=auto`` has become a number."""
+        assert self.scenario.gap is not None
+        return self.scenario.gap
+
+    @property
     def spacing(self) -> float:
         """The wanted distance from centre to centre at levels 3 and 2."""
-        return self.scenario.gap + self.scenario.car_length
+        return self.scenario.spacing
+
+    @cached_property
+    def top_speed(self) -> float:
+        """The reference's highest speed."""
+        return float(self.reference.speed.max())
+
+    @cached_property
+    def safe_gap(self) -> SafeGap:
+        """The smallest gap at which the guard keeps its promise."""
+        return safe_gap(self.scenario, self.fleet, self.reference)
+
+    def warn_of_small_gap(self) -> bool:
+        """Log a warning, and return True, if the guard is on and the gap leaves it too little room."""
+        small = self.scenario.guard and self.scenario.level > 1 and self.gap < self.safe_gap.gap
+        if small:
+            logging.getLogger(__name__).warning(
+                "warning: at a gap of %g m an emergency stop may end in contact; the guard needs %g m "
+                "to rule that out (gap:=auto)",
+                self.gap,
+                self.safe_gap.gap,
+            )
+        return small
 
     @property
     def steps(self) -> int:
@@ -47,9 +78,18 @@ class Platoon(Shared):
 
 def build_platoon(scenario: Scenario) -> Platoon:
     """Read the scenario's files, and refuse a platoon that cannot drive what they describe."""
-    # The readers are imported on demand: a node without such files does not pay for them in memory.
     from platoon_wm.model.feasibility import check_feasible
 
+    platoon = _assemble(scenario.replace(gap=KEYS["gap"].low) if scenario.gap is None else scenario)
+    # A track file's speeds depend a little on the platoon's length, so this may take a second round.
+    while scenario.gap is None and platoon.gap < platoon.safe_gap.gap:
+        platoon = _assemble(scenario.replace(gap=platoon.safe_gap.gap))
+    check_feasible(platoon)
+    return platoon
+
+
+def _assemble(scenario: Scenario) -> Platoon:
+    # The readers are imported on demand: a node without such files does not pay for them in memory.
     if scenario.track.lower() in BUILT_IN_TRACKS:
         track = built_in_track(scenario)
     else:
@@ -71,15 +111,13 @@ def build_platoon(scenario: Scenario) -> Platoon:
         reference = Reference.along(track, marks[0])
     else:
         reference = Reference.in_time(*profile, track, marks[0])
-    platoon = Platoon(scenario, track, reference, fleet, marks)
-    check_feasible(platoon)
-    return platoon
+    return Platoon(scenario, track, reference, fleet, marks)
 
 
 def _marks(scenario: Scenario, track: Track, speed: float) -> Floats:
     """Put the leader at the start of a closed track, or the last car at the start of an open one."""
     moving_alone = scenario.level == 1 and not scenario.starts_from_rest
-    spacing = scenario.car_length + (max(STANDSTILL_GAP, HEADWAY * speed) if moving_alone else scenario.gap)
+    spacing = scenario.car_length + max(STANDSTILL_GAP, HEADWAY * speed) if moving_alone else scenario.spacing
     if scenario.cars * spacing + 1 > track.length:
         raise InputError(
             f"{scenario.cars} cars need {scenario.cars * spacing + 1:.1f} m, and the track "

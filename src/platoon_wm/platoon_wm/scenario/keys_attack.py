@@ -31,6 +31,17 @@ class AttackKeys:
     attack_time: float | None = key(
         None, "The attack's delay, fade or period; each has its own default.", unit="s", low=0.05, high=600
     )
+    attack_shape: str = key(
+        "ramp",
+        "`consistent`: a steady false speed, one that sets in over `attack_time`, or a wave of that period.",
+        choices=("ramp", "smooth", "wave"),
+    )
+    attack_split: int | None = key(
+        None,
+        "`consistent`: the first car of the part that is heard to move; by default random.",
+        low=2,
+        high=100,
+    )
     attack_bag: str | None = key(None, "Bag to replay; by default a separate clean run.", path=True)
     replay_distance: bool = key(False, "At level 2, replay the distance to the leader too.")
 

@@ -31,10 +31,17 @@ class DefenceKeys:
     )
     false_switch_time: float = key(
         360_000.0,
-        "`sequential`, `plausibility`: wanted mean time between false switches of the platoon.",
+        "`combined`, `sequential`, `plausibility`: wanted mean time between false switches of the platoon.",
         unit="s",
         low=60,
         high=1e10,
+    )
+    range_tolerance: float | None = key(
+        None,
+        "`combined`: how far a range may slowly stray, as in a bend; by default 0.03 with drivers, else 0.",
+        unit="m",
+        low=0,
+        high=5,
     )
     window: int = key(17, "`ltv`, `lti`: samples in the Wishart window.", unit="steps", low=5, high=64)
     false_alarm_rate: float = key(

@@ -17,7 +17,19 @@ class PlatoonKeys:
     )
     duration: float = key(300.0, "Length of the run.", unit="s", low=0.05, high=7200)
     seed: int = key(0, "Seed of the noise, the simulated watermarks and the attack.", low=0, high=MAX_SEED)
-    gap: float = key(0.5, "Wanted gap, bumper to bumper, at levels 3 and 2.", unit="m", low=0.1, high=10)
+    gap: float | None = key(
+        0.5,
+        "Wanted gap, bumper to bumper, at levels 3 and 2; `auto` is the smallest that the guard can promise.",
+        unit="m",
+        low=0.1,
+        high=200,
+    )
+    brake_uncertainty: float = key(
+        0.1,
+        "Share by which the guard allows any car to brake better or worse than its model.",
+        low=0,
+        high=0.5,
+    )
     car_length: float = key(0.5, "Length of a car.", unit="m", low=0.05, high=5)
     watermark_variance: float = key(
         0.25, "Variance of each car's watermark; 0 turns it off.", unit="m²/s²", low=0, high=4

@@ -8,6 +8,7 @@ from typing import Any
 from platoon_wm.errors import InputError, suggestion
 from platoon_wm.files.mapping import Document, read_mapping
 from platoon_wm.paths import data_dir
+from platoon_wm.scenario.former import FORMER, Inherited, settle
 from platoon_wm.scenario.keys_track import BUILT_IN_TRACKS
 from platoon_wm.scenario.parameter_file import as_scenario
 from platoon_wm.scenario.settings import KEYS, Scenario, convert
@@ -26,7 +27,8 @@ def load_scenario(source: Source | None = None, overrides: Mapping[str, object] 
     changes = {name.lower(): convert(name.lower(), value) for name, value in (overrides or {}).items()}
     if source is None:
         source = "platoon" if changes.get("backend") == "drivers" else "four_vehicle"
-    return Scenario.from_dict({**read_keys(find_config(source)), **changes})
+    path = find_config(source)
+    return Scenario.from_dict(settle({**document_keys(read_mapping(path), path), **changes}))
 
 
 def find_config(source: Source, folder: Path = Path()) -> Path:
@@ -44,13 +46,13 @@ def find_config(source: Source, folder: Path = Path()) -> Path:
 
 def read_keys(path: Path) -> dict[str, Any]:
     """Read the keys that a scenario file sets, those of its ``base`` included."""
-    return document_keys(read_mapping(path), path)
+    return settle(document_keys(read_mapping(path), path))
 
 
 def document_keys(
     document: Document, path: Path, others: Collection[str] = (), depth: int = 0
 ) -> dict[str, Any]:
-    """Convert the scenario keys in a file's `document`, passing over the names in `others`."""
+    """Convert the scenario keys in a file's `document`, passing over the names in `others`. See `settle`."""
     document = as_scenario(document, path)
     values: dict[str, Any] = {}
     if not document:
@@ -72,6 +74,8 @@ def document_keys(
     for name, value in document.items():
         if name not in ("version", "base", *others):
             values[name] = file_value(name, value, path, place_of(document, name, path))
+    if path.resolve() == (data_dir("config") / "platoon.yaml").resolve():
+        values |= {name: Inherited(values[name]) for name in FORMER}
     return values
 
 

@@ -58,8 +58,9 @@ class Scenario(
             )
         if self.attack_end is not None and self.attack_end <= latest:
             raise InputError(f"attack_end ({self.attack_end:g} s) must be after the start ({latest:g} s)")
-        if self.attack_car is not None and self.attack_car > self.cars:
-            raise InputError(f"attack_car is {self.attack_car}, but there are {self.cars} cars")
+        for name in ("attack_car", "attack_split"):
+            if (getattr(self, name) or 0) > self.cars:
+                raise InputError(f"{name} is {getattr(self, name)}, but there are {self.cars} cars")
         if self.attack_channels is not None:
             if self.attack_car is not None:
                 raise InputError("give attack_channels or attack_car, not both")
@@ -77,6 +78,11 @@ class Scenario(
     def starts_from_rest(self) -> bool:
         """Whether the cars run up from rest and stop at the end."""
         return self.backend == "drivers" if self.from_rest is None else self.from_rest
+
+    @property
+    def slow_range_error(self) -> float:
+        """The `range_tolerance` that applies."""
+        return 0.03 * (self.backend == "drivers") if self.range_tolerance is None else self.range_tolerance
 
     @property
     def spacing(self) -> float:

@@ -222,11 +222,17 @@ def read_events(bag: Bag) -> dict[str, Any] | None:
 
 def _collect(bag: Bag, names: Collection[str]) -> Drive:
     collector = _Collector(Drive(str(bag.path), bag.describe(), []), STATISTIC in names)
-    wanted = {}
+    wanted, roots = {}, set()
     for topic, message_type in bag.topics.items():
-        car, name = topics.split_car_topic(topic) or (0, topic)
-        if name in names and name != STATISTIC and message_type == topics.type_of(topic):
+        root, own = topics.split_root(topic)
+        car, name = topics.split_car_topic(own) or (0, own)
+        if name in names and name != STATISTIC and message_type == topics.type_of(own):
             wanted[topic] = (name, car, message_type)
+            roots.add(root or "/")
+    if len(roots) > 1:
+        raise InputError(
+            f"{bag.path}: holds several platoons ({', '.join(sorted(roots))}); record one namespace at a time"
+        )
     malformed: Counter[str] = Counter()
     for topic, _, data in bag.messages(wanted) if wanted else ():
         name, car, message_type = wanted[topic]

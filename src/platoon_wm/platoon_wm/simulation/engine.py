@@ -62,6 +62,7 @@ class Simulation:
         self._in_flight: deque[Floats] = deque(
             [self.vehicles.nothing_heard] * (latency + 1), maxlen=latency + 1
         )
+        self._intents: deque[Floats | None] = deque([None] * (latency + 1), maxlen=latency + 1)
 
     def advance(self) -> Step:
         """Run one step."""
@@ -70,7 +71,9 @@ class Simulation:
         sent = vehicles.sense(step, sample)
         resting = self._thrifty and not vehicles.listening
         self._in_flight.append(vehicles.nothing_heard if resting else self.network.deliver(step, sent))
-        decision = vehicles.act(self._in_flight[0])
+        if not resting and (said := vehicles.intents()) is not None:
+            self._intents.append(self.network.deliver_intents(step, said, self._in_flight[-1]))
+        decision = vehicles.act(self._in_flight[0], intents=self._intents[0])
         for trial, alarm in decision.alarms:
             self.alarms[trial] = min(alarm, self.alarms.get(trial, alarm))
         if decision.alarms and self.platoon.scenario.mitigation:
@@ -89,14 +92,14 @@ def defaults_of(*groups: type) -> dict[str, object]:
 
 
 def undefended(scenario: Scenario) -> Scenario:
-    """Return the scenario without detector, switch or guard."""
-    bare = {"detector": "none", "mitigation": False, "guard": False}
+    """Return the scenario without detector, switch or guard, and with the same gap."""
+    bare = {"detector": "none", "mitigation": False, "guard": False, "guard_margin": scenario.guard_margin}
     return scenario.replace(**{**defaults_of(DefenceKeys, CalibrationKeys), **bare})
 
 
 def with_scenario(platoon: Platoon, scenario: Scenario) -> Platoon:
     """Give a platoon another scenario, which must have the same track, speeds and cars."""
-    return replace(platoon, scenario=scenario)
+    return replace(platoon, scenario=scenario.replace(gap=platoon.gap) if scenario.gap is None else scenario)
 
 
 class AttackerTools:
@@ -173,9 +176,9 @@ class _Shadow(Network):
 
 
 def _clean(platoon: Platoon) -> Platoon:
-    return with_scenario(
-        platoon, undefended(platoon.scenario).replace(**defaults_of(AttackKeys, TroubleKeys))
-    )
+    """The attacker's copy of the platoon. It names the detector, which decides how cars report."""
+    calm = {**defaults_of(AttackKeys, TroubleKeys), "detector": platoon.scenario.detector}
+    return with_scenario(platoon, undefended(platoon.scenario).replace(**calm))
 
 
 def _attackers_run(clean: Platoon, seeds: Sequence[int]) -> Simulation:

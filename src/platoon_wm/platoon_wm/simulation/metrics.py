@@ -7,7 +7,7 @@ import numpy as np
 from platoon_wm.compiled import Bools, Floats, Ints, kernel
 from platoon_wm.detection.monitor import Alarm
 from platoon_wm.model.clock import steps_in, time_of
-from platoon_wm.scenario import Scenario
+from platoon_wm.model.platoon import Platoon
 
 OUTCOMES = ("crash", "false_alarm", "detection", "missed", "quiet")
 """A trial has the first of these that applies. It is quiet if there was neither attack nor alarm."""
@@ -20,7 +20,8 @@ _STEPS, _GAPS, _SUM, _SQUARES, _LEAST, _LEAST_CONNECTED, _LATERAL, _GUARDED, _EN
 class Tally:
     """Running sums for a batch of trials. A trial ends when a gap reaches zero, or by `after_switch`."""
 
-    def __init__(self, trials: int, scenario: Scenario):
+    def __init__(self, trials: int, platoon: Platoon):
+        scenario, self._platoon = platoon.scenario, platoon
         lasts = scenario.after_switch is None or scenario.level == 1
         self._after_switch = np.inf if lasts else float(steps_in(scenario.after_switch or 0))
         self._sums = np.zeros((trials, 11))
@@ -37,13 +38,12 @@ class Tally:
         """Whether no trial is left."""
         return bool(self._sums[:, _OVER].all())
 
-    def summary(
-        self, trial: int, scenario: Scenario, alarm: Alarm | None, attack_start: int | None
-    ) -> dict[str, Any]:
+    def summary(self, trial: int, alarm: Alarm | None, attack_start: int | None) -> dict[str, Any]:
         """Return a trial's results, ready for JSON. Times are in seconds, and cars count from 1.
 
         An alarm in step n has the whole platoon at level 1 from step n + 1: that is its time.
         """
+        scenario = self._platoon.scenario
         sums, crash = self._sums[trial].tolist(), int(self.crash_step[trial])
         if alarm is not None and 0 <= crash < alarm.step:
             alarm = None
@@ -60,6 +60,7 @@ class Tally:
             "gap_std": None if mean is None else max(sums[_SQUARES] / sums[_GAPS] - mean**2, 0.0) ** 0.5,
             "gap_min": _finite(sums[_LEAST]),
             "gap_min_before_switch": _finite(sums[_LEAST_CONNECTED]),
+            "gap_safe": self._platoon.safe_gap.gap,
             "lateral_error_max": sums[_LATERAL],
             "guard_share": sums[_GUARDED] / max(sums[_STEPS] * (scenario.cars - 1), 1),
             "crash_time": time_of(crash) if crash >= 0 else None,

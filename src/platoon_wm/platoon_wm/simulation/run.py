@@ -96,6 +96,10 @@ class Run:
                 f"gaps     mean {s['gap_mean']:.3f} m, deviation {s['gap_std']:.3f} m, "
                 f"least {s['gap_min']:.3f} m"
             )
+        if s.get("gap_safe") and scenario.level > 1:
+            lines.append(f"         wanted {scenario.gap:g} m; the guard's promise needs {s['gap_safe']:g} m")
+        if s.get("track_read_as"):
+            lines.append(f"track    {s['track_read_as']}")
         lines.append(f"lane     largest lateral error {s['lateral_error_max']:.3f} m")
         lines.append(
             "result   " + ("no crash" if s["crash_time"] is None else f"CRASH at {s['crash_time']:g} s")
@@ -139,7 +143,7 @@ class RunLog:
         self._platoon = platoon
         self._channels = channels_of(platoon.scenario.level, platoon.scenario.cars)
         self._threshold = np.full(len(self._channels), np.nan) if threshold is None else threshold
-        self._tally = Tally(1, platoon.scenario)
+        self._tally = Tally(1, platoon)
         cars = platoon.scenario.cars
         layout = [
             ("time", float), ("state", float, (cars, 4)), ("gaps", float, (cars - 1,)),
@@ -189,9 +193,10 @@ class RunLog:
         points = np.unique(np.linspace(0, len(track.x) - 1, 4000).astype(int))
         return Run(
             self._platoon.scenario,
-            self._tally.summary(
-                0, self._platoon.scenario, alarm, None if attack_start is None else int(attack_start)
-            ),
+            {
+                **self._tally.summary(0, alarm, None if attack_start is None else int(attack_start)),
+                **({"track_read_as": track.read_as} if track.read_as else {}),
+            },
             **series,
             threshold=self._threshold,
             receiver=channels.receiver,

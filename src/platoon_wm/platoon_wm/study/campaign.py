@@ -73,6 +73,7 @@ def check_design(design: Design) -> list[Path | None]:
     if channel is not None and not options.keep:
         raise InputError("channel is drawn from whole runs; add keep:=N")
     paths: dict[int, Path | None] = {}
+    warned = False
     for group in groups_of(design):
         built = cache(build_platoon)
         for index in group:
@@ -80,6 +81,8 @@ def check_design(design: Design) -> list[Path | None]:
             try:
                 platoon = with_scenario(built(bare(scenario)), scenario)
                 _check_cell(scenario, channel)
+                if scenario.guard and scenario.gap is not None and not warned:
+                    warned = platoon.warn_of_small_gap()
                 if scenario.attack_bag is not None:
                     make_network(platoon, [scenario.seed])
                 if options.keep:

@@ -12,6 +12,7 @@ from typing import Any
 from platoon_wm.errors import InputError, suggestion
 from platoon_wm.files.mapping import Document, read_mapping
 from platoon_wm.scenario import Scenario
+from platoon_wm.scenario.former import settle
 from platoon_wm.scenario.key import key, keys_of
 from platoon_wm.scenario.keys_attack import parse_channels
 from platoon_wm.scenario.keys_platoon import MAX_SEED
@@ -263,7 +264,7 @@ def _cells(common: dict[str, Any], axes: Mapping[str, Axis], options: StudyKeys)
 
 
 def _cell_scenario(values: dict[str, Any], trials: int) -> Scenario:
-    scenario = Scenario.from_dict(values)
+    scenario = Scenario.from_dict(settle(values))
     if scenario.realtime:
         raise InputError("a study has neither a wall clock nor drivers; use launch for those")
     if scenario.external_attacker:

@@ -21,7 +21,7 @@ from platoon_wm.simulation.run import Run, load_run
 from platoon_wm.storage import whole_file
 from platoon_wm.study.design import Design, label_of, text_of
 from platoon_wm.study.summary import CONFIDENCE
-from platoon_wm.study.table import MEASURES, layout_of, markdown
+from platoon_wm.study.table import FIRST_MEASURES, MEASURES, layout_of, markdown
 
 FORMAT, FORMAT_VERSION = "platoon_wm.study", 1
 DESIGN_FILE, TABLE_FILE, CSV_FILE, RUNS_FOLDER = "study.json", "trials.parquet", "trials.csv", "runs"
@@ -32,7 +32,7 @@ _TRIAL_COLUMNS = {
     "gap_mean": float, "gap_std": float, "gap_min": float, "gap_min_before_switch": float,
     "lateral_error_max": float, "guard_share": float, "crash_time": float, "attack_start": float,
     "alarm_time": float, "alarm_cause": str, "alarm_receiver": int, "alarm_sender": int, "switch_time": float,
-    "switch_cause": str, "detection_delay": float, "named_attacked_channel": bool,
+    "switch_cause": str, "detection_delay": float, "named_attacked_channel": bool, "gap_safe": float,
 }  # fmt: skip
 TRIAL_SCHEMA = pa.schema({name: _TYPES[kind] for name, kind in _TRIAL_COLUMNS.items()})
 
@@ -220,7 +220,9 @@ def load_study(path: Path | str) -> Study:
             )
         scenarios = [Scenario.from_stored({**header["scenario"], **keys}) for keys in header["keys"]]
         cells = header["cells"]
-        if len(cells) != len(scenarios) or not cells or any(MEASURES.keys() - cell.keys() for cell in cells):
+        if len(cells) != len(scenarios) or not cells or any(FIRST_MEASURES - cell.keys() for cell in cells):
             raise ValueError("its cells are incomplete")
         named = {name: header[name] for name in ("name", "release", "trials", "axes", "effort", "layout")}
-        return Study(file, scenarios=scenarios, cells=cells, **named)
+        return Study(
+            file, scenarios=scenarios, cells=[dict.fromkeys(MEASURES) | cell for cell in cells], **named
+        )

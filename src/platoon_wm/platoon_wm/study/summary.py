@@ -40,6 +40,7 @@ class CellSummary:
         self._named = self._steps = 0
         self._gaps = self._squares = self._guarded = self._lateral = 0.0
         self._worst = (math.inf, 0)
+        self._safe: float | None = None
 
     def add(self, rows: Iterable[Row]) -> None:
         """Count more trials."""
@@ -51,6 +52,7 @@ class CellSummary:
                 self._delays[row["detection_delay"]] += 1
                 self._named += bool(row["named_attacked_channel"])
             self._steps += steps
+            self._safe = row["gap_safe"]
             self._gaps += steps * row["gap_mean"]
             self._squares += steps * (row["gap_std"] ** 2 + row["gap_mean"] ** 2)
             self._guarded += steps * row["guard_share"]
@@ -82,6 +84,7 @@ class CellSummary:
             "gap_mean": mean,
             "gap_std": math.sqrt(max(self._squares / self._steps - mean**2, 0.0)),
             "gap_min": self._worst[0],
+            "gap_safe": self._safe,
             "worst_seed": self._worst[1],
             "lateral_error_max": self._lateral,
             "guard_share": self._guarded / self._steps,

@@ -35,6 +35,11 @@ _MEASURES = {
     "lateral_error_max": ("largest lateral error (m)", ".3f"),
     "guard_share": ("guard acts", ".2%"),
 }
+FIRST_MEASURES = frozenset(_MEASURES)
+"""What the studies of every release hold. One from before a later measure has null for it."""
+_MEASURES |= {
+    "gap_safe": ("safe gap (m)", ".2f"),
+}
 MEASURES = {name: heading for name, (heading, _) in _MEASURES.items()}
 """What a table can show of a cell, with its heading."""
 

@@ -15,6 +15,7 @@ from platoon_wm.scenario import Scenario
 from platoon_wm.scenario.keys_attack import AttackKeys
 from platoon_wm.simulation.engine import AttackerTools, Simulation, defaults_of, undefended, with_scenario
 from platoon_wm.simulation.metrics import Tally
+from platoon_wm.world.surprises import Obstacle
 
 Row = dict[str, Any]
 
@@ -70,13 +71,22 @@ def run_trials(
 
 
 def run_networks(
-    platoon: Platoon, calibration: Calibration | None, seeds: Sequence[int], networks: Sequence[Network]
+    platoon: Platoon,
+    calibration: Calibration | None,
+    seeds: Sequence[int],
+    networks: Sequence[Network],
+    variants: Sequence[Scenario] | None = None,
 ) -> Trials:
-    """Run one platoon under each network, with a single run for the steps before any attack."""
+    """Run one platoon under each network, with a single run for the steps before any attack.
+
+    With `variants`, each trial's leader brakes as its own scenario says.
+    """
     trunk, tally = (
         Simulation(platoon, calibration, seeds, networks[0], thrifty=True),
-        Tally(len(seeds), platoon.scenario),
+        Tally(len(seeds), platoon),
     )
+    if variants is not None:
+        trunk.world.obstacle = Obstacle(variants, seeds)
     fork = min(platoon.steps, *(int(network.start.min()) for network in networks))
     _run(trunk, tally, fork, networks[1:])
     steps, rows = trunk.step, []
@@ -99,7 +109,7 @@ def _run(simulation: Simulation, tally: Tally, until: int, listeners: Sequence[N
 def _row(simulation: Simulation, tally: Tally, trial: int, seed: int) -> Row:
     network, alarm = simulation.network, simulation.alarms.get(trial)
     start = int(network.start[trial]) if network.attacked[trial].any() else None
-    row = {"seed": int(seed), **tally.summary(trial, simulation.platoon.scenario, alarm, start)}
+    row = {"seed": int(seed), **tally.summary(trial, alarm, start)}
     named = (
         None
         if alarm is None or row["detection_delay"] is None

@@ -10,6 +10,8 @@ from platoon_wm.model.layout import GAP
 from platoon_wm.model.randomness import Purpose, generator
 from platoon_wm.scenario import Scenario
 
+_AT_THE_BUMPER = 0.001  # m
+
 
 def braking_onset(scenario: Scenario, seed: int) -> float:
     """Return the step in which the leader of a trial has to brake; infinite if it never has to."""
@@ -30,4 +32,4 @@ class Obstacle:
     def show(self, step: int, sample: Floats) -> None:
         """Put the obstacle into the leader's range reading, in place."""
         if step >= self._first:
-            sample[(self._start <= step) & (step < self._end), 0, GAP] = 0.0
+            sample[(self._start <= step) & (step < self._end), 0, GAP] = _AT_THE_BUMPER

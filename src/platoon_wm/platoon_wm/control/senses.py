@@ -1,0 +1,57 @@
+"""All that a car knows without the radio: where it is, how fast it goes, and what lies ahead."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from platoon_wm.compiled import Floats
+from platoon_wm.control.navigation import Navigator
+from platoon_wm.control.odometry import Odometer
+from platoon_wm.model.headroom import Headroom
+from platoon_wm.model.layout import REPORT_GAP, REPORT_POSITION, REPORT_SPEED, X, Y
+from platoon_wm.model.platoon import Platoon
+
+
+class Senses:
+    """Turns samples into reports. With `learned`, those hold estimates in place of the bare readings.
+
+    The estimators run only where the reports or the guard need them.
+    """
+
+    def __init__(self, platoon: Platoon, trials: int, cars: Sequence[int], learned: bool):
+        self.navigator = Navigator(platoon, trials, cars)
+        self._leads = cars[0] == 0
+        self._learned, self._estimates = learned, learned or platoon.scenario.guard
+        if self._estimates:
+            self.odometer = Odometer(platoon, trials, cars)
+            self.headroom = Headroom(platoon.scenario, platoon.fleet, platoon.top_speed, trials, cars)
+
+    def take(self, step: int, sample: Floats) -> Floats:
+        """Return the cars' reports, (trials, rows, 3), for their `sample`."""
+        report = self.navigator.locate(step, sample)
+        if self._leads:  # Zero is what a message holds where its sender has set no range.
+            report[report[:, 0, REPORT_GAP] <= 0, 0, REPORT_GAP] = np.nan
+        if not self._estimates:
+            return report
+        gap, speed, position = np.moveaxis(report, -1, 0).copy()
+        sane = self.navigator.for_steering()[0]
+        position[np.isnan(sane[..., X] + sane[..., Y])] = np.nan
+        odometer = self.odometer
+        position, estimate = odometer.read(position, speed)
+        gap = self.headroom.observe(gap, odometer.speed, odometer.travel)
+        if self._learned:
+            report[..., REPORT_GAP] = gap
+            np.copyto(report[..., REPORT_SPEED], estimate, where=~np.isnan(speed))
+            np.copyto(report[..., REPORT_POSITION], position, where=~np.isnan(position))
+        return report
+
+    def predict(self, throttle: Floats, alpha: Floats) -> None:
+        """Advance one step under the `throttle` that reaches the motor."""
+        if self._estimates:
+            self.odometer.predict(throttle, alpha)
+
+    def lose_track(self) -> None:
+        """Start the estimates again, after a break too long to predict through."""
+        if self._estimates:
+            self.odometer.forget()
+            self.headroom.forget()
