@@ -1,6 +1,7 @@
 """What a ROS user expects of any package: parameters, namespaces, TF, nodes that run alone, and their own."""
 
 import os
+import time
 from pathlib import Path
 
 import numpy as np
@@ -88,6 +89,7 @@ def test_nodes_that_run_alone_from_a_parameter_file_make_the_run_that_simulate_d
 
 def test_the_example_node_takes_the_attacker_s_place_and_is_found(lab, project_root):
     keys = {"cars": 3, "track": "short", "duration": 10, "external_attacker": True, "namespace": "mine"}
+    keys |= {"calibration_runs": 4, "threshold_runs": 4}
     launch = lab.command("launch", "platoon", *words(keys))
     example = project_root / "examples" / "own_attacker.py"
     lab.start("example", example, "--ros-args", "-p", "cars:=3", "-r", "__ns:=/mine")
@@ -117,3 +119,26 @@ def test_a_node_whose_dds_has_dropped_the_loopback_profile_refuses_to_run(lab):
     node = lab.node("supervisor", "-p", "cars:=2", variables={"PLATOON_WM_LOOPBACK": "1"})
     assert node.wait() == 1
     assert "did not take the profile" in node.said and "Traceback" not in node.said
+
+
+def test_a_simulated_platoon_steps_as_a_foreign_clock_ticks_and_ends_when_that_goes_back(start_graph):
+    graph = start_graph(**PAIR, clock="realtime", use_sim_time=True, relay=False)
+    probe, tick = graph.probe, graph.probe.kind(topics.CLOCK)()
+    clock, truth = probe.link.publisher(type(tick), topics.CLOCK), probe.heard[topics.GROUND_TRUTH]
+    for topic in (topics.GROUND_TRUTH, topics.ORDERS):
+        probe.listen(topic)
+
+    def hold(milliseconds, condition):
+        tick.clock.sec, tick.clock.nanosec = divmod(milliseconds * 10**6, 10**9)
+        probe.until(lambda: clock.publish(tick) or condition())
+
+    hold(100_000, lambda: probe.heard[topics.ORDERS])
+    for step in range(10):  # the start is half a second after the order
+        hold(100_500 + 50 * step, lambda step=step: len(truth) > step)
+    patience = time.monotonic() + 0.5
+    hold(100_950, lambda: time.monotonic() > patience)
+    assert [(message.stamp.sec, round(message.stamp.nanosec / 1e6)) for message in truth] == [
+        (100, 500 + 50 * step) for step in range(10)
+    ]
+    hold(1000, lambda: graph.process.child.poll() is not None)
+    assert graph.process.wait() == 1 and "/clock went back from 100.95 to 1.00 s" in graph.process.said
