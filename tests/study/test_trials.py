@@ -95,3 +95,20 @@ def test_the_searchs_worst_cases_crash_nothing_on_the_seeds_that_found_them(tmp_
     )
     assert len(study.cells) == 28
     assert min(cell["gap_min"] for cell in study.cells) > 0.05
+
+
+def test_a_search_chooses_the_moment_of_the_stop_and_it_can_be_repeated():
+    stop = {"leader_brake_start": 2, "leader_brake_start_max": 6, "duration": 10, "attack_start": 1}
+    scenario = api.load_scenario("platoon", {**stop, "track": "short", "attack": "drop", "detector": "none"})
+    worst = api.search(scenario, trials=1, rounds=1, mitigation=False)
+    again = api.simulate(scenario, seed=worst.seed, mitigation=False, **worst.keys)
+    assert 2 < worst.keys["leader_brake_start"] < 6 and 0 < again.summary["gap_min"] == worst.gap
+
+
+def test_an_adversary_gets_much_further_against_kinematics_alone_than_against_all_evidence():
+    keys = {"track": "short", "duration": 30, "attack_start": 5, "trials": 1, "rounds": 4}
+    combined, sequential = (
+        api.search_unseen("platoon", detector=name, **keys) for name in ("combined", "sequential")
+    )
+    assert 0.05 < combined.gap_error < 0.6 and sequential.gap_error > 2 * combined.gap_error
+    assert combined.signal.shape == (500, 16, 3) and combined.crashes == sequential.crashes == 0

@@ -24,6 +24,7 @@ from platoon_wm.study.results import Study, load_study
 
 if TYPE_CHECKING:  # These take long to import, and most runs need neither.
     from platoon_wm.fitting.identify import Identification
+    from platoon_wm.study.adversary import UnseenHarm
     from platoon_wm.study.search import WorstCase
 
 __all__ = [
@@ -39,6 +40,7 @@ __all__ = [
     "report",
     "save_run",
     "search",
+    "search_unseen",
     "simulate",
     "study",
 ]
@@ -111,6 +113,15 @@ def search(
     from platoon_wm.study.search import find_worst_case
 
     return find_worst_case(_resolve(scenario, keys), trials, rounds)
+
+
+def search_unseen(
+    scenario: Scenario | Source = "search", trials: int = 2, rounds: int = 8, **keys: object
+) -> "UnseenHarm":
+    """Shape a free signal on each channel, for the largest gap error that the scenario's detector misses."""
+    from platoon_wm.study.adversary import find_unseen_harm
+
+    return find_unseen_harm(_resolve(scenario, keys), trials, rounds)
 
 
 def identify(bags: Sequence[Source], out: Source | None = None, overwrite: bool = False) -> "Identification":

@@ -37,9 +37,9 @@ class Network:
         )
         self.attacked: Bools = np.zeros(shape, bool)
         self._fields = np.zeros((len(seeds), 3), bool)
-        self._attack = None if scenario.attack == "none" else self._plan(platoon, seeds, tools, variants)
-        self.copies = 1 if self._attack is None else self._attack.copies
-        self._first = 0 if self._attack is not None and self._attack.listens else int(self.start.min())
+        self.attack = None if scenario.attack == "none" else self._plan(platoon, seeds, tools, variants)
+        self.copies = 1 if self.attack is None else self.attack.copies
+        self._first = 0 if self.attack is not None and self.attack.listens else int(self.start.min())
         self._own_channel = np.arange(shape[1])
         self._lost = np.zeros(shape, bool)
         self._outage = np.zeros(shape, np.int64)
@@ -63,9 +63,9 @@ class Network:
         """Let the attacker and the radio live through a step, and return the forgery, used or not."""
         if self._chance is not None:
             self._lose(self._chance.draw())
-        if self._attack is None or step < self._first:
+        if self.attack is None or step < self._first:
             return sent
-        forged = np.array(self._attack.forge(step, sent.copy()), dtype=float, order="C")
+        forged = np.array(self.attack.forge(step, sent.copy()), dtype=float, order="C")
         if forged.shape not in (sent.shape, (*self.attacked.shape, 3)):
             raise InputError(
                 f"the attack {self._scenario.attack!r} returned the shape {forged.shape}, "
@@ -85,9 +85,7 @@ class Network:
     def deliver_intents(self, step: int, intents: Floats, heard: Floats) -> Floats:
         """Return the intents that arrive on each channel, (trials, channels, 2), with the reports `heard`."""
         forged = (
-            intents
-            if self._attack is None or step < self._first
-            else self._attack.forge_intents(step, intents)
+            intents if self.attack is None or step < self._first else self.attack.forge_intents(step, intents)
         )
         active = (self.start <= step) & (step < self.end)
         return _route_intents(

@@ -1,11 +1,12 @@
-"""``platoon-wm search``: the worst case of one attack, or of each in the catalogue."""
+"""``platoon-wm search``: the worst case of each attack, or the most that a detector misses."""
 
 from dataclasses import asdict, dataclass
+from typing import Any
 
 from platoon_wm import api, plugins
 from platoon_wm.cli.request import Answer, Request
 from platoon_wm.errors import InputError
-from platoon_wm.scenario import load_scenario
+from platoon_wm.scenario import Scenario, load_scenario
 from platoon_wm.scenario.key import key, keys_of
 
 
@@ -13,6 +14,7 @@ from platoon_wm.scenario.key import key, keys_of
 class _SearchKeys:
     trials: int = key(2, "Seeds for each candidate.", low=1, high=100)
     rounds: int = key(8, "Generations.", low=1, high=1000)
+    unseen: bool = key(False, "Shape a free signal against each detector, in place of trying the attacks.")
 
 
 def run(request: Request) -> Answer:
@@ -24,6 +26,9 @@ def run(request: Request) -> Answer:
         except ValueError as error:
             raise InputError(f"{name} {error}") from None
     scenario = load_scenario(request.target or "search", request.overrides)
+    if settings.pop("unseen", False):
+        chosen = "detector" in {name.lower() for name in request.overrides}
+        return _unseen(scenario, [scenario.detector] if chosen else plugins.names("detectors"), settings)
     attacks = plugins.names("attacks") if scenario.attack == "none" else [scenario.attack]
     cases = [api.search(scenario, attack=attack, **settings) for attack in attacks]
     cases.sort(key=lambda case: case.gap)
@@ -32,3 +37,13 @@ def run(request: Request) -> Answer:
         words = " ".join(f"{name}:={value}" for name, value in {**case.keys, "seed": case.seed}.items())
         lines.append(f"{case.gap:10.3f} m {case.crashes:4}/{case.runs:<6} {words}")
     return Answer({"cases": [asdict(case) for case in cases]}, "\n".join(lines))
+
+
+def _unseen(scenario: Scenario, detectors: list[str], settings: dict[str, Any]) -> Answer:
+    results = [api.search_unseen(scenario, detector=name, **settings) for name in detectors]
+    lines = ["detector       gap error unseen (median, largest)   never found   crashes"]
+    for r in sorted(results, key=lambda result: result.gap_error):
+        errors = f"{r.gap_error:16.2f} m {r.gap_error_max:7.2f} m"
+        lines.append(f"{r.detector:14} {errors} {r.unseen:19.0%} {r.crashes:6}/{r.trials}")
+    rows = [{name: value for name, value in asdict(result).items() if name != "signal"} for result in results]
+    return Answer({"detectors": rows}, "\n".join(lines))

@@ -15,14 +15,15 @@ from platoon_wm.fitting.calibrate import calibration_for
 from platoon_wm.model.clock import steps_in
 from platoon_wm.model.platoon import build_platoon
 from platoon_wm.progress import progress_bar
-from platoon_wm.scenario import Scenario
+from platoon_wm.scenario import KEYS, Scenario
 from platoon_wm.simulation.engine import AttackerTools
 from platoon_wm.study.trials import batch_size, run_networks
 
 POPULATION = 24
 
 _FIELDS = (None, "gap", "speed", "position", "all")
-_AXES = 5
+_SHAPES = KEYS["attack_shape"].allowed()
+_AXES = 7
 
 
 @dataclass(frozen=True)
@@ -38,9 +39,12 @@ class WorstCase:
 
 
 def candidate_keys(scenario: Scenario, point: Floats) -> dict[str, Any]:
-    """Map a point of the unit cube to attack keys. Keys that the scenario sets itself stay as they are."""
+    """Map a point of the unit cube to attack keys. Keys that the scenario sets itself stay as they are.
+
+    Where the leader brakes at a random moment, the search chooses that too.
+    """
     kind = attack_class(scenario)
-    size, time, field, share, car = np.clip(point, 0, 1 - 1e-9).tolist()
+    size, time, field, share, car, shape, moment = np.clip(point, 0, 1 - 1e-9).tolist()
     keys: dict[str, Any] = {"attack": scenario.attack}
     if kind.size_range is not None and scenario.attack_size is None:
         low, high = kind.size_range
@@ -56,6 +60,13 @@ def candidate_keys(scenario: Scenario, point: Floats) -> dict[str, Any]:
         keys["attack_fraction"] = round(min(0.05 + 1.2 * share, 1.0), 2)
         if car >= 0.5:
             keys["attack_car"] = 1 + int((2 * car - 1) * scenario.cars)
+    if scenario.attack == "consistent" and scenario.attack_shape == _SHAPES[0]:
+        keys["attack_shape"] = _SHAPES[int(shape * len(_SHAPES))]
+    first, last = scenario.leader_brake_start, scenario.leader_brake_start_max
+    if first is not None and last is not None:
+        keys["leader_brake_start"] = keys["leader_brake_start_max"] = round(
+            first + moment * (last - first), 2
+        )
     return keys
 
 
@@ -76,9 +87,10 @@ def find_worst_case(scenario: Scenario, trials: int, rounds: int) -> WorstCase:
         ]
         for batch in (runs[first : first + size] for first in range(0, len(runs), size)):
             seeds = [seed for _, seed in batch]
-            network = Network(platoon, seeds, tools, [scenario.replace(**keys) for keys, _ in batch])
+            variants = [scenario.replace(**keys) for keys, _ in batch]
+            network = Network(platoon, seeds, tools, variants)
             for (keys, seed), row in zip(
-                batch, run_networks(platoon, calibration, seeds, [network]).rows[0], strict=True
+                batch, run_networks(platoon, calibration, seeds, [network], variants).rows[0], strict=True
             ):
                 gap = row["gap_min_before_switch"]
                 tried.append((math.inf if gap is None else gap, seed, keys, row["crash_time"] is not None))
