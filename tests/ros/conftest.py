@@ -23,7 +23,7 @@ from platoon_wm.scenario import load_scenario
 DRIVERS = Path(__file__).parent / "drivers"
 PATIENCE = 180.0  # s; a first launch also calibrates and compiles
 
-# The noise is that of cars.py. The timeouts are generous, since all the cars share one busy computer.
+# The noise is that of engine.py. The timeouts are generous, since all the cars share one busy computer.
 KEYS = {
     "backend": "drivers",
     "start": "ready",
@@ -37,6 +37,19 @@ KEYS = {
     "sensor_timeout": 0.5,
     "command_timeout": 0.5,
 }
+
+
+def load_engine():
+    pytest.importorskip("mujoco")
+    spec = importlib.util.spec_from_file_location("engine", DRIVERS / "engine.py")
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+@pytest.fixture(scope="session")
+def engine():
+    return load_engine()
 
 
 class Process:
@@ -152,23 +165,30 @@ class Lab:
         words = [f"{name}:={value}" for name, value in (KEYS | out | keys).items()]
         return self.command("launch", source, *words, **options)
 
-    def cars(self, keys, seed=0, driven=None, range_rate=27, pace=None, **options):
-        """Put cars a little off their marks, between walls 0.7 m to each side of the track."""
-        platoon = build_platoon(load_scenario("platoon", KEYS | keys))
+    def check(self, keys, source="platoon", **options):
+        return self.command(
+            "check", source, *(f"{name}:={value}" for name, value in (KEYS | keys).items()), **options
+        )
+
+    def platoon(self, keys):
+        return build_platoon(load_scenario("platoon", KEYS | keys))
+
+    def cars(self, keys, seed=0, driven=None, range_rate=27, pace=None, quirks=None, walls=None, **options):
+        """Put cars a little off their marks, between walls along the track unless others are given."""
+        walls_along = load_engine().walls_along
+        platoon = self.platoon(keys)
         scenario, track, random = platoon.scenario, platoon.track, np.random.default_rng(seed)
         starts = np.column_stack(track.pose_at(platoon.marks)[:3])
         starts += random.uniform(-0.06, 0.06, starts.shape)
         x, y, heading, _ = track.pose_at(np.linspace(0, track.length, round(track.length / 0.5)))
-        sides = [
-            np.column_stack([x - left * np.sin(heading), y + left * np.cos(heading)]) for left in (0.7, -0.7)
-        ]
         setup = {
             "starts": starts.tolist(),
             "driven": driven or list(range(1, scenario.cars + 1)),
-            "walls": np.vstack([np.hstack([side[:-1], side[1:]]) for side in sides]).tolist(),
+            "walls": walls_along(x, y, heading) if walls is None else walls,
             "rates": {"odom": 50, "pose": 33, "scan": range_rate},
             "seed": seed,
             "pace": pace,
+            "quirks": quirks or {},
             "namespace": scenario.root,
             "pose": scenario.pose_type,
             "range": scenario.range_type,

@@ -99,3 +99,21 @@ def test_a_dds_profile_that_would_put_commands_on_the_network_is_refused(lab, ho
     launch = lab.launch(PAIR | {"car": 1, "onboard_domain": ONBOARD}, host=hosts[0], variables=variables)
     assert launch.wait() == 1
     assert "commands could be overheard" in launch.said
+
+
+def test_a_car_that_has_lost_everyone_comes_to_a_controlled_stop(lab, hosts):
+    """Car 1 loses its radio. Its drivers are on its own computer."""
+    first, rest = ({"host": host, "variables": RADIO} for host in hosts[:2])
+    keys = PAIR | {"speed": 0.6, "run_up": 2, "watermark_variance": 0}
+    own = keys | {"car": 1, "onboard_domain": ONBOARD}
+    private = onboard_environment(Scenario(backend="drivers", onboard_domain=ONBOARD))
+    others = [lab.launch(keys | {"car": car}, **rest) for car in (0, 2)]
+    lab.cars(keys, driven=[2], **rest)
+    launch, cars = lab.launch(own, **first), lab.cars(keys, driven=[1], host=hosts[0], variables=private)
+    lab.wait_until(lambda: len(cars.commands(1)) and cars.truth("travelled")[-1, 0] > 0.5, launch, *others)
+    subprocess.run([*hosts[0], "ip", "link", "set", "radio", "down"], check=True)
+    cut = time.time()
+    assert launch.result() == {"car": 1}
+    assert "has heard no other car and no base station for 2 s" in launch.said
+    times, speeds, _ = cars.commands(1).T
+    assert speeds[times < cut + 1.8][-1] > 0.4 and 3 < cars.zero_since(1) - cut < 4.7

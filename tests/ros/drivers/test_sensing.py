@@ -5,7 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from platoon_wm.ros.drivers.sensing import Pose, Scan, Sensors, heading_of
+from platoon_wm.ros.drivers.geometry import Pose, Scan, heading_of
+from platoon_wm.ros.drivers.sensing import Sensors
+from platoon_wm.ros.drivers.transforms import Placement
 from platoon_wm.scenario import Scenario
 from platoon_wm.track.line import Track
 
@@ -138,3 +140,30 @@ def test_no_reading_makes_a_sample_that_is_not_finite(numbers, ranges):
     sensors.add_scan(10.02, Scan(*numbers[8:], ranges))
     pose = sensors.pose(10.05)
     assert np.isfinite([pose.x, pose.y, pose.heading, sensors.speed, sensors.gap]).all()
+
+
+def test_a_scanner_is_read_as_tf_has_it_mounted_unless_a_key_says_otherwise():
+    turned = Scan(BEAMS[0] + math.pi, BEAMS[1] - BEAMS[0], 0.05, 10.0, view(0.5)[::-1])
+    for keys, placement in (
+        ({}, Placement(0.25, 0, math.pi, True)),
+        ({"range_yaw": math.pi, "range_inverted": True}, None),
+        ({"range_yaw": math.pi, "range_offset": 0}, Placement(0.1, 0.1, 0, True)),
+    ):
+        sensors = follower(**keys)
+        sensors.place_range_sensor(placement)
+        sensors.add_scan(10.0, turned)
+        assert sensors.gap == pytest.approx(0.5, abs=0.002)
+
+
+def test_a_leader_keeps_what_it_sees_until_its_lane_is_clear_and_then_depends_on_its_scanner():
+    sensors = Sensors(Scenario(), CIRCLE, leader=True)
+    gaps = []
+    for time, ranges in ((10.0, view(None)), (10.1, view(0.5)), (10.2, None), (10.3, view(None))):
+        sensors.add_odometry(time, 0.0, 0.0)
+        sensors.add_pose(time, Pose(RADIUS, 0.0, math.pi / 2))
+        if ranges is not None:
+            sensors.add_scan(time, scan(ranges))
+        gaps.append(sensors.take()[1])
+        assert not sensors.stale(time)
+    assert gaps == pytest.approx([math.nan, 0.5, 0.5, math.nan], abs=0.002, nan_ok=True)
+    assert "range" in sensors.stale(10.7)

@@ -66,9 +66,18 @@ COMMANDS = {
         "my_bag out:=vehicles.yaml",
         own={"out": "The vehicle file to write; by default vehicles.yaml.", "overwrite": "Replace it."},
     ),
+    "check": Command(
+        "SCENARIO car:=N [key:=value ...]",
+        "try one real car's drivers before it drives",
+        "lab.yaml car:=2 creep:=true",
+        "car odom_topic odom_scale pose_topic pose_type pose_scale range_topic range_yaw range_inverted "
+        "drive_topic drive_type steering_scale",
+        own={"creep": "Whether the car may drive a metre. By default a terminal asks, and else it may not."},
+    ),
     "operate": Command(
-        "start|stop|emergency-stop [namespace:=NAME]",
-        "send an order to the cars of a running graph, in $ROS_DOMAIN_ID",
+        "start|stop|emergency-stop|button [namespace:=NAME]",
+        "send an order to the cars of a running graph, in $ROS_DOMAIN_ID; "
+        "button keeps an emergency stop ready for one key press",
         "stop namespace:=left",
         own={"namespace": "The namespace that the platoon was launched in."},
     ),

@@ -2,7 +2,9 @@
 
 import multiprocessing
 import os
+import select
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -28,13 +30,15 @@ REPEAT_FOR = 3.0
 """Seconds for which an acknowledged stop stays on offer, for nodes that discovery finds late."""
 
 
-def give_order(word: str, root: str = "") -> str:
+def give_order(word: str, root: str = "", keyboard: int | None = None) -> str:
     """Order ``start``, ``stop`` or ``emergency-stop``, and return the answer. Stops need no supervisor.
 
+    With the descriptor of a `keyboard`, the emergency stop is kept ready until a key is pressed.
     A child process does it, since leaving the network can cost a process its life.
     """
     answers, sender = multiprocessing.Pipe(duplex=False)
-    child = multiprocessing.get_context("fork").Process(target=_serve, args=(word, root, sender), daemon=True)
+    arguments = (word, root, sender, keyboard)
+    child = multiprocessing.get_context("fork").Process(target=_serve, args=arguments, daemon=True)
     child.start()
     sender.close()
     try:
@@ -47,7 +51,7 @@ def give_order(word: str, root: str = "") -> str:
     return str(answer)
 
 
-def _serve(word: str, root: str, answers: Connection) -> None:
+def _serve(word: str, root: str, answers: Connection, keyboard: int | None) -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
 
     def join() -> Link:
@@ -56,15 +60,27 @@ def _serve(word: str, root: str, answers: Connection) -> None:
         )
 
     try:
-        answers.send(_deliver(word, join))
+        ready = None if keyboard is None else _await_key(join(), keyboard)
+        answers.send(_deliver(word, join, ready))
     except RunError as error:
         answers.send(error)
     leave(0.0)
 
 
-def _deliver(word: str, join: Callable[[], Link]) -> str:
+def _await_key(link: Link, keyboard: int) -> tuple[Link, Any]:
+    """Find the platoon now, so that nothing is left to do after the key but to publish."""
+    publisher, parent, listeners = link.publisher(Order, topics.ORDERS, depth=1), os.getppid(), None
+    while not select.select([keyboard], [], [], 0.2)[0] and os.getppid() == parent:
+        if listeners != (listeners := publisher.get_subscription_count()):
+            print(f"{listeners} nodes listen; any key stops every car", file=sys.stderr, flush=True)
+    if os.getppid() != parent or not os.read(keyboard, 64):
+        raise RunError("the keyboard has gone, so no emergency stop is ready any more")
+    return link, publisher
+
+
+def _deliver(word: str, join: Callable[[], Link], ready: tuple[Link, Any] | None) -> str:
     if word == "emergency-stop":
-        return _broadcast(join, Order.EMERGENCY_STOP, "the operator's emergency stop")
+        return _broadcast(join, Order.EMERGENCY_STOP, "the operator's emergency stop", ready)
     if word == "stop":
         answer = _call(join(), topics.STOP_SERVICE, SUPERVISOR_PATIENCE)
         return answer or _broadcast(join, Order.STOP, "the operator's stop")
@@ -85,7 +101,9 @@ def _call(link: Link, service: str, patience: float) -> str | None:
     return str(call.result().message)
 
 
-def _broadcast(join: Callable[[], Link], kind: int, reason: str) -> str:
+def _broadcast(
+    join: Callable[[], Link], kind: int, reason: str, ready: tuple[Link, Any] | None = None
+) -> str:
     """Publish a stop until it is acknowledged. Every node that gets it passes it on.
 
     A new participant may take 3 s to find anyone, and one that takes over the port of a killed node gets
@@ -103,8 +121,11 @@ def _broadcast(join: Callable[[], Link], kind: int, reason: str) -> str:
         return False
 
     for number in range(1, MOST_PARTICIPANTS + 1):
-        link = join()
-        publishers.append(link.publisher(Order, topics.ORDERS, depth=1))
+        if ready is None or number > 1:
+            link = join()
+            ready = link, link.publisher(Order, topics.ORDERS, depth=1)
+        link = ready[0]
+        publishers.append(ready[1])
         publishers[-1].publish(order)  # a writer that has sent nothing counts as acknowledged
         if _wait(link, acknowledged, RETRY if number < MOST_PARTICIPANTS else PATIENCE):
             time.sleep(REPEAT_FOR)

@@ -2,16 +2,14 @@
 
 import math
 
-from platoon_wm.model.plant import PAPER_CONSTANTS, turn_of
+import numpy as np
+
+from platoon_wm.model.plant import wheel_angle
 from platoon_wm.scenario import Scenario
 
 
 class Actuator:
-    """Holds the newest command until it is `command_timeout` old. Once `halted`, the speed stays zero.
-
-    The steering input is always converted with the paper's constants. `identify` fits the car as it is behind
-    this conversion, so converting with the fitted constants would undo the fit.
-    """
+    """Holds the newest command until it is `command_timeout` old. Once `halted`, the speed stays zero."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
@@ -19,7 +17,6 @@ class Actuator:
         self._time = -math.inf
         self._speed = 0.0
         self.angle = 0.0
-        turn_of(PAPER_CONSTANTS, 0.0, 0.0)  # compiled now, and not at the first command
 
     def take(self, time: float, speed: float, steering: float, measured_speed: float) -> bool:
         """Take the command for the step that began at `time`, unless it is not finite or not the newest."""
@@ -27,7 +24,7 @@ class Actuator:
             return False
         scenario = self._scenario
         steering = min(max(steering, -scenario.steering_max), scenario.steering_max)
-        angle = math.atan(scenario.wheelbase * turn_of(PAPER_CONSTANTS, measured_speed, steering))
+        angle = float(wheel_angle(scenario.wheelbase, np.array(measured_speed), np.array(steering)))
         self._time = time
         self._speed = min(max(speed, 0.0), scenario.command_max)
         self.angle = min(max(angle, -scenario.steering_right), scenario.steering_left)

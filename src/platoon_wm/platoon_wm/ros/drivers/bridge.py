@@ -1,19 +1,18 @@
 """The node between one car's drivers and its vehicle node: readings to samples, commands to the motors."""
 
-from typing import Any
+import math
 
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
-from nav_msgs.msg import Odometry
 from platoon_wm_msgs.msg import Command, NodeState, Order, Sample
-from sensor_msgs.msg import LaserScan, Range
 
 from platoon_wm import topics
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.platoon import build_platoon
 from platoon_wm.ros import qos
 from platoon_wm.ros.drivers.actuation import Actuator
+from platoon_wm.ros.drivers.agreement import DRIVING
+from platoon_wm.ros.drivers.inputs import Inputs
 from platoon_wm.ros.drivers.motor import Motor
-from platoon_wm.ros.drivers.sensing import OLD_STAMPS, Pose, Scan, Sensors, heading_of
+from platoon_wm.ros.drivers.sensing import Sensors
 from platoon_wm.ros.drivers.watchdog import Watchdog
 from platoon_wm.ros.launching.graph import NodeSpec
 from platoon_wm.ros.launching.plan import Plan
@@ -21,12 +20,8 @@ from platoon_wm.ros.link import to_seconds
 from platoon_wm.ros.nodes.node import GraphNode
 from platoon_wm.ros.onboard import check_private, onboard_environment
 
-MAX_OFFSET = 0.5
-"""A car further than this from the track, in metres, or turned from it by more radians, is not ready."""
-
-_POSE_TYPES = {"pose": PoseStamped, "covariance": PoseWithCovarianceStamped, "odometry": Odometry}
-_CLOCK_TOLERANCE = 0.05  # s by which a reading's stamp may lie ahead
 _REPEAT = 1.5 * STEP  # s: drivers' multiplexers fall silent, without stopping, when commands pause
+_ROLLING, _LONGEST_ROLL = 0.1, 2.0  # m/s, and seconds after the last speed that was commanded
 
 
 class Bridge(GraphNode):
@@ -44,7 +39,7 @@ class Bridge(GraphNode):
         self._sensors = Sensors(scenario, build_platoon(scenario).track, leader=spec.car == 1)
         self._actuator = Actuator(scenario)
         self._was_ready = self._sampling = False
-        self._step = -1
+        self._step, self._driven = -1, -math.inf
 
         # With an onboard network both links are on it, so that the vehicle node never holds the lock of the
         # port that the drivers write to (see `watchdog`).
@@ -52,83 +47,42 @@ class Bridge(GraphNode):
         self._samples = self.radio.publisher(Sample, topics.SAMPLE)
         self.radio.subscribe(Command, topics.COMMAND, self._on_command, qos.newest())
         self._motor = Motor(link, scenario, spec.car)
-        inputs = {
-            "odom": (Odometry, scenario.odom_topic, self._on_odometry),
-            "pose": (_POSE_TYPES[scenario.pose_type], scenario.pose_topic, self._on_pose),
-        }
-        if spec.car > 1:
-            kind, callback = (
-                (LaserScan, self._on_scan) if scenario.range_type == "scan" else (Range, self._on_range)
-            )
-            inputs["range"] = (kind, scenario.range_topic, callback)
-        self._names = {}
-        for sensor, (kind, topic, callback) in inputs.items():
-            subscription = link.subscribe_foreign(kind, topic, callback, qos.newest())
-            self._names[sensor] = f"{kind.__name__} on {subscription.topic_name}"
+        self._inputs = Inputs(link, scenario, spec.car, self._sensors)
         # Some drivers publish no odometry before their first command, so zero speed goes out from now on.
         self._repeat = self.timer(self._send)
         self._repeat.set(0.0)
 
     # Sensors
 
-    def _time_of(self, sensor: str, message: Any) -> float | None:
-        """When a reading was taken: its stamp, or now if it has none. None if it is not current."""
-        now = self.now()
-        stamp = to_seconds(message.header.stamp) or now
-        # A simulator's reading can arrive before the tick of /clock that it belongs to.
-        ahead = self.scenario.sensor_timeout if self.follows_clock else _CLOCK_TOLERANCE
-        if -ahead <= now - stamp <= self.scenario.sensor_timeout:
-            return stamp
-        self._sensors.refuse(sensor, OLD_STAMPS if stamp < now else "its stamps lie in the future")
-        return None
-
-    def _on_odometry(self, message: Odometry) -> None:
-        if taken := self._time_of("odom", message):
-            self._sensors.add_odometry(taken, message.twist.twist.linear.x, message.twist.twist.angular.z)
-
-    def _on_pose(self, message: Any) -> None:
-        if taken := self._time_of("pose", message):
-            pose = message.pose if isinstance(message, PoseStamped) else message.pose.pose
-            turn = pose.orientation
-            heading = heading_of(turn.x, turn.y, turn.z, turn.w)
-            self._sensors.add_pose(taken, Pose(pose.position.x, pose.position.y, heading))
-
-    def _on_scan(self, message: LaserScan) -> None:
-        if taken := self._time_of("range", message):
-            limits = (message.range_min, message.range_max)
-            self._sensors.add_scan(
-                taken, Scan(message.angle_min, message.angle_increment, *limits, message.ranges)
-            )
-
-    def _on_range(self, message: Range) -> None:
-        if taken := self._time_of("range", message):
-            self._sensors.add_range(taken, message.range, message.min_range, message.max_range)
-
-    def _stale(self) -> str:
-        stale = self._sensors.stale(self.now())
-        return "; ".join(f"{self._names[sensor]} ({cause})" for sensor, cause in stale.items())
+    def _describe(self, stale: dict[str, str]) -> str:
+        return "; ".join(f"{self._inputs.describe(sensor)} ({cause})" for sensor, cause in stale.items())
 
     def lacking(self) -> str:
-        if missing := self._motor.lacking() or self._stale():
+        stale = self._sensors.stale(self.now())
+        # From the wrong place the car ahead cannot be seen, so the place comes first.
+        if "pose" not in stale and (misplaced := self._sensors.misplacement(self.now())):
+            return f"a place on the track: {misplaced}"
+        if missing := self._motor.lacking() or self._describe(stale):
             return missing
-        if not self._watchdog.ready:
-            return "its watchdog"
-        distance, angle = self._sensors.deviation(self.now())
-        if max(distance, angle) > MAX_OFFSET:
-            return f"a place on the track: the car is {distance:.1f} m from it, and turned by {angle:.1f} rad"
-        return ""
+        return "" if self._watchdog.ready else "its watchdog"
 
     def _on_step(self, step: int) -> None:
         if step > self._step + 1 > 0:
             self._sensors.take()  # what came before a pause is not a reading of this step
         self._step = step
         # A car that boots after the start has to get ready first.
-        self._sampling = self._sampling or self._was_ready or not self.lacking()
         if not self._sampling:
-            return
-        if stale := self._stale():
-            self._fail(f"lost {stale}")
-            return
+            if not self._was_ready and self.lacking():
+                return
+            self._sampling = True
+            self._inputs.settle()
+            self._sensors.compare(DRIVING)
+        if stale := self._sensors.stale(self.now()):
+            self._fail(f"lost {self._describe(stale)}")
+            if "pose" in stale:  # With a pose, the vehicle node goes on steering while the car stops.
+                return
+        elif finding := self._sensors.disagreement():
+            self._fail(f"has sensors that disagree: {finding}")
         stamp = self.stamp(step)
         pose = self._sensors.pose(to_seconds(stamp))
         sample = Sample(stamp=stamp, step=step, car=self.spec.car, x=pose.x, y=pose.y, heading=pose.heading)
@@ -148,7 +102,12 @@ class Bridge(GraphNode):
     def _send(self) -> None:
         now = self.now()
         self._repeat.set(_REPEAT)
-        self._motor.send(*self._actuator.output(now))
+        speed, angle = self._actuator.output(now)
+        if speed > 0:
+            self._driven = now
+        rolling = abs(self._sensors.speed) > _ROLLING and 0 <= now - self._driven < _LONGEST_ROLL
+        self._motor.send(speed, angle, rolling and not self._actuator.lapsed(now))
+        self._sensors.order(speed, angle)
         if self._actuator.lapsed(now) and not self.scenario.respawn:
             self._fail(f"had no command from its vehicle node for {self.scenario.command_timeout:g} s")
 

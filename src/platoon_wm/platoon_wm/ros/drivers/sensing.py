@@ -4,11 +4,15 @@ All times are seconds on the car's clock.
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
+from platoon_wm.compiled import Floats
+from platoon_wm.ros.drivers.agreement import Agreement, Finding, Limits
+from platoon_wm.ros.drivers.geometry import Mount, Pose, Scan
+from platoon_wm.ros.drivers.mounting import Mounting
+from platoon_wm.ros.drivers.transforms import Placement
 from platoon_wm.scenario import Scenario
 from platoon_wm.track.line import POSITION, Track
 
@@ -18,77 +22,112 @@ REACH = 8.0
 MAX_SPEED = 20.0
 """A faster speed reading, in m/s, is a fault."""
 
+MAX_OFFSET = 0.5
+"""A car further than this from the track, in metres, or turned from it by more radians, is not ready."""
+
 OLD_STAMPS = "its stamps are old"
 
 _FACE_DEPTH = 0.08  # m: returns this close behind the nearest belong to the same bumper
 _FACE_BEAMS = 2  # fewer returns than this are dust or a reflection
+_FACING = 0.5  # rad: a single beam that is turned further misses the car ahead
+_TOUCHING = 0.001  # m: the least gap of a leader, for whom 0 would mean no reading
 _JUMP = 0.2  # m: a gap may differ by this from the last one, and by _JUMP_RATE times that one's age
 _JUMP_RATE = 1.5  # m/s
 
 
-@dataclass(frozen=True)
-class Pose:
-    x: float
-    y: float
-    heading: float
-
-    def ahead(self, distance: float, turn: float = 0.0) -> "Pose":
-        """Return the pose after driving `distance` while turning by `turn`."""
-        bearing = self.heading + turn / 2
-        x, y = self.x + distance * math.cos(bearing), self.y + distance * math.sin(bearing)
-        return Pose(x, y, self.heading + turn)
-
-
-@dataclass(frozen=True)
-class Scan:
-    """The fields of a LaserScan. Angles are anticlockwise from straight ahead."""
-
-    angle_min: float
-    angle_increment: float
-    range_min: float
-    range_max: float
-    ranges: Sequence[float]
-
-
-def heading_of(x: float, y: float, z: float, w: float) -> float:
-    """Return a quaternion's yaw, or NaN if it is not a rotation."""
-    if not 0.9 < x * x + y * y + z * z + w * w < 1.1:
-        return math.nan
-    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
-
-
 class Sensors:
-    """Keeps the newest valid reading of each sensor. An invalid one is dropped, and so ends in staleness."""
+    """Keeps the newest valid reading of each sensor. An invalid one is dropped, and so ends in staleness.
+
+    A leader needs a range sensor only once that has given a reading, and needs to see nothing with it.
+    """
 
     def __init__(self, scenario: Scenario, track: Track, leader: bool) -> None:
-        self._scenario = scenario
-        self._track = track
-        self._times = dict.fromkeys(["odom", "pose"] if leader else ["odom", "pose", "range"], -math.inf)
+        self._scenario, self._track, self._leader = scenario, track, leader
+        self._times = dict.fromkeys(["odom", "pose", "range"], -math.inf)
         self._complaints = dict.fromkeys(self._times, "nothing has arrived")
         self._taken = dict(self._times)
         self._speed = self._yaw_rate = 0.0
         self._pose = Pose(0.0, 0.0, 0.0)
         self._gap = math.nan
         self._scan: tuple[float, Scan] | None = None
+        self._newest: Scan | None = None
+        self._agreement: Agreement | None = None
+        self._mounting: Mounting | None = None
+        self._news = False
+        self.place_range_sensor(None)
+
+    def place_range_sensor(self, placement: Placement | None) -> None:
+        """Mount it where TF has it within the car's frame, but for what the keys say."""
+        scenario = self._scenario
+        place = complex(scenario.car_length / 2 - (scenario.range_offset or 0.0))
+        mount = Mount(place)
+        if placement is not None and math.isfinite(placement.x + placement.y + placement.yaw):
+            if scenario.range_offset is None:
+                place = complex(placement.x - scenario.pose_offset, placement.y)
+            mount = Mount(place, placement.yaw, placement.inverted)
+        self.mount = Mount(
+            place,
+            mount.yaw if scenario.range_yaw is None else scenario.range_yaw,
+            mount.inverted if scenario.range_inverted is None else scenario.range_inverted,
+        )
+
+    def compare(self, limits: Limits) -> None:
+        """From now on, compare the readings with each other and with the commands."""
+        self._agreement = Agreement(self._scenario, limits)
+        self._mounting = Mounting(limits.turns, limits.scans)
+
+    def order(self, speed: float, angle: float) -> None:
+        """Note what is now commanded."""
+        if self._agreement is not None:
+            self._agreement.order(speed, angle)
+
+    def findings(self) -> list[Finding]:
+        """Return the comparisons so far. A scanner is judged only by a pose that has passed."""
+        if self._agreement is None or self._mounting is None:
+            return []
+        found = self._agreement.findings()
+        scanner = self._mounting.finding() if found and not found[0].remedy else None
+        return found if scanner is None else [*found, scanner]
+
+    def disagreement(self) -> Finding | None:
+        """Return a comparison that fails, if new readings have shown one."""
+        news, self._news = self._news, False
+        return next((finding for finding in self.findings() if finding.remedy), None) if news else None
 
     def add_odometry(self, time: float, speed: float, yaw_rate: float) -> None:
+        speed, yaw_rate = speed * self._scenario.odom_scale, yaw_rate * self._scenario.yaw_rate_scale
         valid = abs(speed) < MAX_SPEED and abs(yaw_rate) < 4 * math.tau
-        if self._accept("odom", time, "" if valid else "its speeds are not valid"):
+        complaint = "its speeds are not valid; see odom_scale and yaw_rate_scale"
+        if self._accept("odom", time, "" if valid else complaint):
             self._speed, self._yaw_rate = speed, yaw_rate
 
-    def add_pose(self, time: float, pose: Pose) -> None:
+    def add_pose(
+        self, time: float, pose: Pose, outer: Placement | None = None, inner: Placement | None = None
+    ) -> None:
+        """`outer` places the pose's frame in the track's, and `inner` the car's in the one that moves."""
+        scenario = self._scenario
+        if math.isfinite(pose.heading):
+            pose = Pose(pose.x * scenario.pose_scale, pose.y * scenario.pose_scale, pose.heading)
+            pose = pose if outer is None else Pose(outer.x, outer.y, outer.yaw).joined(pose)
+            pose = pose if inner is None else pose.joined(Pose(inner.x, inner.y, inner.yaw))
         valid = abs(pose.x) < 1e7 and abs(pose.y) < 1e7 and math.isfinite(pose.heading)
         if self._accept("pose", time, "" if valid else "its pose is not valid"):
-            self._pose = pose.ahead(self._scenario.pose_offset)
+            self._pose = replace(pose, heading=pose.heading + scenario.pose_yaw).ahead(scenario.pose_offset)
+            if self._agreement is not None:
+                self._news |= self._agreement.add(time, self._pose, self._speed, self._yaw_rate)
 
     def add_range(self, time: float, distance: float, low: float, high: float) -> None:
-        valid = math.isfinite(distance) and low <= distance <= high
-        self._add_gap(time, distance - self._scenario.range_offset if valid else math.nan)
+        if abs(math.remainder(self.mount.yaw, math.tau)) > _FACING:
+            self.refuse("range", f"it is turned by {self.mount.yaw:.2f} rad, by TF or range_yaw")
+        elif math.isfinite(distance) and low <= distance <= high:
+            self._add_gap(time, distance * self._scenario.range_scale - self._setback)
+        else:  # A sensor says -inf for a thing that is too near to measure.
+            self._add_gap(time, 0.0 if self._leader and distance == -math.inf else math.nan)
 
     def add_scan(self, time: float, scan: Scan) -> None:
         """Keep the scan until a gap is asked for: most are replaced before then."""
         if self._scan is None or time > self._scan[0]:
-            self._scan = (time, scan)
+            self._scan = (time, replace(scan, scale=self._scenario.range_scale))
 
     def refuse(self, sensor: str, complaint: str) -> None:
         """Note why a reading was dropped before it got here."""
@@ -101,7 +140,7 @@ class Sensors:
         return {
             sensor: self._complaints[sensor] or f"no reading is newer than {timeout:g} s"
             for sensor, then in self._times.items()
-            if time - then > timeout
+            if time - then > timeout and not (self._leader and sensor == "range" and then == -math.inf)
         }
 
     def pose(self, time: float) -> Pose:
@@ -109,9 +148,24 @@ class Sensors:
         elapsed = time - self._times["pose"]
         return self._pose.ahead(self._speed * elapsed, self._yaw_rate * elapsed)
 
-    def deviation(self, time: float) -> tuple[float, float]:
-        """Return the car's distance from the track, and the angle between its heading and the track's."""
+    def misplacement(self, time: float) -> str:
+        """Say how the car is too far from the track to start; "" if it is not."""
         pose = self.pose(time)
+        distance, angle = self._deviation(pose)
+        if max(distance, angle) <= MAX_OFFSET:
+            return ""
+        text = f"the car is {distance:.1f} m from it, and turned by {angle:.1f} rad"
+        for unit in (0.001, 0.01):  # The offset of the centre is in metres already.
+            own = pose.ahead(-self._scenario.pose_offset)
+            if (
+                max(self._deviation(Pose(own.x * unit, own.y * unit, own.heading)))
+                <= MAX_OFFSET
+                < distance / 10
+            ):
+                return f"{text}; try pose_scale:={self._scenario.pose_scale * unit:g}"
+        return text
+
+    def _deviation(self, pose: Pose) -> tuple[float, float]:
         x, y, tangent, _ = self._track.pose_at(
             np.array(self._track.locate(pose.x, pose.y, pose.heading, 0.0))
         )
@@ -121,11 +175,15 @@ class Sensors:
         """Return the speed and the gap, each reading only once; NaN where there is no new one.
 
         The vehicle predicts what is missing. A reading that was held instead would look like a replay.
+        Only a leader's gap is held, since for a leader NaN means a clear lane.
         """
         self._read_scan()
         new = {sensor for sensor, time in self._times.items() if time > self._taken[sensor]}
         self._taken = dict(self._times)
-        return self._speed if "odom" in new else math.nan, self._gap if "range" in new else math.nan
+        return (
+            self._speed if "odom" in new else math.nan,
+            self._gap if "range" in new or self._leader else math.nan,
+        )
 
     @property
     def speed(self) -> float:
@@ -133,9 +191,33 @@ class Sensors:
 
     @property
     def gap(self) -> float:
-        """Bumper to bumper; NaN for the leader."""
+        """Bumper to bumper; NaN for a leader with a clear lane."""
         self._read_scan()
         return self._gap
+
+    @property
+    def clearance(self) -> float:
+        """The room straight ahead of the bumper, wherever the track goes; NaN if nothing is seen."""
+        self._read_scan()
+        if self._newest is None:
+            return self._gap
+        points = self._newest.points(self.mount, REACH)
+        ahead = points.real[np.abs(points.imag) < self._scenario.lane_width / 2]
+        return self._nearest_face(ahead - self._scenario.car_length / 2)
+
+    @property
+    def has_range(self) -> bool:
+        """Whether the range sensor has ever given a reading."""
+        self._read_scan()
+        return self._times["range"] > -math.inf
+
+    def complaint(self, sensor: str) -> str:
+        """Say why the sensor's last reading was dropped."""
+        return self._complaints[sensor]
+
+    @property
+    def _setback(self) -> float:
+        return self._scenario.car_length / 2 - self.mount.place.real
 
     def _accept(self, sensor: str, time: float, complaint: str) -> bool:
         if time <= self._times[sensor]:  # a frozen driver repeats its last message
@@ -147,45 +229,41 @@ class Sensors:
 
     def _add_gap(self, time: float, gap: float) -> None:
         complaint = ""
-        if math.isnan(gap):
+        if math.isnan(gap) and not self._leader:
             complaint = "it does not see the car ahead"
-        elif abs(gap - self._gap) > _JUMP + _JUMP_RATE * (time - self._times["range"]):
+        elif abs(gap - self._gap) > _JUMP + _JUMP_RATE * (time - self._times["range"]) and not self._leader:
             complaint = f"the gap jumped from {self._gap:.2f} to {gap:.2f} m"
         if self._accept("range", time, complaint):
-            self._gap = gap
+            self._gap = _TOUCHING if self._leader and gap < _TOUCHING else gap
 
     def _read_scan(self) -> None:
         if self._scan is None:
             return
         (time, scan), self._scan = self._scan, None
+        self._newest = scan
         if time - self._times["pose"] > self._scenario.sensor_timeout:
             self.refuse("range", "a scan cannot be read without a pose")
-        else:
-            self._add_gap(time, self._gap_in(scan, self.pose(time)))
+            return
+        centre = self.pose(time)
+        self._add_gap(time, self._gap_in(scan, centre))
+        if self._mounting is not None:
+            self._news |= self._mounting.add(centre, scan, self.mount)
 
     def _gap_in(self, scan: Scan, centre: Pose) -> float:
         """Measure along the track, as the controller does, to the nearest thing in the lane; NaN if none.
 
         In a bend the car ahead is not straight ahead, and a wall is.
         """
-        half = self._scenario.car_length / 2
-        sensor = centre.ahead(half - self._scenario.range_offset)
-        ranges = np.asarray(scan.ranges, dtype=float)
-        if not math.isfinite(scan.angle_min + scan.angle_increment):
-            return math.nan
-        angles = scan.angle_min + scan.angle_increment * np.arange(len(ranges))
-        valid = (
-            (ranges > max(scan.range_min, 0)) & (ranges < min(scan.range_max, REACH)) & (np.cos(angles) > 0)
-        )
-        ranges, bearings = ranges[valid], angles[valid] + sensor.heading
-        x = np.append(centre.x, sensor.x + ranges * np.cos(bearings))
-        y = np.append(centre.y, sensor.y + ranges * np.sin(bearings))
+        points = centre.point + centre.facing * np.append(0, scan.points(self.mount, REACH))
+        x, y = points.real, points.imag
         guess = self._track.locate(centre.x, centre.y, centre.heading, 0.0) + np.hypot(x - x[0], y - y[0])
         positions = self._track.project(np.column_stack([x, y])[None], guess[None])[0, :, POSITION]
         line_x, line_y, _, _ = self._track.pose_at(positions)
         in_lane = np.hypot(x - line_x, y - line_y) < self._scenario.lane_width / 2
-        gaps = positions - positions[0] - half
-        gaps = np.sort(gaps[in_lane & (gaps > -min(_FACE_DEPTH, half / 2))])
+        return self._nearest_face((positions - positions[0])[in_lane] - self._scenario.car_length / 2)
+
+    def _nearest_face(self, gaps: Floats) -> float:
+        gaps = np.sort(gaps[gaps > -min(_FACE_DEPTH, self._scenario.car_length / 4)])
         ends = np.searchsorted(gaps, gaps + _FACE_DEPTH)
         faces = np.flatnonzero(ends - np.arange(len(gaps)) >= _FACE_BEAMS)
         return float(np.median(gaps[faces[0] : ends[faces[0]]])) if len(faces) else math.nan

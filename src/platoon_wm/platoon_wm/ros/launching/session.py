@@ -23,6 +23,7 @@ from platoon_wm.ros.launching.viewer import rviz_command
 from platoon_wm.ros.launching.watch import Watch
 from platoon_wm.ros.release import ros_release
 from platoon_wm.scenario import Scenario
+from platoon_wm.scenario.driver_names import check_names
 from platoon_wm.simulation.run import DATA_FILE, Run, check_loggable, load_run
 from platoon_wm.storage import locked
 
@@ -89,6 +90,7 @@ def check_drivers(platoon: Platoon) -> None:
     scenario, track = platoon.scenario, platoon.track
     if scenario.backend != "drivers":
         return
+    check_names(scenario)
     angles = np.arctan(scenario.wheelbase * track.curvature)
     for key, needed in (("steering_left", angles), ("steering_right", -angles)):
         if needed.max() > getattr(scenario, key):

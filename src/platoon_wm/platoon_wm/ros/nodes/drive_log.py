@@ -1,13 +1,15 @@
 """Logs a drive of real cars. There is no ground truth, so their own measurements stand in for it."""
 
+import math
+from collections import Counter
 from functools import partial
 
 import numpy as np
-from platoon_wm_msgs.msg import Status
+from platoon_wm_msgs.msg import Order, Status
 
 from platoon_wm import topics
 from platoon_wm.model.clock import STEP
-from platoon_wm.model.layout import GAP
+from platoon_wm.model.layout import GAP, SPEED
 from platoon_wm.model.platoon import build_platoon
 from platoon_wm.ros import qos
 from platoon_wm.ros.nodes.logbook import Logbook
@@ -17,6 +19,7 @@ from platoon_wm.track.line import LATERAL, POSITION
 
 LATEST = 40
 """Steps after which a status that has not come is given up."""
+_GAP_TOLERANCE, _GAP_READINGS = 0.2, 4  # m, and readings in a row
 
 
 class DriveLog:
@@ -28,6 +31,7 @@ class DriveLog:
         self._track.project(np.zeros((1, owner.scenario.cars, 5)), self._position)  # loads the kernel
         self._open: dict[int, dict[int, Status]] = {}
         self._step = 0
+        self._overlooked: Counter[int] = Counter()
         self._heard = np.zeros(owner.scenario.cars)
         for car in range(owner.scenario.cars):
             topic = topics.car_topic(car + 1, topics.STATUS)
@@ -44,8 +48,30 @@ class DriveLog:
             return
         self._book.note_alarm(status)
         if status.step >= self._step:
-            self._open.setdefault(status.step, {})[car] = status
+            statuses = self._open.setdefault(status.step, {})
+            statuses[car] = status
+            for rear in (car, car + 1):
+                if rear in statuses and rear - 1 in statuses:
+                    self._compare_gap(statuses[rear - 1], statuses[rear])
         self._log_before(status.step - LATEST)
+
+    def _compare_gap(self, ahead: Status, behind: Status) -> None:
+        """Stop for a range sensor that sees past the car ahead. In an empty hall, its own car cannot tell."""
+        samples = np.array([[sample_values(ahead), sample_values(behind)]])
+        if not np.isfinite(samples[..., :SPEED]).all() or not np.isfinite(behind.gap):
+            return
+        # The way along a bend is longer than the chord by this much.
+        chord = math.hypot(ahead.x - behind.x, ahead.y - behind.y)
+        turn = math.remainder(ahead.heading - behind.heading, math.tau)
+        gap = chord / np.sinc(turn / math.tau) - self._owner.scenario.car_length
+        car = behind.car
+        self._overlooked[car] = (self._overlooked[car] + 1) * (behind.gap > 1.15 * gap + _GAP_TOLERANCE)
+        if self._overlooked[car] >= _GAP_READINGS and not self._owner.obeyed(Order.EMERGENCY_STOP):
+            self._owner.order(
+                Order.EMERGENCY_STOP,
+                reason=f"car {car} measures a gap of {behind.gap:.2f} m, and the poses give {gap:.2f} m; "
+                "see range_yaw, range_offset, car_length and the order of the cars",
+            )
 
     def _log_before(self, end: int) -> None:
         for step in range(self._step, end):

@@ -37,7 +37,7 @@ class RollCall:
         if state is None:
             return "not heard yet"
         if state.phase == NodeState.WAITING:
-            return f"waits for {state.detail[:120]}"
+            return f"waits for {state.detail[:300]}"
         if state.phase != NodeState.READY:
             return "already under way" if state.phase == NodeState.RUNNING else "has ended"
         try:

@@ -23,6 +23,7 @@ START_NOTICE = 0.5
 STOP_NOTICE = 5
 """Steps from the order to stop to its effect, so that all cars slow down together."""
 REMINDER = 10.0
+HEARTBEAT = 0.25
 LOST_AFTER = 2.0
 """Seconds without its status after which a real car is taken to stand on the track."""
 
@@ -92,6 +93,9 @@ class Supervisor(GraphNode):
         self._view.follow_listeners()
         if self.start_time is not None:
             self._stop_for_a_lost_car()
+            if self._log is not None:  # A real car that hears neither this nor any other car stops.
+                beats = max(int((self.now() - self.start_time) / HEARTBEAT), 0)
+                self.announce(self.phase, step=round(beats * HEARTBEAT / STEP))
             return
         lacking, now = self._roll.lacking(), time.monotonic()
         if not lacking and self._asked:

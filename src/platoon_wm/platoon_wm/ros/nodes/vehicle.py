@@ -59,6 +59,9 @@ class VehicleNode(GraphNode):
         self.radio.subscribe(Alarm, topics.SWITCH, self._on_alarm, qos.kept())
         if scenario.realtime:  # so that no switch depends on the supervisor
             self.radio.subscribe(Alarm, topics.ALARM, self._on_alarm, qos.kept())
+        self._last_contact = 0.0
+        if scenario.backend == "drivers":
+            self.radio.subscribe(NodeState, topics.NODES, self._on_state, qos.newest(4))
         self._orders_onboard = None
         if self.onboard is not self.radio:
             self._orders_onboard = self.onboard.publisher(Order, topics.ORDERS, depth=8)
@@ -118,6 +121,8 @@ class VehicleNode(GraphNode):
         return self._alarm_step is not None and (self.scenario.realtime or self._alarm_step < self._step)
 
     def _on_v2v(self, message: V2V) -> None:
+        if any(car != self.spec.car for car in message.sender):
+            self._last_contact = self.now()
         self._inbox.add(message)
         self._act_if_complete()
 
@@ -200,6 +205,25 @@ class VehicleNode(GraphNode):
             self._vehicle.degrade()  # a stop is no attack
             self._braked.set(BRAKING)  # for when the samples have ceased
 
+    def _on_state(self, state: NodeState) -> None:
+        if state.name == NodeSpec("supervisor").name:
+            self._last_contact = self.now()
+
+    def on_poll(self) -> None:
+        """A real car that hears nobody would not hear an emergency stop either."""
+        if (
+            self.scenario.backend != "drivers"
+            or self.start_time is None
+            or self.stop_reason
+            or self._step < 0
+        ):
+            return
+        timeout = self.scenario.lost_timeout
+        if self.now() - max(self._last_contact, self.start_time) > timeout and self.phase != NodeState.DONE:
+            reason = f"car {self.spec.car} has heard no other car and no base station for {timeout:g} s"
+            self.log.error(f"Stopping: {reason}")
+            self.order(Order.STOP, self._step + 1, reason)
+
     def _done(self) -> None:
         if self.phase != NodeState.DONE:
             self.announce(NodeState.DONE)
@@ -209,7 +233,7 @@ class VehicleNode(GraphNode):
     def close(self) -> None:
         driving = self.phase == NodeState.RUNNING and not self.obeyed(Order.END)
         if driving and self.scenario.backend == "drivers" and not self.scenario.respawn:
-            # This car is about to stand on the track, and the leader has no range sensor to find it with.
+            # This car is about to stand on the track, and a leader without a range sensor cannot see it.
             self.order(Order.EMERGENCY_STOP, max(self._step, 0), f"car {self.spec.car} was shut down")
 
     def _on_onboard_order(self, order: Order) -> None:
