@@ -10,6 +10,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/AttackTruth.msg
   msg/Command.msg
   msg/GroundTruth.msg
+  msg/Intent.msg
   msg/NodeState.msg
   msg/Order.msg
   msg/RunInfo.msg

@@ -19,8 +19,11 @@ COMMAND = "command"
 STATUS = "status"
 V2V_RECEIVED = "v2v_received"
 V2V_SENT = "v2v_sent"  # always remapped to V2V
+INTENT_RECEIVED = "intent_received"
+INTENT_SENT = "intent_sent"  # always remapped to INTENT
 
 V2V = f"{PLATOON}/v2v"
+INTENT = f"{PLATOON}/intent"
 ALARM = f"{PLATOON}/alarm"
 SWITCH = f"{PLATOON}/switch"
 ORDERS = f"{PLATOON}/orders"
@@ -45,6 +48,8 @@ _TYPES = {
     STATUS: _OURS + "Status",
     V2V_RECEIVED: _OURS + "V2V",
     V2V: _OURS + "V2V",
+    INTENT_RECEIVED: _OURS + "Intent",
+    INTENT: _OURS + "Intent",
     ALARM: _OURS + "Alarm",
     SWITCH: _OURS + "Alarm",
     ORDERS: _OURS + "Order",

@@ -5,7 +5,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from platoon_wm.ros.nodes.inbox import AHEAD, Inbox
+from platoon_wm.ros.nodes.inbox import AHEAD, Inbox, IntentInbox
 
 
 def report(step, sender, speed, **changes):
@@ -52,3 +52,18 @@ def test_order_and_repeats_do_not_change_what_is_taken(arrivals):
         inbox.add(report(step, sender, 10.0 * step + sender))
         expected[step, sender - 1] = 10.0 * step + sender
     np.testing.assert_array_equal([inbox.take(step)[:, 1] for step in range(6)], expected)
+
+
+def test_in_real_time_an_intent_is_awaited_only_from_a_car_that_had_one():
+    def intent(step, braking):
+        return SimpleNamespace(step=step, sender=[1], braking=[braking], acceleration=[0.0])
+
+    assert not IntentInbox([0], sparse=False).complete(0)
+    inbox = IntentInbox([0], sparse=True)
+    assert inbox.complete(0) and inbox.take(0).tolist() == [[0, 0]]
+    inbox.add(intent(0, 1.0))  # too late, but a reason to wait next time
+    assert not inbox.complete(1)
+    inbox.add(intent(1, 1.0))
+    assert inbox.complete(1) and inbox.take(1).tolist() == [[1, 0]]
+    assert np.isnan(inbox.take(2)).all()  # awaited in vain, and only once
+    assert inbox.complete(3)

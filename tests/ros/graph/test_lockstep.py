@@ -43,6 +43,18 @@ def test_launch_equals_simulate_and_switches_on_the_same_step(start_graph, tmp_p
     assert (launched.level[alarm + 1 :] == 1).all()
 
 
+def test_a_false_braking_word_stops_the_cars_as_in_the_engine(start_graph, read_bag, tmp_path):
+    keys = {"track": "short", "cars": 3, "duration": 6, "detector": "none", "radio_latency": 1}
+    keys |= {"attack": "false_stop", "attack_start": 1, "attack_end": 1.5, "leader_brake_start": 4}
+    start_graph(out=tmp_path / "out", record=tmp_path / "bag", record_view=False, **keys).process.result()
+    launched, bag = api.load_run(tmp_path / "out"), read_bag(tmp_path / "bag")
+    assert_same_run(launched, api.simulate("platoon", **keys))
+    said = [m.step for m in bag[topics.INTENT] if m.sender[0] == 1 and m.braking[0]]
+    told = [m.step for m in bag["/car_3/intent_received"] if m.braking[0]]
+    assert said[0] == 81 and told == [*range(20, 30), *said]
+    assert launched.guarded[21:31, 2].all() and launched.guarded[82, 2]
+
+
 @pytest.mark.usefixtures("lab")
 def test_cars_that_hear_each_other_directly_drive_the_same_run(monkeypatch):
     monkeypatch.setattr(domain, "CROWD", 0)  # and over the transport of a large graph
@@ -53,6 +65,7 @@ def test_cars_that_hear_each_other_directly_drive_the_same_run(monkeypatch):
         "relay": False,
         "detector": "none",
         "from_rest": True,
+        "leader_brake_start": 6,
     }
     assert_same_run(api.launch("platoon", **keys), api.simulate("platoon", **keys))
 

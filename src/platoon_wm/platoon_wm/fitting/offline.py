@@ -41,6 +41,7 @@ class Playback:
     platoon: Platoon
     samples: Floats
     heard: Floats
+    told: Floats | None
     commands: Floats
     steps: range
     """From the first to the last step of which every topic has its message."""
@@ -62,6 +63,9 @@ class Playback:
         channels = channels_of(scenario.level, scenario.cars)
         samples, commands = drive.samples(), drive.commands()
         heard = drive.received(channels.receiver.tolist(), channels.sender.tolist())
+        told = None
+        if scenario.sends_intents:
+            told = drive.told(channels.receiver.tolist(), channels.sender.tolist())
         present = np.hstack([np.isfinite(samples[..., SPEED]), np.isfinite(commands[..., THROTTLE])])
         present = present[: drive.emergency_step]
         whole = np.flatnonzero(present.all(axis=1))
@@ -72,7 +76,14 @@ class Playback:
         commands = np.stack([held_commands(commands[:, car]) for car in range(drive.cars)], axis=1)
         steps = range(int(first), int(whole[-1]) + 1)
         return Playback(
-            platoon, samples, heard, commands, steps, drive.switch_step, drive.stop_step(scenario.run_up)
+            platoon,
+            samples,
+            heard,
+            told,
+            commands,
+            steps,
+            drive.switch_step,
+            drive.stop_step(scenario.run_up),
         )
 
     def follow(
@@ -88,7 +99,8 @@ class Playback:
                 vehicles.degrade()
             vehicles.sense(step, self.samples[None, step])
             heard = self.heard[None, step - latency] if step >= latency else vehicles.nothing_heard
-            yield step, vehicles.act(heard, applied=self.commands[None, step])
+            told = None if self.told is None or step < latency else self.told[None, step - latency]
+            yield step, vehicles.act(heard, self.commands[None, step], told)
 
 
 def altered_reports(drive: Drive, playback: Playback) -> int:

@@ -75,6 +75,11 @@ class Scenario(
         return self.clock == "realtime" or self.backend == "drivers"
 
     @property
+    def sends_intents(self) -> bool:
+        """Whether cars send an intent beside each report."""
+        return self.guard and self.level > 1
+
+    @property
     def starts_from_rest(self) -> bool:
         """Whether the cars run up from rest and stop at the end."""
         return self.backend == "drivers" if self.from_rest is None else self.from_rest

@@ -28,7 +28,8 @@ MAX_VALUES = 200_000_000
 """The most numbers that are taken from one bag, 1.6 GB of them."""
 
 _EVENTS = (topics.RUN_INFO, topics.SWITCH, topics.ALARM, topics.ATTACK_TRUTH, topics.ORDERS)
-EVERYTHING = (topics.V2V, topics.V2V_RECEIVED, topics.SAMPLE, topics.COMMAND, topics.GROUND_TRUTH)
+_INTENTS = (topics.INTENT, topics.INTENT_RECEIVED)
+EVERYTHING = (topics.V2V, topics.V2V_RECEIVED, *_INTENTS, topics.SAMPLE, topics.COMMAND, topics.GROUND_TRUTH)
 
 STATISTIC = "statistic"
 """One more part: the statistics that the cars computed themselves."""
@@ -36,7 +37,7 @@ STATISTIC = "statistic"
 _TAIL_SECONDS = 3.0  # How long a recording may go on after the cars have stopped.
 _LEVEL = "level"
 _WIDTH = {topics.V2V: 3, topics.V2V_RECEIVED: 3, topics.SAMPLE: 5, topics.COMMAND: 2, topics.GROUND_TRUTH: 6}
-_WIDTH |= {_LEVEL: 2, STATISTIC: 1}
+_WIDTH |= {topics.INTENT: 2, topics.INTENT_RECEIVED: 2, _LEVEL: 2, STATISTIC: 1}
 _Key = tuple[str, int, int]  # what, the car that it is about, and the car that received it
 
 
@@ -79,6 +80,25 @@ class Drive:
                 for receiver, sender in zip(receivers, senders, strict=True)
             ],
         )
+
+    def said(self) -> NDArray[np.float64]:
+        """The intents as sent, [steps, cars, 2]: braking, acceleration. Without a message they are zero."""
+        return np.nan_to_num(self._per_car(topics.INTENT))
+
+    def told(self, receivers: Iterable[int], senders: Iterable[int]) -> NDArray[np.float64]:
+        """The intents that came with the reports `received`, [steps, channels, 2]."""
+        channels = list(zip(receivers, senders, strict=True))
+        relayed = {receiver for what, _, receiver in self._rows if what == topics.INTENT_RECEIVED}
+        keys = [
+            (topics.INTENT_RECEIVED, sender, receiver)
+            if receiver in relayed and receiver != sender
+            else (topics.INTENT, sender, 0)
+            for receiver, sender in channels
+        ]
+        told = np.nan_to_num(self._table(topics.INTENT, keys))
+        lost = np.isnan(self.received(*zip(*channels, strict=True))[..., 1])
+        told[lost & [receiver != sender for receiver, sender in channels]] = np.nan
+        return told
 
     def samples(self) -> NDArray[np.float64]:
         """Each car's own sensors, [steps, cars, 5]: x, y, heading, speed, gap."""
@@ -290,6 +310,10 @@ class _Collector:
                 self._put(name, message.step, sender, report, receiver=car or 1)
             if car:
                 drive.relayed.add(car - 1)
+        elif name in _INTENTS:
+            said = zip(message.sender.tolist(), message.braking, message.acceleration, strict=True)
+            for sender, *intent in list(said):
+                self._put(name, message.step, sender, intent, receiver=car or 1)
         elif name == topics.COMMAND:
             self._put(name, message.step, car, [message.speed, message.steering])
             if message.status.level:
@@ -344,7 +368,7 @@ class _Collector:
                 self._refuse_several_runs(rows, rows[first[copy_of]])
             drive._rows[key] = rows[first]
             drive.steps = max(drive.steps, int(rows[:, 0].max()) + 1)
-            if key[0] not in (topics.V2V_RECEIVED, STATISTIC):
+            if key[0] not in (topics.V2V_RECEIVED, topics.INTENT_RECEIVED, STATISTIC):
                 drive.cars = max(drive.cars, key[1] + 1)
         return drive
 

@@ -35,6 +35,9 @@ class Step:
     heard: Floats
     """What the network delivered of `sent`; the cars use it `radio_latency` steps later."""
     decision: Decision
+    said: Floats | None = None
+    told: Floats | None = None
+    """The intents that went with `sent`, and those that came with `heard`."""
 
 
 class Simulation:
@@ -71,7 +74,8 @@ class Simulation:
         sent = vehicles.sense(step, sample)
         resting = self._thrifty and not vehicles.listening
         self._in_flight.append(vehicles.nothing_heard if resting else self.network.deliver(step, sent))
-        if not resting and (said := vehicles.intents()) is not None:
+        said = None if resting else vehicles.intents()
+        if said is not None:
             self._intents.append(self.network.deliver_intents(step, said, self._in_flight[-1]))
         decision = vehicles.act(self._in_flight[0], intents=self._intents[0])
         for trial, alarm in decision.alarms:
@@ -79,8 +83,9 @@ class Simulation:
         if decision.alarms and self.platoon.scenario.mitigation:
             vehicles.degrade([trial for trial, _ in decision.alarms])
         record = Step(
-            step, world.state, world.gaps, world.lateral_error, sample, sent, self._in_flight[-1], decision
-        )
+            step, world.state, world.gaps, world.lateral_error, sample, sent, self._in_flight[-1], decision,
+            said, self._intents[-1],
+        )  # fmt: skip
         world.advance(decision.command)
         self.step += 1
         return record

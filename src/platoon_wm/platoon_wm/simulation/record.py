@@ -41,6 +41,10 @@ class SimulatedStep(Protocol):
     def heard(self) -> Floats: ...
     @property
     def decision(self) -> Decision: ...
+    @property
+    def said(self) -> Floats | None: ...
+    @property
+    def told(self) -> Floats | None: ...
 
 
 class Recording:
@@ -61,10 +65,10 @@ class Recording:
         own = [topics.SAMPLE, topics.V2V_RECEIVED, topics.STATUS] + [
             topics.COMMAND
         ] * scenario.record_commands
+        own += [topics.INTENT_RECEIVED] * scenario.sends_intents
+        shared = [topics.V2V, topics.GROUND_TRUTH] + [topics.INTENT] * scenario.sends_intents
         cars = [topics.car_topic(car, name) for car in range(1, scenario.cars + 1) for name in own]
-        self._types = {
-            topic: topics.type_of(topic) for topic in (*_LATCHED, topics.V2V, topics.GROUND_TRUTH, *cars)
-        }
+        self._types = {topic: topics.type_of(topic) for topic in (*_LATCHED, *shared, *cars)}
         for topic, message_type in self._types.items():
             self._bag.add_topic(topic, message_type, latched=topic in _LATCHED)
         self._set_step(0)
@@ -98,11 +102,17 @@ class Recording:
                 **sample,
                 await_switch=self._switched,
             )
+        said, told = (step.said, step.told) if self._scenario.sends_intents else (None, None)
         for car in range(len(samples)):
+            if said is not None:
+                self._write_intent(topics.INTENT, number, np.array([car]), said[0, [car]])
             self._write_v2v(topics.V2V, number, np.array([car]), step.sent[0, [car]])
         lost = np.isnan(step.heard[0, :, REPORT_SPEED]) & channels.radio
         for car, into in enumerate(self._into):
             radio = into[channels.radio[into]]
+            if told is not None and len(radio):
+                topic = topics.car_topic(car + 1, topics.INTENT_RECEIVED)
+                self._write_intent(topic, number, channels.sender[radio], told[0, radio])
             self._write_v2v(
                 topics.car_topic(car + 1, topics.V2V_RECEIVED),
                 number,
@@ -159,6 +169,10 @@ class Recording:
     def _write_v2v(self, topic: str, step: int, senders: np.ndarray, reports: Floats) -> None:
         gap, speed, position = reports.T.copy()
         self._write(topic, step=step, sender=_numbers(senders), gap=gap, speed=speed, position=position)
+
+    def _write_intent(self, topic: str, step: int, senders: np.ndarray, intents: Floats) -> None:
+        braking, acceleration = intents.T.copy()
+        self._write(topic, step=step, sender=_numbers(senders), braking=braking, acceleration=acceleration)
 
     def _order(self, kind: str) -> None:
         number = getattr(typestore().types[self._types[topics.ORDERS]], kind)

@@ -4,7 +4,7 @@ import copy
 import math
 
 import numpy as np
-from platoon_wm_msgs.msg import V2V, AttackTruth
+from platoon_wm_msgs.msg import V2V, AttackTruth, Intent
 
 from platoon_wm import topics
 from platoon_wm.compiled import Floats
@@ -14,8 +14,8 @@ from platoon_wm.model.layout import REPORT_POSITION, REPORT_SPEED
 from platoon_wm.model.platoon import build_platoon
 from platoon_wm.ros.launching.graph import NodeSpec
 from platoon_wm.ros.launching.plan import Plan
-from platoon_wm.ros.nodes.inbox import Inbox
-from platoon_wm.ros.nodes.messages import car_numbers, v2v_message
+from platoon_wm.ros.nodes.inbox import Inbox, IntentInbox
+from platoon_wm.ros.nodes.messages import IntentOutbox, car_numbers, v2v_message
 from platoon_wm.ros.nodes.node import GraphNode
 from platoon_wm.simulation.engine import make_network
 
@@ -32,7 +32,9 @@ class Attacker(GraphNode):
         self._last_reports = np.zeros((1, scenario.cars, 3))
         self._last_reports[0, :, REPORT_POSITION] = platoon.marks
         if scenario.realtime:  # loading a compiled kernel takes longer than a step
-            copy.deepcopy(network).deliver(int(network.start[0]), self._last_reports)
+            rehearsal, start = copy.deepcopy(network), int(network.start[0])
+            heard = rehearsal.deliver(start, self._last_reports)
+            rehearsal.deliver_intents(start, np.zeros((1, scenario.cars, 2)), heard)
         channels = network.channels
         self._routes = [
             (
@@ -48,6 +50,13 @@ class Attacker(GraphNode):
         self._deadline = self.run_timer(self._forward)
         self._lead = 4.0 if self.follows_clock else 0.5  # steps; a car may hear /clock before this node does
         self._sent = self.radio.subscribe(V2V, topics.V2V, self._on_report, self.stream(8 * scenario.cars))
+        self._intents, self._outboxes = IntentInbox(range(scenario.cars), scenario.realtime), []
+        if scenario.sends_intents:
+            self.radio.subscribe(Intent, topics.INTENT, self._on_intent, self.stream(8 * scenario.cars))
+            for car, (_, into) in enumerate(self._routes, start=1):
+                publisher = self.radio.publisher(Intent, topics.car_topic(car, topics.INTENT_RECEIVED))
+                self._outboxes.append(IntentOutbox(publisher, channels.sender[into], scenario.realtime))
+
         attacked = network.attacked[0]
         truth = AttackTruth(stamp=self.stamp(0), attack=scenario.attack)
         if attacked.any():
@@ -69,7 +78,16 @@ class Attacker(GraphNode):
             while self._step < message.step:
                 self._forward()
         self._inbox.add(message)
-        while not self._inbox.absent(self._step):
+        self._forward_if_complete()
+
+    def _on_intent(self, message: Intent) -> None:
+        self._intents.add(message)
+        self._forward_if_complete()
+
+    def _forward_if_complete(self) -> None:
+        while not self._inbox.absent(self._step) and (
+            not self._outboxes or self._intents.complete(self._step)
+        ):
             self._forward()
         if self.scenario.realtime and self._deadline.due == math.inf and self._inbox.begun(self._step):
             self._deadline.set(self._patience)
@@ -81,7 +99,11 @@ class Attacker(GraphNode):
         heard, senders = self._deliver(step, self._inbox.take(step)), network.channels.sender
         stamp = self.stamp(step)
         flooding = network.copies > 1 and network.start[0] <= step < network.end[0]
-        for publisher, channels in self._routes:
+        if self._outboxes:
+            told = network.deliver_intents(step, self._intents.take(step)[None], heard[None])[0]
+        for car, (publisher, channels) in enumerate(self._routes):
+            if self._outboxes and len(channels):
+                self._outboxes[car].send(stamp, step, told[channels])
             if self.scenario.realtime:  # a real radio does not say what it lost
                 channels = channels[~np.isnan(heard[channels, REPORT_SPEED])]
             if len(channels):

@@ -25,6 +25,7 @@ REPORT_EVERY = 20
 """Steps between reports of progress. In lockstep the simulator waits for a recorder that falls behind."""
 
 _LATCHED = (topics.RUN_INFO, topics.ATTACK_TRUTH, topics.ORDERS, topics.ALARM, topics.SWITCH, topics.TRACK)
+_OPTIONAL = (topics.ATTACK_TRUTH, topics.INTENT_RECEIVED)  # for a user's attacker
 _ONBOARD = (f"/{topics.SAMPLE}", f"/{topics.COMMAND}")
 
 
@@ -37,6 +38,9 @@ def recorded_topics(scenario: Scenario) -> list[str]:
     if has_relay(scenario):
         names.append(topics.ATTACK_TRUTH)
         names += [topics.car_topic(car, topics.V2V_RECEIVED) for car in cars]
+    if scenario.sends_intents:
+        names.append(topics.INTENT)
+        names += [topics.car_topic(car, topics.INTENT_RECEIVED) for car in cars if has_relay(scenario)]
     if scenario.record_view and not scenario.car:
         names += [topics.TRACK, topics.MARKERS, topics.DIAGNOSTICS]
     names += [topics.car_topic(car, topics.STATUS) for car in cars]
@@ -68,7 +72,7 @@ class Recorder(GraphNode):
             heard = link.subscribe(
                 _message_class(kind), topic, self._writer(topic), qos.everything(), raw=True
             )
-            if not (topic == topics.ATTACK_TRUTH and scenario.external_attacker):
+            if not (scenario.external_attacker and topic.endswith(_OPTIONAL)):
                 self._publisher_counts[topic] = partial(link.publishers_of, heard)
         self._info = self.radio.publisher(RunInfo, topics.RUN_INFO, depth=1)
         self._info.publish(

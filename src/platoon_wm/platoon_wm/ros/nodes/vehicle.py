@@ -1,20 +1,18 @@
 """One car's node: it gives samples and V2V to `Vehicles`, and sends on what that decides."""
 
 import numpy as np
-from platoon_wm_msgs.msg import V2V, Alarm, Command, NodeState, Order, Sample, Status
+from platoon_wm_msgs.msg import Alarm, Command, NodeState, Order, Sample, Status
 
 from platoon_wm import topics
-from platoon_wm.control.reading import LARGEST
 from platoon_wm.detection.calibration import load_calibration
 from platoon_wm.model.clock import STEP, steps_in
-from platoon_wm.model.layout import REPORT_SPEED
 from platoon_wm.model.platoon import build_platoon
 from platoon_wm.ros import qos
-from platoon_wm.ros.launching.graph import NodeSpec, has_relay
+from platoon_wm.ros.launching.graph import NodeSpec
 from platoon_wm.ros.launching.plan import Plan
 from platoon_wm.ros.link import to_seconds
-from platoon_wm.ros.nodes.inbox import Inbox
-from platoon_wm.ros.nodes.messages import car_numbers, numbers, sample_values, v2v_message
+from platoon_wm.ros.nodes.car_radio import CarRadio
+from platoon_wm.ros.nodes.messages import car_numbers, numbers, sample_values
 from platoon_wm.ros.nodes.node import GraphNode
 from platoon_wm.vehicle import Decision, Vehicles
 
@@ -32,12 +30,8 @@ class VehicleNode(GraphNode):
     def __init__(self, spec: NodeSpec, plan: Plan) -> None:
         super().__init__(spec, plan, onboard=True)
         scenario = self.scenario
-        self._own = np.array([spec.car - 1])
         self._vehicle, self._steps = self._make_vehicle()
-        channels = self._vehicle.channels
-        self._senders = car_numbers(channels.sender)
-        self._by_radio = np.flatnonzero(channels.radio)
-        self._inbox = Inbox(channels.sender[channels.radio].tolist(), lost_counts=not scenario.realtime)
+        self._senders = car_numbers(self._vehicle.channels.sender)
         self._pending: Sample | None = None
         self._step = -1
         self._joined_at: int | None = None
@@ -48,14 +42,10 @@ class VehicleNode(GraphNode):
         self._unanswered = self.timer(lambda: self.order(Order.END))
 
         self._commands = self.onboard.publisher(Command, topics.COMMAND)
-        self._reports = self.radio.publisher(V2V, self.radio.wired(topics.V2V_SENT, topics.V2V))
         self._statuses = self.radio.publisher(Status, topics.STATUS)
         self._alarms = self.radio.publisher(Alarm, topics.ALARM, depth=1)
         self._samples = self.onboard.subscribe(Sample, topics.SAMPLE, self._on_sample, self.stream())
-        received = self.radio.wired(
-            topics.V2V_RECEIVED, topics.V2V_RECEIVED if has_relay(scenario) else topics.V2V
-        )
-        self._heard = self.radio.subscribe(V2V, received, self._on_v2v, self.stream(8 * scenario.cars))
+        self._radio = CarRadio(self, self._vehicle.channels, self._act_if_complete)
         self.radio.subscribe(Alarm, topics.SWITCH, self._on_alarm, qos.kept())
         if scenario.realtime:  # so that no switch depends on the supervisor
             self.radio.subscribe(Alarm, topics.ALARM, self._on_alarm, qos.kept())
@@ -69,7 +59,7 @@ class VehicleNode(GraphNode):
             self.onboard.subscribe(NodeState, topics.NODES, self._on_onboard_state, qos.kept())
 
     def _make_vehicle(self) -> tuple[Vehicles, int]:
-        platoon, cars, path = build_platoon(self.scenario), self._own.tolist(), self.plan.calibration
+        platoon, cars, path = build_platoon(self.scenario), [self.spec.car - 1], self.plan.calibration
         calibration = None if path is None else load_calibration(path, platoon, cars)
         # Loading a compiled kernel takes longer than a step, so a stand-in goes through both levels first.
         rehearsal = Vehicles(platoon, calibration, [0], cars)
@@ -85,7 +75,7 @@ class VehicleNode(GraphNode):
     def lacking(self) -> str:
         if not (self.onboard.publishers_of(self._samples) and self._commands.get_subscription_count()):
             return "the simulator" if self.scenario.backend == "sim" else "its bridge"
-        if not (self.radio.publishers_of(self._heard) and self._reports.get_subscription_count()):
+        if not self._radio.connected:
             return "your attacker" if self.scenario.external_attacker else "the radio"
         return ""
 
@@ -105,26 +95,15 @@ class VehicleNode(GraphNode):
             self.log.warning(f"joining at step {sample.step}, at level 1")
         self._pending, self._step = sample, sample.step
         report = self._vehicle.sense(sample.step, np.array([[sample_values(sample)]]))
-        self._reports.publish(v2v_message(sample.stamp, sample.step, self._own, report[0]))
-        self._inbox.forget_before(self._wanted_step)
+        self._radio.send(sample.stamp, sample.step, report, self._vehicle.intents())
         if self.scenario.realtime:
             self._radio_wait.set(self.scenario.radio_wait)
         self._act_if_complete()
 
     @property
-    def _wanted_step(self) -> int:
-        return self._step - self.scenario.radio_latency
-
-    @property
     def _switched(self) -> bool:
         """Whether an alarm applies. In lockstep it does from the next step, however soon it comes."""
         return self._alarm_step is not None and (self.scenario.realtime or self._alarm_step < self._step)
-
-    def _on_v2v(self, message: V2V) -> None:
-        if any(car != self.spec.car for car in message.sender):
-            self._last_contact = self.now()
-        self._inbox.add(message)
-        self._act_if_complete()
 
     def _on_alarm(self, alarm: Alarm) -> None:
         if self.scenario.mitigation and (self._alarm_step is None or alarm.step < self._alarm_step):
@@ -134,7 +113,7 @@ class VehicleNode(GraphNode):
     def _act_if_complete(self) -> None:
         if self._pending is None:
             return
-        heard_all = self._wanted_step < 0 or not self._inbox.absent(self._wanted_step)
+        heard_all = self._radio.complete
         if self.scenario.realtime:
             complete = heard_all or self._switched or not self._vehicle.listening
         else:
@@ -148,15 +127,14 @@ class VehicleNode(GraphNode):
         self._radio_wait.cancel()
         if self._switched:
             self._vehicle.degrade()
-        heard = self._vehicle.nothing_heard.copy()
-        heard[0, self._by_radio] = reports = self._inbox.take(self._wanted_step)
-        decision = self._vehicle.act(heard)
+        heard, intents, missing = self._radio.take()
+        decision = self._vehicle.act(heard, intents=intents)
         speed, steering = decision.command[0, 0].tolist()
         if self._halt_step is not None or self.phase == NodeState.DONE:
             speed = 0.0
         status = self._status(sample, decision)
         if status.level > 1:
-            status.missing = sum(not abs(value) <= LARGEST for value in reports[:, REPORT_SPEED].tolist())
+            status.missing = missing
         for _, alarm in decision.alarms:
             status.alarm_cause, status.alarm_sender = alarm.cause, alarm.sender + 1
             channel = {"receiver": self.spec.car, "sender": alarm.sender + 1}
@@ -219,7 +197,8 @@ class VehicleNode(GraphNode):
         ):
             return
         timeout = self.scenario.lost_timeout
-        if self.now() - max(self._last_contact, self.start_time) > timeout and self.phase != NodeState.DONE:
+        contact = max(self._last_contact, self._radio.last_contact, self.start_time)
+        if self.now() - contact > timeout and self.phase != NodeState.DONE:
             reason = f"car {self.spec.car} has heard no other car and no base station for {timeout:g} s"
             self.log.error(f"Stopping: {reason}")
             self.order(Order.STOP, self._step + 1, reason)
