@@ -42,6 +42,26 @@ def test_the_readmes_python_example_runs(project_root, capsys):
     assert 0 < delay <= 0.3 and gap > 0
 
 
+@pytest.mark.skipif(not importlib.util.find_spec("rclpy"), reason="rclpy is not installed")
+def test_the_walk_through_leads_from_a_crash_to_a_study_of_ones_own_attack(project_root, tmp_path):
+    manual, site = project_root / "docs" / "walk-through.md", tmp_path / "site"
+    (tmp_path / "my_attack").mkdir()
+    for text in blocks(manual, "python") + blocks(manual, "toml"):
+        (tmp_path / text.split()[1]).write_text(text)
+    path, results = os.pathsep.join(filter(None, [str(site), os.environ.get("PYTHONPATH")])), []
+    for line in "".join(blocks(manual, "sh")).splitlines():
+        if line.startswith(".venv/bin/pip"):  # into a folder of its own, and without the network
+            pip = [sys.executable, "-m", "pip", "install", "-q", "--no-build-isolation", "--target", site]
+            subprocess.run([*pip, tmp_path / line.split()[-1]], check=True)
+        else:
+            results.append(command(line, tmp_path, PYTHONPATH=path))
+    bare, defended, playback, own, study, report = results
+    assert [run["outcome"] for run in (bare, defended, own)] == ["crash", "detection", "detection"]
+    assert "To the attack" in (tmp_path / playback["report"]).read_text()
+    assert [cell["actual_crashes"] for cell in study["cells"]] == [0, 0]
+    assert "0 of 40 trials crashed" in (tmp_path / report["report"]).read_text()
+
+
 def test_an_attack_and_a_detector_from_another_package_work_by_name(project_root, tmp_path):
     manual = project_root / "docs" / "extending.md"
     (tmp_path / "my_lab.py").write_text("\n".join(blocks(manual, "python")))

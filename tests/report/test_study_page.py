@@ -6,6 +6,7 @@ import pytest
 from platoon_wm import api
 from platoon_wm.report import study_charts
 from platoon_wm.report.page import write_report
+from platoon_wm.report.study_answer import verdicts
 
 NAME = "<b>drift</b> $\\frac$ & co"
 GRID = f"""
@@ -42,6 +43,26 @@ def test_the_page_holds_each_cells_figures_and_names_as_text(open_page, study):
         heading.text for heading in page.all("h2")
     }
     assert len(page.all("img[alt^='Gaps, and the statistic']")) == 4
+
+
+def test_the_page_opens_with_the_defence_that_crashed_least(open_page, small_keys, tmp_path):
+    keys = small_keys | {"level": 2, "mitigation": False, "detector": "none", "guard": [False, True]}
+    both = api.study("platoon", **keys, trials=4, workers=1, out=tmp_path)
+    page = open_page(write_report(both.path))
+    assert page["h2"].text == "The answer"
+    assert page["#answer"].text.startswith(
+        "Of 2 defences, 1 had no crash. With no test and the guard, 0 of 4 trials crashed "
+        "(the 95% interval ends at 60.2%), against 4 undefended. It found 0 of 4 attacks."
+    )
+    assert [row["crashes"] for row in page.table("defences")] == ["0", "4"]
+
+
+def test_the_answer_pools_the_cells_of_one_defence(study):
+    (verdict,), rows = verdicts(study), study.table().to_pylist()
+    delays = [row["detection_delay"] for row in rows if row["outcome"] == "detection"]
+    assert (verdict.trials, verdict.attacked, verdict.found) == (32, 32, len(delays))
+    assert verdict.delay == pytest.approx(np.median(delays))
+    assert verdict.gap == pytest.approx(np.mean([row["gap_mean"] for row in rows]))
 
 
 def test_the_delay_curve_counts_the_trials_detected_by_then(study):

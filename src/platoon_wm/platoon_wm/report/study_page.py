@@ -5,8 +5,9 @@ from itertools import islice
 
 from platoon_wm.report import run_charts, study_charts
 from platoon_wm.report.figure import headline
-from platoon_wm.report.markup import Markup, document, picture, quantity, section, table, tag, tiles
+from platoon_wm.report.markup import Markup, document, picture, section, table, tag
 from platoon_wm.report.scenario_table import scenario_section
+from platoon_wm.report.study_answer import answer
 from platoon_wm.report.style import new_figure
 from platoon_wm.study.design import text_of
 from platoon_wm.study.results import Study
@@ -26,7 +27,7 @@ _GAPS = ("gap_mean", "gap_std", "gap_min", "lateral_error_max", "guard_share")
 def study_page(study: Study) -> str:
     """The whole page."""
     cells = range(1, min(len(study.cells), MAX_CHARTED_CELLS) + 1)
-    parts = [_totals(study)]
+    parts = [answer(study)]
     if len(cells) < len(study.cells):
         parts.append(
             tag("p", f"Charts by cell show the first {len(cells)}; the tables hold all.", class_="warning")
@@ -63,16 +64,6 @@ def study_page(study: Study) -> str:
     return document(
         f"Study {study.name}", f"{grid}{study.trials:,} trials, run with release {study.release}.", parts
     )
-
-
-def _totals(study: Study) -> Markup:
-    def total(name: str) -> str:
-        counts = [cell[name] for cell in study.cells]
-        return quantity(None if None in counts else sum(counts), digits=0)
-
-    counted = ("trials", "detections", "false_alarms", "potential_crashes", "actual_crashes")
-    least = quantity(min(cell["gap_min"] for cell in study.cells), "m")
-    return tiles({MEASURES[name].capitalize(): total(name) for name in counted} | {"Smallest gap": least})
 
 
 def _measures(study: Study, names: Sequence[str], table_id: str) -> Markup:

@@ -1,0 +1,133 @@
+"""What a study found, by defence: how many crashes, how fast, and at what cost in distance."""
+
+from collections import defaultdict
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+
+from platoon_wm.report.markup import Markup, quantity, section, table, tag
+from platoon_wm.scenario import Scenario
+from platoon_wm.scenario.keys_defence import DefenceKeys
+from platoon_wm.study.design import text_of
+from platoon_wm.study.results import Study
+from platoon_wm.study.summary import CONFIDENCE, rate_interval
+
+_NAMED = ("detector", "guard", "mitigation")
+_SETTINGS = [
+    name
+    for name in ("level", "gap", "watermark_variance", *(item.name for item in fields(DefenceKeys)))
+    if name not in (*_NAMED, "after_switch")
+]
+_HEADINGS = (
+    "defence", "trials", "crashes", "crashes undefended", "attacks found", "median delay (s)", "false alarms",
+    "mean gap (m)", "wanted gap (m)",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """All the cells of one defence together. `attacked` counts the trials in which an attack began."""
+
+    defence: str
+    trials: int
+    crashes: int
+    undefended: int | None
+    attacked: int
+    found: int
+    delay: float | None
+    false_alarms: int
+    gap: float
+    wanted_gap: float | None
+
+
+def verdicts(study: Study) -> list[Verdict]:
+    """Pool the cells by defence. The one with the fewest crashes, and then the smallest gaps, comes first."""
+    varied = [name for name in _SETTINGS if len({getattr(s, name) for s in study.scenarios}) > 1]
+    groups: dict[str, list[tuple[Scenario, dict[str, Any]]]] = defaultdict(list)
+    for scenario, cell in zip(study.scenarios, study.cells, strict=True):
+        groups[_defence(scenario, varied)].append((scenario, cell))
+    pooled = [_pool(study, name, group) for name, group in groups.items()]
+    return sorted(pooled, key=lambda verdict: (verdict.crashes / verdict.trials, verdict.gap))
+
+
+def answer(study: Study) -> Markup:
+    """The section that opens the page."""
+    found = verdicts(study)
+    sentences = _sentences(found[0])
+    if len(found) > 1:
+        safe = sum(verdict.crashes == 0 for verdict in found)
+        sentences.insert(0, f"Of {len(found)} defences, {safe or 'none'} had no crash.")
+        sentences.append("No other had a smaller share of crashes, or as small a share with smaller gaps.")
+    rows = (
+        (
+            v.defence, f"{v.trials:,}", f"{v.crashes:,}", quantity(v.undefended, digits=0),
+            f"{v.found:,} of {v.attacked:,}", quantity(v.delay), f"{v.false_alarms:,}", quantity(v.gap),
+            quantity(v.wanted_gap),
+        )
+        for v in found
+    )  # fmt: skip
+    return section(
+        "The answer",
+        "",
+        tag("p", " ".join(sentences), id="answer"),
+        table(_HEADINGS, rows, "defences"),
+        tag(
+            "p",
+            "A row pools every cell of one defence. An attack counts as found if nothing crashed and the "
+            "first alarm followed its onset. The mean gap includes the driving after an alarm.",
+        ),
+    )
+
+
+def _defence(scenario: Scenario, varied: list[str]) -> str:
+    test = "no test" if scenario.detector == "none" else f"the {scenario.detector} test"
+    words = test + (" and the guard" if scenario.guard else " and no guard")
+    if scenario.detector != "none" and not scenario.mitigation:
+        words += " but no switch"
+    settings = ", ".join(f"{name}:={text_of(getattr(scenario, name))}" for name in varied)
+    return f"{words} ({settings})" if settings else words
+
+
+def _pool(study: Study, name: str, group: list[tuple[Scenario, dict[str, Any]]]) -> Verdict:
+    delays, attacked, steps = [], 0, []
+    for _, cell in group:
+        trials = study.table(["outcome", "detection_delay", "attack_start", "steps"], cell["cell"])
+        detected = trials.filter(pc.field("outcome") == "detection")
+        delays.append(detected["detection_delay"].to_numpy().astype(np.float32))
+        attacked += len(trials) - trials["attack_start"].null_count
+        steps.append(trials["steps"].to_numpy().sum())
+
+    def total(measure: str) -> Any:
+        counts = [cell[measure] for _, cell in group]
+        return None if None in counts else sum(counts)
+
+    wanted = [cell["gap_safe"] if scenario.gap is None else scenario.gap for scenario, cell in group]
+    return Verdict(
+        name,
+        total("trials"),
+        total("actual_crashes"),
+        total("potential_crashes"),
+        attacked,
+        total("detections"),
+        float(np.median(np.concatenate(delays))) if total("detections") else None,
+        total("false_alarms"),
+        float(np.average([cell["gap_mean"] for _, cell in group], weights=steps)),
+        None if None in wanted else float(np.average(wanted, weights=steps)),
+    )
+
+
+def _sentences(v: Verdict) -> list[str]:
+    bound = rate_interval(v.crashes, v.trials)[1]
+    crashes = (
+        f"With {v.defence}, {v.crashes:,} of {v.trials:,} trials crashed "
+        f"(the {CONFIDENCE:.0%} interval ends at {bound:.1%})"
+    )
+    sentences = [crashes + ("." if v.undefended is None else f", against {v.undefended:,} undefended.")]
+    if v.attacked:
+        speed = "" if v.delay is None else f", in a median of {v.delay:.2f} s"
+        sentences.append(f"It found {v.found:,} of {v.attacked:,} attacks{speed}.")
+    sentences.append(f"It raised {v.false_alarms:,} false alarm{'s' * (v.false_alarms != 1)}.")
+    wanted = "" if v.wanted_gap is None else f", where close following wants {v.wanted_gap:.2f} m"
+    return [*sentences, f"The mean gap was {v.gap:.2f} m{wanted}."]
