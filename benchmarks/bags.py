@@ -88,7 +88,7 @@ def calibration(folder: Path, trials: int = 40) -> None:
                 "platoon", track="short", detector="none", duration=seconds, seed=1000 + seconds, record=bag
             )
         source = f"a bag of {seconds} s" if bags else "simulation"
-        for detector in ("sequential", "ltv"):
+        for detector in ("combined", "sequential", "ltv"):
             scenario = api.load_scenario("platoon", {"track": "short", "detector": detector})
             tables = api.calibrate(scenario, bags)
             simulation = Simulation(build_platoon(scenario.replace(mitigation=False)), tables, range(trials))

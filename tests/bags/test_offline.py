@@ -9,7 +9,6 @@ from platoon_wm.model.platoon import build_platoon
 from platoon_wm.report.from_bag import run_from_bag
 from platoon_wm.simulation.engine import Simulation
 from platoon_wm.simulation.simulate import log_run
-from platoon_wm.world.world import World
 
 ATTACKED = {"attack": "replay", "attack_start": 15, "attack_fraction": 0.5}
 
@@ -33,10 +32,20 @@ def test_the_detector_offline_repeats_what_it_did_in_the_cars(record, keys):
     np.testing.assert_array_equal(offline.attacked, live.attacked)
 
 
-def test_another_detector_finds_an_attack_that_no_car_tested_for(record):
+@pytest.mark.parametrize("detector", ["sequential", "combined"])
+def test_another_detector_finds_an_attack_that_no_car_tested_for(record, detector):
     bag, _ = record(**ATTACKED, detector="none")
-    summary = run_from_bag(bag, {"detector": "sequential"}).summary
+    summary = run_from_bag(bag, {"detector": detector}).summary
     assert 0 < summary["detection_delay"] < 2 and summary["switch_time"] is None
+
+
+@pytest.mark.parametrize(("drove", "judges"), [("none", "combined"), ("combined", "sequential")])
+def test_cars_that_sent_other_reports_are_judged_as_if_they_had_run_the_detector(record, drove, judges):
+    """`combined` has the cars send estimates, and the others bare readings. The seed gives the same noise."""
+    live = record(detector=judges)[1]
+    offline = run_from_bag(record(detector=drove)[0], {"detector": judges})
+    assert offline.summary["alarm_time"] is None
+    assert np.nanmean(offline.statistic) == pytest.approx(np.nanmean(live.statistic), rel=0.1)
 
 
 def test_a_late_bag_without_scenario_or_truth_is_judged_by_a_named_scenario(record, rewrite, quick):
@@ -80,16 +89,19 @@ def test_a_bag_of_something_else_is_refused_with_what_it_holds(shared_data):
             use(talker)
 
 
-def test_bags_calibrate_cars_that_are_noisier_than_their_model(record, quick, caplog):
-    """The cars believe in 1 cm of range noise, and have 3 cm."""
+NOISY = {"detector": "none", "gap_noise_factor": 3.5, "guard": False, "duration": 60}
+
+
+@pytest.mark.parametrize("detector", ["sequential", "combined"])
+def test_bags_calibrate_cars_that_are_noisier_than_their_model(record, quick, caplog, detector):
+    """The cars believe in 1 cm of range noise, and have 3.5 cm."""
+    quick = {**quick, "detector": detector, "guard": False}
 
     def drive(calibration, **keys):
-        believed = api.load_scenario("platoon", {**quick, "duration": 60, "seed": 5, **keys})
-        simulation = Simulation(build_platoon(believed), calibration, [5])
-        simulation.world = World(build_platoon(believed.replace(gap_noise=0.03)), [5])
-        return log_run(simulation).summary
+        scenario = api.load_scenario("platoon", {**NOISY, **quick, **keys})
+        return log_run(Simulation(build_platoon(scenario), calibration, [5])).summary
 
-    bags = [record(detector="none", gap_noise=0.03, duration=60, seed=seed)[0] for seed in (1, 2)]
+    bags = [record(**NOISY, seed=seed)[0] for seed in (1, 2)]
     calibration = api.calibrate("platoon", bags, **quick)
     assert calibration.source["seconds"] == 120 and "little data" in caplog.text
     assert drive(api.calibrate("platoon", **quick))["outcome"] == "false_alarm"
@@ -98,10 +110,10 @@ def test_bags_calibrate_cars_that_are_noisier_than_their_model(record, quick, ca
 
 
 def test_the_papers_detector_calibrates_from_bags_and_sets_thresholds_on_other_data(record, quick):
-    bags = [record(detector="none", gap_noise=0.03, duration=60, seed=seed)[0] for seed in (1, 2)]
-    other = record(detector="none", gap_noise=0.03, duration=60, seed=3)[0]
+    bags = [record(**NOISY, seed=seed)[0] for seed in (1, 2)]
+    other = record(**NOISY, seed=3)[0]
     first, second = (
-        api.calibrate("platoon", [bags[0], last], **quick, detector="ltv") for last in (bags[1], other)
+        api.calibrate("platoon", [bags[0], last], **quick, detector="ltv", guard=False) for last in (bags[1], other)
     )
     np.testing.assert_array_equal(first.tables["normaliser"], second.tables["normaliser"])
     assert (first.threshold != second.threshold).all()
@@ -114,7 +126,7 @@ def test_the_papers_detector_calibrates_from_bags_and_sets_thresholds_on_other_d
         ({}, {"detector": "ltv"}, "too little data.*hold 25 s"),
         (ATTACKED, {}, "not a clean drive: the attack 'replay' begins at 15 s"),
         ({"record_commands": False}, {}, "no commands of car 1, 2, 3, 4"),
-        ({}, {"watermark_variance": 0.1}, "watermark_variance is 0.25 there and 0.1 here"),
+        ({}, {"watermark_variance": 0.25}, "watermark_variance is 0.1 there and 0.25 here"),
         ({}, {"track": "loop"}, "another track"),
         ({}, {"speed": 1.0}, "other speeds"),
         ({}, {"cars": 3}, "holds 4 cars"),

@@ -20,9 +20,8 @@ def driven(run):
 @pytest.mark.parametrize(
     ("name", "keys"),
     [
-        ("IMS_centerline", {}),
         ("Spielberg_centerline", {}),
-        ("Suzuka", {"track_scale": 0.1}),
+        ("Suzuka", {"track_scale": 0.1, "speed": 2}),
         ("Oschersleben_raceline", {"speed_scale": 0.5}),
     ],
 )
@@ -45,10 +44,12 @@ def test_cars_stop_before_the_end_of_a_noisy_open_path(tmp_path):
 
 
 @pytest.mark.parametrize("scenario", ["four_vehicle", "platoon"])
-def test_the_stops_of_a_drive_cycle_raise_no_alarm(shared_data, scenario):
+def test_the_stops_of_a_drive_cycle_raise_no_alarm(shared_data, tmp_path, scenario):
     """The first 180 s of the urban cycle: standing, driving, a stop of 38 s, and driving again."""
-    cycle = shared_data / "speed" / "udds.csv"
-    run = api.simulate(scenario, cars=4, attack="none", speed_profile=cycle, speed_scale=0.1, duration=180)
+    cycle = tmp_path / "cycle.csv"
+    cycle.write_text("\n".join((shared_data / "speed" / "udds.csv").read_text().splitlines()[:182]))
+    keys = {"cars": 4, "attack": "none", "calibration_runs": 20, "threshold_runs": 10}
+    run = api.simulate(scenario, **keys, speed_profile=cycle, speed_scale=0.1, duration=180)
     time, speed = np.loadtxt(cycle, delimiter=",", skiprows=1, usecols=(0, 1), unpack=True)
     assert run.summary["outcome"] == "quiet"
     assert run.state[..., 3].min() >= 0

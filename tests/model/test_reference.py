@@ -51,4 +51,4 @@ def test_the_receding_index_is_the_nearest_high_resolution_point(platoon_of):
 
 def test_a_platoon_longer_than_its_track_is_refused(platoon_of):
     with pytest.raises(InputError, match="30 cars need 31.0 m"):
-        platoon_of(cars=30)
+        platoon_of(cars=30, gap=0.5)

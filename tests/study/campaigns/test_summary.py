@@ -25,7 +25,7 @@ def test_a_summary_equals_the_statistics_of_the_raw_samples(seed):
     for k, sample in enumerate(gaps):
         row = {"seed": 100 + k, "steps": len(sample), "outcome": outcomes[k], "potential_crash": twin[k]}
         row |= {"gap_mean": sample.mean(), "gap_std": sample.std(), "gap_min": sample.min()}
-        row |= {"guard_share": np.mean(sample < 0.6), "lateral_error_max": k / 100}
+        row |= {"guard_share": np.mean(sample < 0.6), "lateral_error_max": k / 100, "gap_safe": 0.8}
         summary.add([row | {"detection_delay": delays[k], "named_attacked_channel": named[k]}])
     found, pooled = outcomes == "detection", np.concatenate(gaps)
     expected = {

@@ -103,6 +103,7 @@ def _clean_playback(drive: Drive, platoon: Platoon) -> Playback:
         pace = {name: recorded[name] for name in ("duration", "run_up") if name in recorded}
         pace["from_rest"] = recorded.get("backend") == "drivers" if from_rest is None else from_rest
     playback = Playback.of(drive, with_scenario(platoon, scenario.replace(mitigation=False, **pace)))
+    _check_same_course(drive.name, playback)  # First, since another course also brings another `gap:=auto`.
     if differences := [
         f"{name} is {recorded[name]} there and {getattr(scenario, name)} here"
         for name in _MUST_MATCH
@@ -111,9 +112,8 @@ def _clean_playback(drive: Drive, platoon: Platoon) -> Playback:
         raise InputError(f"{drive.name}: was recorded with another scenario: {'; '.join(differences)}")
     if reason := _not_clean(drive, playback):
         raise InputError(
-            f"{drive.name}: is not a clean drive: {reason}. Record with attack:=none detector:=none"
+            f"{drive.name}: is not a clean drive: {reason}. Record with attack:=none mitigation:=false"
         )
-    _check_same_course(drive.name, playback)
     return playback
 
 
@@ -122,7 +122,7 @@ def _not_clean(drive: Drive, playback: Playback) -> str:
         return f"the attack {drive.attack.attack!r} begins at {time_of(drive.attack_step):g} s"
     if drive.switch_step is not None:
         return f"the platoon switches to level 1 at {time_of(drive.switch_step):g} s"
-    if altered := altered_reports(drive, playback):
+    if altered := altered_reports(playback):
         return f"{altered} V2V reports arrived with other content than was sent"
     if (crashes := np.flatnonzero((drive.truth()[..., GAP] <= 0).any(axis=1))).size:
         return f"two cars crash at {time_of(crashes[0]):g} s"

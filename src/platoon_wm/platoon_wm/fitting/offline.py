@@ -2,8 +2,12 @@
 
 It gets the recorded samples and V2V, and is told the recorded commands. What it would have commanded
 without a watermark differs from those by the watermark, so the detector sees what it saw in the car.
+
+Under another detector or vehicle file, a car would have sent other reports than it did: its estimates in
+place of bare readings, say. Each heard report is moved by that difference, so a lie stays the same lie.
 """
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -40,6 +44,7 @@ class Playback:
 
     platoon: Platoon
     samples: Floats
+    sent: Floats
     heard: Floats
     told: Floats | None
     commands: Floats
@@ -75,16 +80,8 @@ class Playback:
         first = max(whole[0], drive.first_step) if whole[0] else 0
         commands = np.stack([held_commands(commands[:, car]) for car in range(drive.cars)], axis=1)
         steps = range(int(first), int(whole[-1]) + 1)
-        return Playback(
-            platoon,
-            samples,
-            heard,
-            told,
-            commands,
-            steps,
-            drive.switch_step,
-            drive.stop_step(scenario.run_up),
-        )
+        stop = drive.stop_step(scenario.run_up)
+        return Playback(platoon, samples, drive.sent(), heard, told, commands, steps, drive.switch_step, stop)
 
     def follow(
         self, calibration: Calibration | None, steps: range | None = None
@@ -94,17 +91,19 @@ class Playback:
         if self.stop is not None:
             vehicles.stop(self.stop)
         latency = self.platoon.scenario.radio_latency
+        arriving = deque([vehicles.nothing_heard] * (latency + 1), maxlen=latency + 1)
         for step in self.steps if steps is None else steps:
             if self.switch is not None and step >= self.switch and vehicles.listening:
                 vehicles.degrade()
-            vehicles.sense(step, self.samples[None, step])
-            heard = self.heard[None, step - latency] if step >= latency else vehicles.nothing_heard
+            restated = vehicles.sense(step, self.samples[None, step]) - self.sent[step]
+            restated[:, np.isnan(self.sent[step]) | np.isnan(self.samples[step, :, SPEED, None])] = 0.0
+            arriving.append(self.heard[step] + restated[:, vehicles.channels.sender])
             told = None if self.told is None or step < latency else self.told[None, step - latency]
-            yield step, vehicles.act(heard, self.commands[None, step], told)
+            yield step, vehicles.act(arriving[0], self.commands[None, step], told)
 
 
-def altered_reports(drive: Drive, playback: Playback) -> int:
+def altered_reports(playback: Playback) -> int:
     """Count the reports that arrived with other content than they were sent with."""
     scenario = playback.platoon.scenario
-    sent = drive.sent()[:, channels_of(scenario.level, scenario.cars).sender]
+    sent = playback.sent[:, channels_of(scenario.level, scenario.cars).sender]
     return int((np.abs(playback.heard - sent) > 1e-9).any(axis=2).sum())
