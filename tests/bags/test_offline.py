@@ -113,7 +113,8 @@ def test_the_papers_detector_calibrates_from_bags_and_sets_thresholds_on_other_d
     bags = [record(**NOISY, seed=seed)[0] for seed in (1, 2)]
     other = record(**NOISY, seed=3)[0]
     first, second = (
-        api.calibrate("platoon", [bags[0], last], **quick, detector="ltv", guard=False) for last in (bags[1], other)
+        api.calibrate("platoon", [bags[0], last], **quick, detector="ltv", guard=False)
+        for last in (bags[1], other)
     )
     np.testing.assert_array_equal(first.tables["normaliser"], second.tables["normaliser"])
     assert (first.threshold != second.threshold).all()

@@ -56,7 +56,15 @@ def test_a_replayed_bag_without_commands_is_found_and_harms_an_undefended_platoo
     papers = {"watermark_variance": 0.25, "gap": 0.5}
     bag, _ = record(record_commands=False, **papers)
     assert np.isnan(read_drive(bag).commands()).all()
-    keys = {**quick, **papers, "seed": 1, "attack": "replay", "attack_start": 10, "attack_bag": bag, "duration": 60}
+    keys = {
+        **quick,
+        **papers,
+        "seed": 1,
+        "attack": "replay",
+        "attack_start": 10,
+        "attack_bag": bag,
+        "duration": 60,
+    }
     defended = api.simulate("platoon", **keys).summary
     assert defended["detection_delay"] < 2 and defended["crash_time"] is None
     # With the loop open the gaps wander off in time. In closed loop their deviation is 0.104 m (Lyapunov).

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from platoon_wm.hiding import hidden
 
 with hidden("coverage"):  # Numba does not import beside Ubuntu 24.04's, which colcon brings along.
-    import numba
+    import numba as numba
+    from numba.extending import intrinsic as intrinsic
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]

@@ -42,7 +42,8 @@ def drive(lab, seed, source, keys, placed):
     assert "stop_reason" not in summary
     assert speeds[0].max() < 0.05 and speeds[-1].max() < 0.05
     assert cars.truth("gaps").min() > 0.05 and not cars.truth("crashed").any()
-    assert summary["lateral_error_max"] < 0.15
+    # The drive for `identify` is steered with a dither, and with the constants of another car.
+    assert summary["lateral_error_max"] < (0.25 if source == "identify" else 0.15)
     for car in (1, 2, 3):
         _, speed, angle = cars.commands(car).T
         assert speed[0] == speed[-1] == 0

@@ -89,6 +89,7 @@ def fit_decorrelator(setup: Setup, clean: CleanRuns) -> Tables:
                     counts,
                     window.samples,
                     window.count,
+                    window.newest,
                     window.fresh,
                     before,
                     evidence.index,
@@ -152,6 +153,7 @@ def _add_windows(
     counts: Floats,
     samples: Floats,
     filled: Ints,
+    newest: Ints,
     fresh: Bools,
     before: Ints,
     now: Ints,
@@ -160,24 +162,24 @@ def _add_windows(
     period: int,
 ) -> None:
     length = sums.shape[2]
+    p = np.empty((3, length + 1), np.float32)
     for trial in range(filled.shape[0]):
         for channel in range(filled.shape[1]):
             start = before[trial, rows[channel]]
             moved = (now[trial, rows[channel]] - start) % period
             if not fresh[trial, channel] or filled[trial, channel] <= length or moved > 10 * FINE:
                 continue
-            oldest = filled[trial, channel] % (length + 1)
             for passed in range(-start % stride, moved, stride):
+                for column in range(length + 1):
+                    slot = newest[trial, channel] - length + column  # Below 0, it counts from the end.
+                    for axis in range(3):
+                        p[axis, column] = samples[trial, slot, channel, axis]
                 k = (start + passed) % period // stride
                 counts[channel, k] += 1
                 for shift in range(2):
                     weight = passed / moved if shift else 1 - passed / moved
-                    window = samples[trial, channel, oldest + shift : oldest + shift + length]
                     for a in range(length):
-                        for b in range(length):
-                            product = (
-                                window[a, 0] * window[b, 0]
-                                + window[a, 1] * window[b, 1]
-                                + window[a, 2] * window[b, 2]
-                            )
+                        for b in range(a + 1):  # A Cholesky factor needs only the lower triangle.
+                            i, j = np.uint64(a + shift), np.uint64(b + shift)
+                            product = p[0, i] * p[0, j] + p[1, i] * p[1, j] + p[2, i] * p[2, j]
                             sums[channel, k, a, b] += weight * product

@@ -3,14 +3,16 @@
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 
-from platoon_wm.compiled import Bools, Floats, Ints, fused_kernel, inlined, kernel
+from platoon_wm.compiled import Bools, Floats, Ints, fused_kernel, intrinsic, kernel, numba
 from platoon_wm.detection.base import Evidence, Setup
+from platoon_wm.errors import InputError
 
 UPPER = np.triu_indices(3)
 """A symmetric 3 x 3 matrix is stored as these six entries."""
 
-_ZERO = (np.float32(0),) * 3
+_WIDTH = 4  # A vector and one number more fill a register.
 
 
 def used_entries(setup: Setup) -> Bools:
@@ -48,10 +50,18 @@ class Window:
         self._dimensions = used_entries(setup).sum(axis=1)
         self.length = setup.platoon.scenario.window
         channels = len(setup.level.channels)
-        # Each vector is written twice, so that the window is always one unbroken run of `samples`.
-        self.samples = np.zeros((trials, channels, 2 * (self.length + 1), 3), np.float32)
+        self.samples = np.zeros((trials, self.length + 1, channels, _WIDTH), np.float32)
+        """A ring for each channel, with its last vector in the slot `newest`."""
+        self.newest = np.zeros((trials, channels), np.int64)
         self.count = np.zeros((trials, channels), np.int64)
         self.fresh: Bools = np.zeros((trials, channels), bool)
+        identity = np.eye(self.length)[np.tril_indices(self.length)]
+        g = setup.tables.get("decorrelator", identity[None, None])
+        if "decorrelator" in setup.tables and (
+            g.shape[::2] != (channels, len(identity)) or g.dtype != np.float32 or not g.flags.c_contiguous
+        ):
+            raise InputError("the calibration is damaged: its matrices G do not fit the window")
+        self._correlated = g.shape[1] > 1 or bool((g != identity).any())
 
     def push(self, evidence: Evidence) -> None:
         """Normalise this step's vectors by V, and append them."""
@@ -60,21 +70,22 @@ class Window:
         _push(
             self.samples,
             self.count,
+            self.newest,
             vectors,
             self.fresh,
             evidence.armed,
-            evidence.index,
+            evidence.index // tables["normaliser_stride"][0],
             rows,
             tables["normaliser"],
-            int(tables["normaliser_stride"][0]),
         )
 
     def likelihood(self, index: Ints) -> Floats:
         """Return (1 - ell + p + q) log|S| + trace(S), S = P G^-1 P^T; NaN without a fresh, full window."""
-        tables = self._setup.tables
+        g, stride = self._setup.tables["decorrelator"], self._setup.tables["decorrelator_stride"][0]
         return _likelihood(
-            self.samples, self.count, self.fresh, index, self._setup.level.row, self._dimensions,
-            tables["decorrelator"], int(tables["decorrelator_stride"][0]),
+            self.samples, self.count, self.newest, self.fresh, (index + stride // 2) // stride,
+            self._setup.level.row, self._dimensions, g if self._correlated else None, g.shape[1],
+            tuple(range(self.length)),
         )  # fmt: skip
 
 
@@ -106,82 +117,96 @@ def _vectors(
 def _push(
     samples: Floats,
     count: Ints,
+    newest: Ints,
     vectors: Floats,
     whole: Bools,
     armed: Bools,
-    index: Ints,
+    entry: Ints,
     rows: Ints,
     v: Floats,
-    stride: int,
 ) -> None:
-    ring = samples.shape[2] // 2
     for trial in range(vectors.shape[0]):
         for channel in range(vectors.shape[1]):
-            if not armed[trial, rows[channel]]:
+            row = np.uint64(rows[channel])
+            if not armed[trial, row]:
                 count[trial, channel] = 0
             if not whole[trial, channel]:
                 continue
-            k = min(index[trial, rows[channel]] // stride, v.shape[1] - 1)
+            k, slot = np.uint64(min(entry[trial, row], v.shape[1] - 1)), newest[trial, channel] + 1
+            slot = newest[trial, channel] = slot if slot < samples.shape[1] else 0
             a, b, c = vectors[trial, channel, 0], vectors[trial, channel, 1], vectors[trial, channel, 2]
-            normalised = (
-                v[channel, k, 0] * a + v[channel, k, 1] * b + v[channel, k, 2] * c,
-                v[channel, k, 1] * a + v[channel, k, 3] * b + v[channel, k, 4] * c,
-                v[channel, k, 2] * a + v[channel, k, 4] * b + v[channel, k, 5] * c,
-            )
-            slot = count[trial, channel] % ring
-            for entry in range(3):
-                samples[trial, channel, slot, entry] = normalised[entry]
-                samples[trial, channel, slot + ring, entry] = normalised[entry]
+            for axis, (i, j, m) in enumerate(((0, 1, 2), (1, 3, 4), (2, 4, 5))):
+                normalised = v[channel, k, i] * a + v[channel, k, j] * b + v[channel, k, m] * c
+                samples[trial, np.uint64(slot), channel, axis] = normalised
             count[trial, channel] += 1
 
 
-@inlined
-def _add_scaled(y: Any, weight: float, p: Floats, column: Any) -> Any:
-    return y[0] + weight * p[column, 0], y[1] + weight * p[column, 1], y[2] + weight * p[column, 2]
+@intrinsic
+def _scatter(_: Any, samples: Any, first: Any, newest: Any, g: Any, at: Any, columns: Any) -> Any:
+    """Return S = Y Y^T, Y = P D^T, for the ring that begins at the flat index `first` of `samples`.
 
+    D, the inverse of G's Cholesky factor, is a lower triangle that begins at `at` in `g`, row by row; None is
+    the identity. This writes the processor's code itself: without loops, and with a column in one register.
+    Numba's own takes twice as long, and most of `ltv`'s time goes here.
+    """
+    length, small = len(columns), ir.IntType(32)
 
-@inlined
-def _add_outer(s: Any, y: Any) -> Any:
-    a, b, c = np.float64(y[0]), np.float64(y[1]), np.float64(y[2])
-    return s[0] + a * a, s[1] + a * b, s[2] + a * c, s[3] + b * b, s[4] + b * c, s[5] + c * c
+    def write(context: Any, code: Any, signature: Any, values: Any) -> Any:
+        ring, (start, slot, table, place) = context.make_array(samples)(context, code, values[0]), values[1:5]
+        number, single = start.type, ir.VectorType(ir.FloatType(), _WIDTH)
+        stride = code.mul(code.extract_value(ring.shape, 2), number(_WIDTH))
+
+        def add_product(total: Any, factor: Any, vector: Any) -> Any:
+            factors = code.insert_element(vector, factor, small(0))
+            factors = code.shuffle_vector(factors, factors, ir.VectorType(small, _WIDTH)(None))
+            return code.fadd(total, code.fmul(factors, vector, flags=["contract"]), flags=["contract"])
+
+        p, offset, last = [], code.mul(slot, stride), code.mul(number(length), stride)
+        for _ in range(length):
+            address = code.gep(code.gep(ring.data, [start]), [offset])
+            p.insert(0, code.load(code.bitcast(address, single.as_pointer()), align=4))
+            offset = code.select(code.icmp_signed("==", offset, number(0)), last, code.sub(offset, stride))
+        double = ir.VectorType(ir.DoubleType(), _WIDTH)
+        s = [double(None)] * 3
+        for column, y in enumerate(p):
+            if not isinstance(g, numba.types.NoneType):
+                d, y = code.gep(context.make_array(g)(context, code, table).data, [place]), single(None)
+                for k, earlier in enumerate(p[: column + 1], column * (column + 1) // 2):
+                    y = add_product(y, code.load(code.gep(d, [number(k)])), earlier)
+            y = code.fpext(y, double)
+            s = [add_product(row, code.extract_element(y, small(i)), y) for i, row in enumerate(s)]
+        upper = [code.extract_element(s[i], small(int(j))) for i, j in zip(*UPPER, strict=True)]
+        return context.make_tuple(code, signature.return_type, upper)
+
+    return numba.types.UniTuple(numba.float64, 6)(
+        samples, numba.intp, numba.intp, g, numba.intp, columns
+    ), write
 
 
 @fused_kernel
 def _likelihood(
     samples: Floats,
     count: Ints,
+    newest: Ints,
     fresh: Bools,
-    index: Ints,
+    entry: Ints,
     rows: Ints,
     dimensions: Ints,
-    decorrelator: Floats,
-    stride: int,
+    decorrelator: Floats | None,
+    entries: int,
+    columns: tuple[int, ...],
 ) -> Floats:
-    """`decorrelator` holds the lower triangle, row by row, of the inverse of G's Cholesky factor."""
-    out = np.full(count.shape, np.nan)
-    ring = samples.shape[2] // 2
-    length = ring - 1
+    """It is compiled for each length of the window, which is that of `columns`."""
+    out, length, channels = np.full(count.shape, np.nan), len(columns), count.shape[1]
     for trial in range(count.shape[0]):
-        for channel in range(count.shape[1]):
+        for channel in range(channels):
             if not fresh[trial, channel] or count[trial, channel] < length:
                 continue
-            k = min((index[trial, rows[channel]] + stride // 2) // stride, decorrelator.shape[1] - 1)
-            p, weights = samples[trial, channel, count[trial, channel] % ring + 1 :], decorrelator[channel, k]
-            sums = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-            for column in range(length % 2):
-                sums = _add_outer(sums, _add_scaled(_ZERO, weights[0], p, np.uint64(column)))
-            for column in range(length % 2, length, 2):  # Two columns at once share their reads of P.
-                first, second = (
-                    np.uint64(column * (column + 1) // 2),
-                    np.uint64((column + 1) * (column + 2) // 2),
-                )
-                y = z = _ZERO
-                for earlier in range(np.uint64(column + 1)):
-                    y = _add_scaled(y, weights[first + earlier], p, earlier)
-                    z = _add_scaled(z, weights[second + earlier], p, earlier)
-                last = np.uint64(column + 1)
-                sums = _add_outer(_add_outer(sums, y), _add_scaled(z, weights[second + last], p, last))
-            s00, s01, s02, s11, s12, s22 = sums
+            k = channel * entries + min(max(entry[trial, np.uint64(rows[channel])], 0), entries - 1)
+            s00, s01, s02, s11, s12, s22 = _scatter(
+                samples, _WIDTH * (trial * (length + 1) * channels + channel), newest[trial, channel],
+                decorrelator, k * (length * (length + 1) // 2), columns,
+            )  # fmt: skip
             trace = s00 + s11 + s22
             # An unused entry is zero throughout; a one in its place leaves the determinant of the others.
             s00, s11 = s00 if s00 > 0 else 1.0, s11 if s11 > 0 else 1.0
