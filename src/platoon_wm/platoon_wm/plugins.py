@@ -1,4 +1,4 @@
-"""Attacks and detectors by name: ours, and those that installed packages offer as entry points."""
+"""Attacks, detectors and controllers by name: ours, and the entry points of installed packages."""
 
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from platoon_wm.errors import InputError
 
-Kind = Literal["attacks", "detectors"]
+Kind = Literal["attacks", "detectors", "controllers"]
 
 _BUILT_IN: dict[Kind, dict[str, str]] = {
     "attacks": {
@@ -25,6 +25,9 @@ _BUILT_IN: dict[Kind, dict[str, str]] = {
         "false_stop": "attacks.false_stop:FalseStop",
         "consistent": "attacks.consistent:Consistent",
         "model_aware": "attacks.model_aware:ModelAware",
+        "turncoat": "attacks.insiders:Turncoat",
+        "two_liars": "attacks.insiders:TwoLiars",
+        "accuser": "attacks.insiders:Accuser",
     },
     "detectors": {
         "combined": "detection.combined:Combined",
@@ -32,6 +35,12 @@ _BUILT_IN: dict[Kind, dict[str, str]] = {
         "lti": "detection.wishart:TimeInvariant",
         "sequential": "detection.sequential:Sequential",
         "plausibility": "detection.plausibility:Plausibility",
+    },
+    "controllers": {
+        "paper": "control.controllers.paper:Paper",
+        "acc": "control.controllers.acc:Acc",
+        "path": "control.controllers.path:Path",
+        "ploeg": "control.controllers.ploeg:Ploeg",
     },
 }
 

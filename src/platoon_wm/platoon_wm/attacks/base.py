@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import ClassVar, Literal, Protocol
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from platoon_wm.scenario import Scenario
 class Shadow(Protocol):
     """A platoon that the attacker simulates, with noise and watermarks of its own."""
 
+    intents: Floats | None
+    """What its cars said beside their last reports."""
+
     def step(self, position: Floats, speed: Floats, follow: Bools, lie: Floats) -> Floats:
         """Put the trials that `follow` in the given state, run one step, and return the true reports.
 
@@ -25,7 +28,7 @@ class Shadow(Protocol):
 
 
 class Recording(Protocol):
-    """Reports by step, each (trials or 1, cars, 3)."""
+    """Reports by step, each (trials or 1, cars, 3). Where cars send a wanted acceleration, it is a fourth."""
 
     def __len__(self) -> int: ...
 
@@ -68,10 +71,14 @@ class Context(Shared):
 class Attack(ABC):
     """Forges reports. The network picks the channels, fields and steps in which the forgery is delivered."""
 
-    fields: ClassVar[tuple[str, ...]] = ("gap", "speed", "position")
+    fields: ClassVar[tuple[str, ...]] = ("gap", "speed", "position", "acceleration")
     """What it falsifies, unless `attack_field` says otherwise."""
     size: ClassVar[float] = 0.0
     """The default of `attack_size`."""
+    scales_with: ClassVar[Literal["length", "speed", "braking"] | None] = None
+    """On full-size cars, the default size and its range grow as this does from the paper's cars."""
+    liars: ClassVar[int | None] = None
+    """The default of `attack_liars`."""
     time: ClassVar[float] = np.inf
     """The default of `attack_time`."""
     size_range: ClassVar[tuple[float, float] | None] = None
@@ -97,3 +104,14 @@ class Attack(ABC):
     def forge_intents(self, step: int, intents: Floats) -> Floats:
         """Return what the senders seem to say beside their reports, like `intents` (trials, cars, 2)."""
         return intents
+
+    def forge_accelerations(self, step: int, wanted: Floats) -> Floats | None:
+        """Return false wanted accelerations, by sender like `wanted` (trials, cars) or by channel.
+
+        With None, a second instance of the attack treats them as it treats speeds.
+        """
+        return None
+
+    def forge_findings(self, step: int) -> Floats | None:
+        """Return findings, (trials, finder, cars), that all cars hear beside the true ones."""
+        return None

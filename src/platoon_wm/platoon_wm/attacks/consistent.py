@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from platoon_wm.attacks import plan
 from platoon_wm.attacks.base import Attack, Context
 from platoon_wm.compiled import Floats
 from platoon_wm.control.levels import Channels
+from platoon_wm.model.clock import STEP
 from platoon_wm.model.layout import REPORT_GAP, REPORT_POSITION, REPORT_SPEED
 from platoon_wm.model.randomness import Purpose, generator
 from platoon_wm.scenario import Scenario
@@ -29,7 +31,7 @@ class Consistent(Attack):
     there itself, so it is told the truth.
     """
 
-    size, size_range = 0.05, (-0.5, 0.5)
+    size, size_range, scales_with = 0.05, (-0.5, 0.5), "length"
     time, time_range = 10.0, (0.5, 60.0)
     listens = False
 
@@ -39,23 +41,31 @@ class Consistent(Attack):
         cars, split = np.arange(context.platoon.scenario.cars), np.reshape(splits, (-1, 1, 1))
         rear = (cars >= split).astype(float)
         self._moves: Floats = (rear - np.swapaxes(rear, 1, 2)) * (cars[:, None] != split)
-        if context.platoon.scenario.attack_car is not None:  # One car tells everyone the same about itself.
-            liars = np.reshape([scenario.attack_car for scenario in context.scenarios], (-1, 1, 1)) - 1
-            self._moves = np.broadcast_to(np.where(liars > 0, 1.0, -1.0) * (cars == liars), self._moves.shape)
+        for trial, drawn in enumerate(zip(context.scenarios, context.seeds, strict=True)):
+            if liars := plan.liars(*drawn):  # Each tells everyone the same about itself.
+                self._moves[trial] = np.where(cars > 0, 1.0, -1.0) * np.isin(cars, liars)
         shapes = np.reshape([scenario.attack_shape for scenario in context.scenarios], (-1, 1, 1))
         self._smooth, self._wave = shapes == "smooth", shapes == "wave"
 
     def forge(self, step: int, sent: Floats) -> Floats:
-        context = self.context
-        time, period = context.elapsed(step), context.time
+        channels, moves = self.context.channels, self.context.size * self._moves
+        way, speed = self.motion(step)
+        return sent[:, channels.sender] + as_if_moved(channels, moves * way, moves * speed)
+
+    def forge_accelerations(self, step: int, wanted: Floats) -> Floats:
+        channels, change = self.context.channels, self.motion(step)[1] - self.motion(step - 1)[1]
+        lie = self.context.size * self._moves * change / STEP
+        return np.asarray(wanted[:, channels.sender] + lie[:, channels.receiver, channels.sender])
+
+    def motion(self, step: int) -> tuple[Floats, Floats]:
+        """Return the false way and speed for a size of 1."""
+        time, period = self.context.elapsed(step), self.context.time
         phase = np.pi * np.minimum(time / period, 1)
         turn = 2 * np.pi * time / period
         way = np.where(self._smooth, time - period * (phase + np.sin(phase)) / (2 * np.pi), time)
         speed = np.where(self._smooth, (1 - np.cos(phase)) / 2, 1.0)
         way = np.where(self._wave, period * (1 - np.cos(turn)) / (2 * np.pi), way)
-        speed = np.where(self._wave, np.sin(turn), speed)
-        moves = context.size * self._moves
-        return sent[:, context.channels.sender] + as_if_moved(context.channels, moves * way, moves * speed)
+        return way, np.where(self._wave, np.sin(turn), speed)
 
 
 def _split(scenario: Scenario, seed: int) -> int:

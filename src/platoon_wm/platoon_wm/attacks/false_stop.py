@@ -13,7 +13,7 @@ from platoon_wm.model.layout import INTENT_BRAKING, REPORT_GAP, REPORT_POSITION,
 class FalseStop(Frozen):
     """The sender, by default the leader, seems to brake to rest at `size` m/s², and says so."""
 
-    size, size_range = 1.5, (0.01, 10.0)
+    size, size_range, scales_with = 1.5, (0.01, 10.0), "braking"
 
     def __init__(self, context: Context):
         super().__init__(context)
@@ -40,3 +40,6 @@ class FalseStop(Frozen):
         forged = intents.copy()
         forged[..., INTENT_BRAKING] = 1.0
         return forged
+
+    def forge_accelerations(self, step: int, wanted: Floats) -> Floats:
+        return np.broadcast_to(-self.context.size[..., 0], wanted.shape)

@@ -6,7 +6,7 @@ from platoon_wm.attacks.base import Attack, Context
 from platoon_wm.attacks.replay import transplant
 from platoon_wm.compiled import Floats
 from platoon_wm.model.clock import STEP
-from platoon_wm.model.layout import REPORT_GAP, REPORT_POSITION, REPORT_SPEED
+from platoon_wm.model.layout import INTENT_ACCELERATION, REPORT_GAP, REPORT_POSITION, REPORT_SPEED
 
 _POSITION_GAIN = 0.3
 _DISTANCES = np.isin(np.arange(3), (REPORT_GAP, REPORT_POSITION))
@@ -18,7 +18,7 @@ class ModelAware(Attack):
     Each distance also creeps by `size` metres a second, which does the harm. The simulation allows for that.
     """
 
-    size, size_range = 0.003, (-0.05, 0.05)
+    size, size_range, scales_with = 0.003, (-0.05, 0.05), "length"
 
     def __init__(self, context: Context):
         super().__init__(context)
@@ -30,6 +30,9 @@ class ModelAware(Attack):
         lie = context.size * context.elapsed(step) * _DISTANCES
         simulated = self._shadow.step(*self._track(sent), (step <= context.start).ravel(), lie)
         return transplant(context, step, simulated, sent, distance=True) + lie
+
+    def forge_accelerations(self, step: int, wanted: Floats) -> Floats:
+        return wanted if self._shadow.intents is None else self._shadow.intents[..., INTENT_ACCELERATION]
 
     def _track(self, sent: Floats) -> tuple[Floats, Floats]:
         """Filter the overheard positions by the overheard speeds."""

@@ -10,7 +10,7 @@ from platoon_wm.compiled import Bools, Floats, Ints, kernel
 from platoon_wm.control.levels import channels_of
 from platoon_wm.errors import InputError
 from platoon_wm.model.clock import steps_in
-from platoon_wm.model.layout import REPORT_SPEED
+from platoon_wm.model.layout import INTENT_ACCELERATION, REPORT_SPEED
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.model.randomness import Purpose, Stream
 from platoon_wm.scenario import Scenario
@@ -36,8 +36,10 @@ class Network:
             [plan.NEVER if v.attack_end is None else steps_in(v.attack_end) for v in variants]
         )
         self.attacked: Bools = np.zeros(shape, bool)
-        self._fields = np.zeros((len(seeds), 3), bool)
+        self._fields = np.zeros((len(seeds), 4), bool)
         self.attack = None if scenario.attack == "none" else self._plan(platoon, seeds, tools, variants)
+        self._twin: Attack | None = None
+        self._accelerates = scenario.controller != "paper" and bool(self._fields[:, -1].any())
         self.copies = 1 if self.attack is None else self.attack.copies
         self._first = 0 if self.attack is not None and self.attack.listens else int(self.start.min())
         self._own_channel = np.arange(shape[1])
@@ -54,7 +56,8 @@ class Network:
         for trial, (variant, seed) in enumerate(zip(variants, seeds, strict=True)):
             self.attacked[trial] = plan.attacked_channels(variant, self.channels, seed)
             self._fields[trial] = plan.attacked_fields(variant)
-        size = np.array([kind.size if v.attack_size is None else v.attack_size for v in variants])
+        usual = kind.size * plan.size_factor(platoon)
+        size = np.array([usual if v.attack_size is None else v.attack_size for v in variants])
         time = np.array([kind.time if v.attack_time is None else v.attack_time for v in variants])
         start, size, time = (values.reshape(-1, 1, 1) for values in (self.start, size, time))
         return kind(Context(platoon, self.channels, seeds, start, size, time, tools, variants))
@@ -78,19 +81,44 @@ class Network:
         forged = self.overhear(step, sent)
         source = self.channels.sender if forged.shape == sent.shape else self._own_channel
         active = (self.start <= step) & (step < self.end)
-        return _route(
-            sent, forged, self.channels.sender, source, active, self.attacked, self._fields, self._lost
-        )
+        lost = self._lost | self.channels.radio if step % self._scenario.beacon_steps else self._lost
+        return _route(sent, forged, self.channels.sender, source, active, self.attacked, self._fields, lost)
 
     def deliver_intents(self, step: int, intents: Floats, heard: Floats) -> Floats:
         """Return the intents that arrive on each channel, (trials, channels, 2), with the reports `heard`."""
-        forged = (
-            intents if self.attack is None or step < self._first else self.attack.forge_intents(step, intents)
-        )
+        forged, accelerations = self.overhear_intents(step, intents)
         active = (self.start <= step) & (step < self.end)
-        return _route_intents(
-            intents, np.asarray(forged, float), self.channels.sender, active, self.attacked, heard
+        arrived = _route_intents(intents, forged, self.channels.sender, active, self.attacked, heard)
+        if accelerations is not None:
+            false = (
+                self.attacked & (active & self._fields[:, -1])[:, None] & ~np.isnan(heard[..., REPORT_SPEED])
+            )
+            np.copyto(arrived[..., INTENT_ACCELERATION], accelerations, where=false)
+        return arrived
+
+    def overhear_intents(self, step: int, intents: Floats) -> tuple[Floats, Floats | None]:
+        """Let the attacker hear a step's intents. Return its forgery, and its accelerations by channel."""
+        if self.attack is None or step < self._first:
+            return intents, None
+        forged, wanted = (
+            np.asarray(self.attack.forge_intents(step, intents), float),
+            intents[..., INTENT_ACCELERATION],
         )
+        if not self._accelerates:
+            return forged, None
+        false = self.attack.forge_accelerations(step, wanted.copy())
+        if false is None:
+            self._twin = self._twin or type(self.attack)(self.attack.context)
+            false = np.asarray(self._twin.forge(step, np.repeat(wanted[..., None], 3, 2)))[..., REPORT_SPEED]
+        return forged, false[:, self.channels.sender] if false.shape == wanted.shape else false
+
+    def deliver_findings(self, step: int, findings: Floats | None) -> Floats | None:
+        """Return the cars' findings, (trials, finder, cars), with those that the attacker forges."""
+        active = (self.start <= step) & (step < self.end)
+        forged = self.attack.forge_findings(step) if self.attack is not None and active.any() else None
+        if forged is None:
+            return findings
+        return np.fmax(forged * active[:, None, None], 0.0 if findings is None else findings)
 
     def _lose(self, chance: Floats) -> None:
         """Lose messages one by one, or in bursts that at least one message separates."""

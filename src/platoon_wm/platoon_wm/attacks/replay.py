@@ -39,8 +39,12 @@ class Replay(Attack):
         self._recording = context.tools.recording(context.platoon, context.seeds)
 
     def forge(self, step: int, sent: Floats) -> Floats:
-        recorded = self._recording[step % len(self._recording)].astype(float)
+        recorded = self._recording[step % len(self._recording)][..., :3].astype(float)
         return transplant(self.context, step, recorded, sent, self.context.platoon.scenario.replay_distance)
+
+    def forge_accelerations(self, step: int, wanted: Floats) -> Floats:
+        recorded = self._recording[step % len(self._recording)]
+        return wanted if recorded.shape[2] == 3 else np.broadcast_to(recorded[..., 3], wanted.shape)
 
 
 class FadedReplay(Replay):
@@ -52,3 +56,7 @@ class FadedReplay(Replay):
         forged = super().forge(step, sent)
         true = sent if forged.shape == sent.shape else sent[:, self.context.channels.sender]
         return true + np.minimum(self.context.elapsed(step) / self.context.time, 1) * (forged - true)
+
+    def forge_accelerations(self, step: int, wanted: Floats) -> Floats:
+        share = np.minimum(self.context.elapsed(step) / self.context.time, 1)[..., 0]
+        return wanted + share * (super().forge_accelerations(step, wanted) - wanted)

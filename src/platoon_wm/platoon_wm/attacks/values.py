@@ -12,7 +12,7 @@ class Constant(Attack):
     """Reports `size`, whatever the truth."""
 
     fields = ("speed",)
-    size, size_range = 2.0, (-5.0, 10.0)
+    size, size_range, scales_with = 2.0, (-5.0, 10.0), "speed"
     listens = False
 
     def forge(self, step: int, sent: Floats) -> Floats:
@@ -34,6 +34,7 @@ class Offset(Attack):
 
     fields = ("gap", "position")
     size, size_range, time_range = 0.5, (-5.0, 5.0), (0.05, 10.0)
+    scales_with = "length"
     listens = False
 
     def forge(self, step: int, sent: Floats) -> Floats:
@@ -45,7 +46,7 @@ class Drift(Attack):
     """Adds an offset that grows by `size` each second."""
 
     fields = ("gap", "position")
-    size, size_range = 0.01, (-0.2, 0.2)
+    size, size_range, scales_with = 0.01, (-0.2, 0.2), "length"
     listens = False
 
     def forge(self, step: int, sent: Floats) -> Floats:
@@ -66,7 +67,7 @@ class Scaling(Attack):
 class Noise(Attack):
     """Adds white noise of deviation `size`."""
 
-    size, size_range = 0.3, (0.0, 10.0)
+    size, size_range, scales_with = 0.3, (0.0, 10.0), "length"
 
     def __init__(self, context: Context):
         super().__init__(context)

@@ -1,4 +1,4 @@
-"""From a controller's command to the motor: the watermark, the limits, and the guard's last word."""
+"""From a controller's command to the motor: the limits, and the guard's last word."""
 
 from collections.abc import Sequence
 
@@ -6,9 +6,8 @@ import numpy as np
 
 from platoon_wm.compiled import Bools, Floats
 from platoon_wm.control.guard import Guard
-from platoon_wm.control.navigation import Target
+from platoon_wm.control.pedals import Pedal
 from platoon_wm.control.senses import Senses
-from platoon_wm.control.throttle import Throttle
 from platoon_wm.model.delay import DelayLine
 from platoon_wm.model.layout import REPORT_GAP, REPORT_SPEED
 from platoon_wm.model.platoon import Platoon
@@ -19,30 +18,28 @@ _TOUCHING = 0.05  # m
 class Drive:
     """`added` is what the motor got beyond the controller's command in the last step, as it acted."""
 
-    def __init__(self, platoon: Platoon, senses: Senses, trials: int, cars: Sequence[int]):
-        self._scenario, self._senses, self._leads = platoon.scenario, senses, cars[0] == 0
-        self._throttle = Throttle(platoon, trials, cars)
+    def __init__(self, platoon: Platoon, senses: Senses, pedal: Pedal, trials: int, cars: Sequence[int]):
+        self._senses, self._pedal, self._leads = senses, pedal, cars[0] == 0
         self.guard = Guard(platoon, senses, trials, cars) if platoon.scenario.guard else None
         self._late = [DelayLine(platoon.fleet.command_delay[list(cars)]) for _ in range(3)]
         self.added: Floats = np.zeros((trials, len(cars)))
 
     def command(
-        self, wanted: Floats, own: Floats, target: Target, warned: Bools, closeness: Floats
+        self, wanted: Floats, own: Floats, moving: Bools, warned: Bools, closeness: Floats
     ) -> tuple[Floats, Bools]:
         """Return the motor's command, and where the guard made it brake."""
-        wanted = np.minimum(np.fmax(wanted, 0.0), self._scenario.command_max)
-        motor = self._throttle.for_motor(wanted, own[..., REPORT_SPEED]) * target.moving
+        motor = self._pedal.for_motor(wanted, own[..., REPORT_SPEED], moving)
         if self.guard is not None:
             return self.guard.filter(motor, warned, closeness)
         if self._leads:  # Without a guard, only what is right at its bumper stops the leader.
-            motor[own[:, 0, REPORT_GAP] <= _TOUCHING, 0] = 0.0
+            motor[own[:, 0, REPORT_GAP] <= _TOUCHING, 0] = self._pedal.stop
         return motor, np.zeros(motor.shape, bool)
 
-    def issue(self, motor: Floats, plain: Floats, alpha: Floats) -> Floats:
-        """Note the `motor`'s command. Return the one that acts in this step, in the controller's terms."""
-        given = self._throttle.applied(motor)
+    def issue(self, motor: Floats, plain: Floats, alpha: Floats) -> tuple[Floats, Floats]:
+        """Note the `motor`'s command. Return it in the controller's terms, and the one that acts now."""
+        given = self._pedal.applied(motor)
         self.added = self._late[0].push(given - plain)
         self._senses.predict(self._late[1].push(motor), alpha)
         if self.guard is not None:
             self.guard.issue(motor)
-        return self._late[2].push(given)
+        return given, self._late[2].push(given)

@@ -30,7 +30,7 @@ class Fallback:
         self._gap = platoon.gap
         self._follows = level.cars > 0
         self._observer = Observer(level, trials, np.full(len(cars), self._gap))
-        self._ramps = platoon.scenario.guard and platoon.scenario.level > 1
+        self._ramps = (platoon.scenario.guard or not platoon.scenario.latches) and platoon.scenario.level > 1
         self._opening = STEP * opening_share(platoon.scenario.cars)
         self._short, self._shortest = np.zeros((trials, len(cars))), np.ones((trials, len(cars)))
 

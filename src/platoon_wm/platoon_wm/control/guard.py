@@ -1,4 +1,4 @@
-"""The last word on the speed command. A car brakes unless it could still stop in time afterwards.
+"""The last word on the command. A car brakes unless it could still stop in time afterwards.
 
 It rests on the car's own sensors. The radio can only add braking. docs/guard.md has the argument.
 """
@@ -10,7 +10,7 @@ import numpy as np
 
 from platoon_wm.compiled import Bools, Floats
 from platoon_wm.control.senses import Senses
-from platoon_wm.model import plant
+from platoon_wm.model import full_size, plant
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.platoon import Platoon
 
@@ -30,6 +30,7 @@ class Guard:
         self._issued: deque[Floats] = deque(maxlen=int(self._delay.max()))
         self._hard = np.where(rows > 0, HARD_STEPS, 1)
         self._vetoes = np.zeros((trials, len(rows)), np.int64)
+        self._lag = platoon.scenario.drive_lag * platoon.scenario.full_size
         self._coasts = not self._headroom.braking.command.any()
 
     @property
@@ -56,6 +57,11 @@ class Guard:
     def _after(self, throttle: Floats) -> tuple[Floats, Floats]:
         """Return the most speed and travel, once the commands on their way and `throttle` have acted."""
         speed, travel = np.maximum(self._odometer.speed, 0.0), np.zeros(throttle.shape)
+        if self._lag:
+            # The point `lag` seconds ahead of the car moves as a car without lag would, and stays ahead.
+            pending = self._lag * self._odometer.acceleration + STEP * throttle
+            reached = np.maximum(speed + pending + self._uncertainty * np.abs(pending), 0.0)
+            return reached, self._lag * speed + STEP * (reached + np.maximum(-STEP * throttle, 0))
         for age in range(self._issued.maxlen or 0, -1, -1):
             command = self._issued[min(age, len(self._issued)) - 1] if age and self._issued else throttle
             change = plant.speed_change(self._constants, speed, command)
@@ -66,6 +72,8 @@ class Guard:
         return speed, travel
 
     def _hardest(self) -> Floats | float:
+        if self._lag:
+            return -full_size.BRAKING
         if self._coasts:
             return 0.0
         braking = self._headroom.braking

@@ -19,6 +19,7 @@ class Hearing:
         self._wanted = level.wanted_distances(platoon.gap, platoon.scenario.car_length)
         self._lap = platoon.track.length if platoon.track.closed else 0.0
         self._ahead = level.channels.sender < level.channels.receiver
+        self._holds, self._words = platoon.scenario.beacon_steps, np.zeros((1, len(level.channels)), np.int64)
         self.own: deque[Floats] = deque(maxlen=platoon.scenario.radio_latency + 1)
 
     def read(self, heard: Floats) -> tuple[Floats, Floats]:
@@ -30,10 +31,14 @@ class Hearing:
             self._level, heard, then, position, self._wanted, self._lap
         )
 
-    def warned(self, intents: Floats | None) -> Bools:
-        """Return which cars hear from one ahead that it brakes hard."""
+    def warned(self, intents: Floats | None, trusted: Bools | bool) -> Bools:
+        """Return which cars hear on a `trusted` channel that one ahead brakes hard.
+
+        A word holds until the next message is due.
+        """
         warned = np.zeros(self.own[-1].shape[:2], bool)
-        if intents is not None and (said := intents[..., INTENT_BRAKING] > 0).any():
-            trial, channel = np.nonzero(said & self._ahead)
+        if intents is not None and ((said := intents[..., INTENT_BRAKING] > 0).any() or self._words.any()):
+            self._words = np.where(said, self._holds, np.maximum(self._words - 1, 0))
+            trial, channel = np.nonzero((self._words > 0) & self._ahead & trusted)
             warned[trial, self._level.row[channel]] = True
         return warned

@@ -166,6 +166,12 @@ class Level(Shared):
         """Which channels give their distance as the leader's position, from which a car takes its own."""
         return np.asarray((self.channels.sender == 0) & (self.reads[:, READ_DISTANCE] >= 0))
 
+    def channel_from(self, senders: Ints) -> Ints:
+        """Return each row's channel from its one of `senders`, or its own if it does not hear that."""
+        found = (self.channels.find(car, sender) for car, sender in zip(self.cars, senders, strict=True))
+        own = np.flatnonzero(~self.channels.radio)
+        return np.array([mine if k is None else k for k, mine in zip(found, own, strict=True)], np.int64)
+
     def wanted_distances(self, gap: float, car_length: float) -> Floats:
         """Return each channel's distance on the reference: a gap, or from centre to centre for a position."""
         return np.where(self.from_position, self.channels.receiver * (gap + car_length), gap)

@@ -45,9 +45,15 @@ class Navigator:
         self.pace = Pace(platoon)
         self._position = np.tile(platoon.marks[list(cars)], (trials, 1))
         self._speed = np.zeros_like(self._position)
+        self._fastest = max(10.0, 1.25 * platoon.scenario.command_max)
         self._step = -1
         self._sample: Floats = np.empty(0)
         self._projection: Floats = np.empty(0)
+
+    @property
+    def step(self) -> int:
+        """The step of the last sample."""
+        return self._step
 
     def locate(self, step: int, sample: Floats) -> Floats:
         """Take in a sample, in which anything absurd counts as missing, and return the cars' reports."""
@@ -62,7 +68,7 @@ class Navigator:
                 near[trial, row] = track.locate(x, y, heading, near[trial, row])
             projection = track.project(sample, near)
         self._step, self._sample, self._projection = step, sample, projection
-        return _report(sample, projection, self._position, self._speed)
+        return _report(sample, projection, self._position, self._speed, self._fastest)
 
     def for_steering(self) -> tuple[Floats, Floats, Floats, Course]:
         """Return the last sample, its projection, the last speed that was measured, and what lies ahead."""
@@ -90,7 +96,7 @@ class Navigator:
 
 
 @kernel
-def _report(sample: Floats, projection: Floats, position: Floats, speed: Floats) -> Floats:
+def _report(sample: Floats, projection: Floats, position: Floats, speed: Floats, fastest: float) -> Floats:
     report = np.empty((sample.shape[0], sample.shape[1], 3))
     for trial in range(sample.shape[0]):
         for row in range(sample.shape[1]):
@@ -98,5 +104,5 @@ def _report(sample: Floats, projection: Floats, position: Floats, speed: Floats)
             report[trial, row, REPORT_GAP] = sample[trial, row, GAP]
             report[trial, row, REPORT_SPEED] = sample[trial, row, SPEED]
             if not np.isnan(sample[trial, row, SPEED]):
-                speed[trial, row] = min(max(sample[trial, row, SPEED], 0.0), 10.0)
+                speed[trial, row] = min(max(sample[trial, row, SPEED], 0.0), fastest)
     return report

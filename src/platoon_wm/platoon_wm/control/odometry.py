@@ -11,6 +11,7 @@ import numpy as np
 from platoon_wm.compiled import Floats, inlined, kernel
 from platoon_wm.model import plant
 from platoon_wm.model.clock import STEP
+from platoon_wm.model.full_size import DriveTrain
 from platoon_wm.model.linear import discretise
 from platoon_wm.model.platoon import Platoon
 
@@ -21,6 +22,7 @@ _MEMORY = 400.0  # Steps over which the sensors are judged.
 _WILD, _LOST = 6.0, 10  # A reading counts up to so many deviations; so many wild poses in a row are a jump.
 _TIE = 1.0  # Seconds in which the reported speeds make up for what they differ from the pose.
 _MODEL_ERROR = 0.08  # The share of each change of speed that the model gets wrong, to begin with.
+_CLEARLY, _SLIGHT = 0.9, 0.003  # A share of the squared error, and a speed in m/s.
 _SLIP = 0.01  # The share by which progress along the track differs from the speed, in one step.
 
 _PLACE, _SPEED, _PULL, _GAIN = range(4)  # The state: also an unmodelled pull, and the drive's excess gain.
@@ -39,7 +41,8 @@ _PLACE, _SPEED, _PULL, _GAIN = range(4)  # The state: also an unmodelled pull, a
     _SUMMED,
     _SAID,
     _TRAVEL,
-) = range(14)
+    _LAG,
+) = range(15)
 
 
 class Odometer:
@@ -58,11 +61,17 @@ class Odometer:
             axis=1,
         )
         self._state, self._covariance = np.full((*shape, 4), np.nan), np.zeros((*shape, 4, 4))
-        self._learned = np.zeros((*shape, 14))
+        self._learned = np.zeros((*shape, 15))
         self._changes, self._lag_errors = np.zeros((2, *shape, LONGEST_LAG + 1))
         self.speed: Floats = np.full(shape, np.nan)
         self.deviation: Floats = np.zeros(shape)
         self.travel: Floats = np.zeros(shape)
+        self._drive = DriveTrain(platoon.scenario.drive_lag, shape) if platoon.scenario.full_size else None
+
+    @property
+    def acceleration(self) -> Floats:
+        """What the commands so far give."""
+        return self._changes[..., 0] / STEP if self._drive is None else self._drive.acceleration
 
     @property
     def scale(self) -> Floats:
@@ -72,7 +81,7 @@ class Odometer:
     @property
     def lag(self) -> Floats:
         """The age of its readings, in seconds."""
-        return STEP * self._lag_errors.argmin(axis=-1)
+        return STEP * self._learned[..., _LAG]
 
     @property
     def noise(self) -> Floats:
@@ -97,16 +106,12 @@ class Odometer:
 
     def predict(self, throttle: Floats, alpha: Floats) -> None:
         """Advance one step under the `throttle` that reaches the motor."""
-        change = plant.speed_change(self._constants, np.fmax(self.speed, 0.0), throttle)
-        _predict(
-            self._state,
-            self._covariance,
-            self._learned,
-            self._changes,
-            change,
-            discretise(alpha)[0],
-            self._keys,
-        )
+        speed = np.fmax(self.speed, 0.0)
+        if self._drive is None:
+            change, beta = plant.speed_change(self._constants, speed, throttle), discretise(alpha)[0]
+        else:
+            change, beta = self._drive.advance(throttle, speed), np.ones(speed.shape)
+        _predict(self._state, self._covariance, self._learned, self._changes, change, beta, self._keys)
 
 
 @inlined
@@ -170,7 +175,9 @@ def _take_speed(
     least, miss, change = np.inf, 0.0, 0.0
     for lag in range(LONGEST_LAG + 1):
         if errors[lag] < least:
-            least, miss, change = errors[lag], reading - then, changes[lag]
+            least, miss, change, learned[_LAG] = errors[lag], reading - then, changes[lag], lag
+            if lag == 0:  # At a steady speed every lag fits, so one must fit clearly better than none.
+                least = _CLEARLY * least - _SLIGHT**2
         errors[lag] += rate * (min((reading - then) ** 2, 4 * limit**2) - errors[lag])
         then -= changes[lag]
     then, miss = reading - miss, min(max(miss, -limit), limit)

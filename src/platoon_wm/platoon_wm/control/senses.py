@@ -15,16 +15,16 @@ from platoon_wm.model.platoon import Platoon
 class Senses:
     """Turns samples into reports. With `learned`, those hold estimates in place of the bare readings.
 
-    The estimators run only where the reports or the guard need them.
+    The estimators run only where the reports, the guard or the controller need them.
     """
 
     def __init__(self, platoon: Platoon, trials: int, cars: Sequence[int], learned: bool):
         self.navigator = Navigator(platoon, trials, cars)
-        self._leads = cars[0] == 0
-        self._learned, self._estimates = learned, learned or platoon.scenario.guard
+        scenario, self._leads = platoon.scenario, cars[0] == 0
+        self._learned, self._estimates = learned, learned or scenario.guard or scenario.controller != "paper"
         if self._estimates:
             self.odometer = Odometer(platoon, trials, cars)
-            self.headroom = Headroom(platoon.scenario, platoon.fleet, platoon.top_speed, trials, cars)
+            self.headroom = Headroom(scenario, platoon.fleet, platoon.top_speed, trials, cars)
 
     def take(self, step: int, sample: Floats) -> Floats:
         """Return the cars' reports, (trials, rows, 3), for their `sample`."""

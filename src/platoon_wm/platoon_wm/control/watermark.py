@@ -5,7 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from platoon_wm.compiled import Floats
+from platoon_wm.model.clock import STEP
+from platoon_wm.model.plant import PAPER_CONSTANTS
 from platoon_wm.model.randomness import Purpose, SecretStream, Stream, generator
+from platoon_wm.model.safe_gap import GAP_GAIN
 from platoon_wm.scenario import Scenario
 
 _SPEED_PER_DEVIATION = 1.8
@@ -35,6 +38,25 @@ class Watermark:
         if self._steering is None:
             return self._none
         return self._dither * self._steering.draw().reshape(self._none.shape)
+
+
+class Shaper:
+    """Turns the paper's e into an acceleration: that of one of its cars which is held to its place.
+
+    A white acceleration would walk the car away, and a weak controller would take long to bring it back.
+    `speed` is what the accelerations so far add up to.
+    """
+
+    def __init__(self, shape: tuple[int, ...]):
+        self.speed: Floats = np.zeros(shape)
+        self._way: Floats = np.zeros(shape)
+
+    def acceleration(self, watermark: Floats, room: Floats) -> Floats:
+        """Return this step's, no larger than `room`."""
+        wanted = -PAPER_CONSTANTS[5] * (watermark - self.speed - GAP_GAIN * self._way)
+        added = np.minimum(np.maximum(wanted, -room), room)
+        self._way, self.speed = self._way + STEP * self.speed, self.speed + STEP * added
+        return np.asarray(added)
 
 
 def _stream(seeds: Sequence[int] | None, purpose: Purpose, cars: Sequence[int]) -> Stream | SecretStream:

@@ -25,7 +25,7 @@ class Evidence:
     index: Ints
     """(trials, rows): h_i(n)."""
     speed: Floats
-    """(trials, rows): the reference speed."""
+    """(trials, rows): the reference speed; with a controller that knows none, the car's own."""
     alpha: Floats
     """(trials, rows): the linearised drive train."""
     watermark: Floats
@@ -33,7 +33,11 @@ class Evidence:
     reading: Floats
     """(trials, channels, 2): each channel's distance and speed, all from `radio_latency` steps ago."""
     residual: Floats
-    """(trials, channels, 2): the observer's residual r."""
+    """(trials, channels, 2): the observer's residual r, or that of another controller's model."""
+    whole: Bools | None = None
+    """(trials, rows): whether the car takes the platoon to be undivided; None if it is never divided."""
+    opened: Bools | None = None
+    """(trials, rows, cars): then also, which cars may have an open gap."""
 
 
 class CleanRuns(Protocol):
@@ -94,3 +98,7 @@ class Detector(ABC):
     @abstractmethod
     def update(self, evidence: Evidence) -> tuple[Floats, Bools]:
         """Return the statistic (NaN where nothing was tested) and the alarms, both (trials, channels)."""
+
+    def blame(self, blame: Floats, suspected: Bools, silent: Bools) -> None:
+        """Raise `blame` as `detection.trust` describes, and start the tests that fired afresh."""
+        raise NotImplementedError("only `combined` names a liar")

@@ -23,7 +23,7 @@ FORMAT_VERSION = 1
 _MOTION_KEYS = (
     "detector", "cars", "level", "gap", "car_length", "watermark_variance", "command_max", "steering_max",
     "steering_dither", "drivetrain_spread", "radio_loss", "radio_burst", "radio_latency", "guard",
-    "brake_uncertainty",
+    "brake_uncertainty", "controller", "headway", "beacon_interval", "car_model", "drive_lag",
 )  # fmt: skip
 _SKETCH_POINTS = 64
 

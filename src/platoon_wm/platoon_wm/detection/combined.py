@@ -9,11 +9,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from platoon_wm.compiled import Floats
+from platoon_wm.compiled import Bools, Floats
 from platoon_wm.detection.base import CleanRuns, Evidence, Setup, Tables
+from platoon_wm.detection.blame import blame_links
 from platoon_wm.detection.conduct import Conduct
 from platoon_wm.detection.kinematics import Kinematics
 from platoon_wm.detection.score import ScoreDetector, moments
+from platoon_wm.detection.trust import FIRM, SHARED
 from platoon_wm.model.clock import STEP, steps_in
 from platoon_wm.model.layout import READ_DISTANCE
 from platoon_wm.model.noise import NoiseMeter
@@ -39,7 +41,9 @@ class Combined(ScoreDetector):
         self._key = fleet.gap_noise[level.between[:, 1]] ** 2
         self._least = np.where(level.from_position, NOISIER, 1.0) ** 2
         self._ranges = (level.reads[:, READ_DISTANCE] >= 0) & ~level.from_position
-        self._meter = NoiseMeter(trials, NOISIER * self._key**0.5 * self._ranges)
+        self._meter = NoiseMeter(
+            trials, NOISIER * self._key**0.5 * self._ranges, setup.platoon.scenario.beacon_steps
+        )
 
     @classmethod
     def fit(cls, setup: Setup, clean: CleanRuns) -> Tables:
@@ -79,3 +83,16 @@ class Combined(ScoreDetector):
         score = self.kinematics.score(evidence, noisier)
         self.conduct.raise_to(score, evidence, noisier)
         return score
+
+    def blame(self, blame: Floats, suspected: Bools, silent: Bools) -> None:
+        """Where only the platoon's conduct is off, a car says that it cannot place the lie."""
+        level, threshold = self.setup.level, self.setup.tables["threshold"]
+        named = (self.kinematics.of_speeds > threshold) | (self.conduct.of_senders > threshold)
+        trial, channel = np.nonzero(named)
+        blame[trial, level.row[channel], level.channels.sender[channel]] = FIRM
+        blame_links(blame, level, self.kinematics.of_links / threshold, suspected)
+        unplaced = self.conduct.of_platoon > threshold
+        trial, channel = np.nonzero(unplaced & (blame.max(axis=2) == 0)[:, level.row])
+        blame[trial, level.row[channel], level.channels.receiver[channel]] = SHARED
+        self.kinematics.restart(self.kinematics.of_links > threshold, silent)
+        self.conduct.restart(named | unplaced)

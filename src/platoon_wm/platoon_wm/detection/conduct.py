@@ -6,6 +6,9 @@ place of a residual, how much its guard takes off its command.
 
 Only the leader may honestly do what the model does not expect, which is to brake hard. A CUSUM, the quickest
 test for that, mutes these tests by the speed that it lost, until the platoon has settled again.
+
+A controller that knows no reference gives two residuals, and those are all that is tested. In a divided
+platoon only what points to one sender is: its gap, where that is closed, and its speed against its word.
 """
 
 import numpy as np
@@ -26,11 +29,15 @@ _SIGNALS, _TIMES = 4, len(_RATES)
 _SWAY = 1  # The running mean whose swing is tested too.
 _BRAKES = 8.0  # The CUSUM's threshold: half of an alarm's, so that it comes first.
 _SETTLING = 6.0  # Seconds in which an upset dies down by a factor of e: the slowest mode of ten cars.
+_LOOSE = 0.06  # The share by which the gaps of a divided platoon stray.
 _LAST, _AGE, _SUM, _UPSET = range(4)
 
 
 class Conduct:
-    """`features` holds the running means, for each channel, signal and time."""
+    """`features` holds the running means, for each channel, signal and time.
+
+    Of the last scores, `of_senders` point to the channel's sender, and `of_platoon` to nobody in particular.
+    """
 
     def __init__(self, setup: Setup, trials: int):
         platoon, level, tables = setup.platoon, setup.level, setup.tables
@@ -58,6 +65,9 @@ class Conduct:
         drag = GAP_GAIN * room / 2 * (1 + holding / 3)
         hops = np.maximum(level.between[:, 1] - level.between[:, 0], 1)
         self._guarding = np.stack([0 * drag, drag * (1 + own), room * hops / 2, drag], axis=1) ** 2
+        self._planned = scenario.controller == "paper"
+        if not self._planned:
+            self._guarding = self._guarding[:, [_SPACING] * _SIGNALS] * (np.arange(_SIGNALS) == 0)
         self._firsts = np.searchsorted(level.row, np.arange(len(level.cars)))
         self._ranges = ~level.from_position
         change = tables.get("kinematic_deviation", np.ones((len(channels), Kinematics.FEATURES)))[:, -1]
@@ -71,6 +81,14 @@ class Conduct:
         self._leading[..., _LAST] = np.nan
         self._tests = np.zeros((trials, len(channels), 2 + _SIGNALS))
         self._authority = scenario.guard_authority
+        self._loose = float(_LOOSE * platoon.wanted_gap(platoon.reference.speed).mean()) ** 2
+        self._settled: Floats = np.ones((trials, len(level.cars)))
+        self._closed: Bools = np.zeros((trials, len(channels)), bool)
+        self.of_senders, self.of_platoon = np.zeros((2, trials, len(channels)))
+
+    def restart(self, channels: Bools) -> None:
+        """Forget the past of some `channels`."""
+        self._means[channels], self._tests[channels, 2:] = self._mean[np.nonzero(channels)[1]], 0.0
 
     @property
     def features(self) -> Floats:
@@ -84,13 +102,20 @@ class Conduct:
             self._leading, evidence.reading, evidence.speed, beta, self._leader, self._change, self._braking,
             self._speeds[1], self._calm,
         )  # fmt: skip
+        if not self._planned:
+            heed[:] = 1.0
+        if evidence.whole is not None and evidence.opened is not None:
+            self._settled = evidence.whole * (self._settled + (1 - self._settled) * STEP / _SETTLING)
+            opened = evidence.opened[:, level.row, level.channels.sender]
+            self._closed = ~opened & level.channels.radio & self._ranges
         noisiest = np.maximum.reduceat(noisier * self._ranges, self._firsts, axis=1)
         excess = np.maximum(np.sqrt(noisiest) - 1.1, 0.0) ** 2
         _test(
             score, self._means, self._tests, evidence.reading, evidence.residual, evidence.speed,
             evidence.watermark, beta, evidence.armed, heed, level.row, level.channels.radio, self._suspect,
             self._wanted, self._mean, self._variance, self._fresh, self._guarding, noisier, excess,
-            self._change, self._authority,
+            self._change, self._authority, self._planned, self._settled, self._closed, self._loose,
+            self.of_senders, self.of_platoon,
         )  # fmt: skip
 
 
@@ -155,6 +180,12 @@ def _test(
     excess: Floats,
     change: Floats,
     authority: float,
+    planned: bool,
+    settled: Floats,
+    closed: Bools,
+    loose: float,
+    of_senders: Floats,
+    of_platoon: Floats,
 ) -> None:
     for trial in range(reading.shape[0]):
         for channel in range(reading.shape[1]):
@@ -163,6 +194,7 @@ def _test(
             tests[trial, channel, 1] = steps
             if not np.isnan(speed):
                 tests[trial, channel, 0], tests[trial, channel, 1] = speed, 0.0
+            of_senders[trial, channel] = of_platoon[trial, channel] = 0.0
             if not armed[trial, row]:
                 means[trial, channel], tests[trial, channel, 2:] = clean[channel], 0.0
                 continue
@@ -172,13 +204,25 @@ def _test(
                 reading[trial, channel, READ_DISTANCE] - wanted[channel],
                 speed - reference[trial, row],
             )
-            highest, share = -1.0, heed[trial, row]
-            for signal in range(_SIGNALS):
-                value = signals[signal]
-                if np.isnan(value):
-                    continue
-                factor = noisier[trial, channel] if signal == _DISTANCE_RESIDUAL else 1.0
+            heeded, whole, tested = heed[trial, row], settled[trial, row], False
+            for signal in range(_SIGNALS if planned else 1 + radio[channel]):
+                value, share, named = signals[signal], heeded * whole, False
                 more = excess[trial, row] * guarding[channel, signal]
+                if signal == (_SPACING if planned else _DISTANCE_RESIDUAL):
+                    more += (1 - whole) * loose
+                    if closed[trial, channel]:
+                        share, named = heeded, whole == 0
+                elif not planned:
+                    share, named = 1.0, True
+                if share == 0:
+                    means[trial, channel, signal], tests[trial, channel, 2 + signal] = (
+                        clean[channel, signal],
+                        0.0,
+                    )
+                if share == 0 or np.isnan(value):
+                    continue
+                factor = noisier[trial, channel] if signal == _DISTANCE_RESIDUAL and planned else 1.0
+                highest, tested = 0.0, True
                 for k in range(_TIMES):
                     off = means[trial, channel, signal, k] - clean[channel, signal, k]
                     off += _RATES[k] * (share * (value - clean[channel, signal, k]) - off)
@@ -191,11 +235,17 @@ def _test(
                         )
                         tests[trial, channel, 2 + signal] = max(sway, 0.0)
                         highest = max(highest, sway)
-            if radio[channel] and not np.isnan(speed):  # No honest command makes a speed leap.
-                most = reference[trial, row] + 2 * (1 - share) * authority - last
+                if named:
+                    of_senders[trial, channel] = max(of_senders[trial, channel], highest)
+                else:
+                    of_platoon[trial, channel] = max(of_platoon[trial, channel], highest)
+            if planned and radio[channel] and not np.isnan(speed):  # No honest command makes a speed leap.
+                most = reference[trial, row] + 2 * (1 - heeded * whole) * authority - last
                 leap = (
                     max(speed - last - steps * (1 - beta[trial, row]) * max(most, 0.0), 0.0) / change[channel]
                 )
-                highest = max(highest, leap * leap / (2.5 * steps))
-            if highest >= 0 and not score[trial, suspect[channel]] > highest:
+                of_senders[trial, channel] = max(of_senders[trial, channel], leap * leap / (2.5 * steps))
+                tested = True
+            highest = max(of_senders[trial, channel], of_platoon[trial, channel])
+            if tested and not score[trial, suspect[channel]] > highest:
                 score[trial, suspect[channel]] = highest

@@ -30,7 +30,10 @@ _COUNT, _IMPRINT, _IMPRINT_MEAN, _ABSENT = range(4)
 
 
 class Kinematics:
-    """`features` holds the last step's differences of running means, and its change of speed."""
+    """`features` holds the last step's differences of running means, and its change of speed.
+
+    `of_speeds` and `of_links` are the two parts of the last score, each on the channel that it was read from.
+    """
 
     FEATURES = _PAIRS + 1
 
@@ -61,6 +64,14 @@ class Kinematics:
         self._means = np.zeros((*shape, 2, len(TIMES) + 1))
         self._response = deque([np.zeros((trials, len(level.cars)))], maxlen=scenario.radio_latency + 1)
         self.features: Floats = np.empty((*shape, self.FEATURES))
+        self.of_speeds: Floats = np.zeros(shape)
+        self.of_links: Floats = np.zeros(shape)
+        self._interval = scenario.beacon_steps
+
+    def restart(self, links: Bools, silent: Bools) -> None:
+        """Forget the past of some `links`, and of those that rest on a `silent` channel."""
+        links = links | silent[:, self._links.front] | silent[:, self._links.rear]
+        self._tests[links, _COUNT] = self._tests[links, _ABSENT] = 0.0
 
     def score(self, evidence: Evidence, noisier: Floats) -> Floats:
         """Return each channel's highest score; NaN where nothing was tested.
@@ -70,14 +81,15 @@ class Kinematics:
         beta = discretise(evidence.alpha)[0]
         self._response.append(beta * self._response[-1] + (1 - beta) * evidence.watermark)
         level, links, braking = self._level, self._links, self._braking
-        score = _test_speeds(
+        self.of_speeds = _test_speeds(
             self._speeds, self.features, evidence.reading, evidence.armed, level.row, level.channels.radio,
-            self._change, braking.ahead, braking.pair, braking.spacing,
+            self._change, braking.ahead, braking.pair, braking.spacing, self._interval,
         )  # fmt: skip
+        score = self.of_speeds.copy()
         _test_links(
             score, self._means, self._tests, self.features, self._speeds, evidence.reading, evidence.armed,
             self._response[0], level.row, links.front, links.rear, links.suspect, self._behind,
-            self._variance, self._white, noisier,
+            self._variance, self._white, noisier, self.of_links,
         )  # fmt: skip
         return score
 
@@ -101,6 +113,7 @@ def _test_speeds(
     hardest: Floats,
     pair: Ints,
     spacing: float,
+    interval: int,
 ) -> Floats:
     """Add up each speed, and score one that drops faster than any braking, or stands still."""
     out = np.full(reading.shape[:2], np.nan)
@@ -118,8 +131,8 @@ def _test_speeds(
             if steps > 1:  # The speed in between is guessed: it may have wandered, or begun to drop.
                 state[_DOUBT] += (STEP * change[channel, 0]) ** 2 * (steps**3 - steps) / 12
                 state[_DOUBT] += (STEP * (steps - 1) * (speed - last) / 12) ** 2
-            if steps == 1 and armed[trial, rows[channel]]:
-                features[trial, channel, _PAIRS] = speed - last
+            if steps <= interval and armed[trial, rows[channel]]:
+                features[trial, channel, _PAIRS] = (speed - last) / np.sqrt(steps)
             if not (armed[trial, rows[channel]] and radio[channel]):
                 state[_FROZEN] = 0.0
                 continue
@@ -149,10 +162,12 @@ def _test_links(
     variance: Floats,
     white: Floats,
     noisier: Floats,
+    scores: Floats,
 ) -> None:
     for trial in range(reading.shape[0]):
         for channel in range(reading.shape[1]):
             first, second, test = front[channel], rear[channel], tests[trial, channel]
+            scores[trial, channel] = 0.0
             for k in range(_PAIRS):
                 features[trial, channel, k] = np.nan
             if first < 0 or not armed[trial, rows[channel]]:
@@ -188,5 +203,6 @@ def _test_links(
                     test[_ABSENT] - imprint * (features[trial, channel, 0] + imprint / 2) / (2 * unit), 0.0
                 )
                 highest = max(highest, test[_ABSENT])
+            scores[trial, channel] = highest
             if not score[trial, suspect[channel]] > highest:
                 score[trial, suspect[channel]] = highest

@@ -9,6 +9,7 @@ from platoon_wm.control.levels import Level
 from platoon_wm.control.reading import count_silence
 from platoon_wm.detection.base import Evidence, Setup
 from platoon_wm.detection.calibration import Calibration, check_fit, detector_class, needs_calibration
+from platoon_wm.detection.trust import FIRM
 from platoon_wm.model.clock import steps_in
 from platoon_wm.model.platoon import Platoon
 
@@ -34,7 +35,7 @@ class Monitor:
         self._timeout = steps_in(platoon.scenario.silence_timeout) + platoon.scenario.radio_latency
         self._silence = np.zeros((trials, len(level.channels)), np.int64)
         self._raised = np.zeros((trials, len(level.cars)), bool)
-        self._detector, self._jam = None, self._timeout
+        self._detector, self._jam, self._stirred = None, self._timeout, False
         self.untested: Floats = np.full(self._silence.shape, np.nan)
         self.threshold: Floats = self.untested[0]
         if calibration is not None and needs_calibration(platoon.scenario):
@@ -43,6 +44,7 @@ class Monitor:
             self._detector = detector_class(platoon.scenario)(setup, trials)
             self.threshold = setup.tables["threshold"]
             jam = max(round(self._detector.jam_share * self._timeout), platoon.scenario.radio_burst + 1)
+            jam *= platoon.scenario.beacon_steps  # Sparse messages are lost together more easily.
             self._jam = min(jam + platoon.scenario.radio_latency, self._timeout)
 
     def watch(
@@ -50,17 +52,30 @@ class Monitor:
     ) -> tuple[Floats, list[tuple[int, Alarm]]]:
         """Return the statistic, and (trial, alarm) for each `listening` car that raises its first alarm."""
         level, statistic, alarms = self._level, self.untested, []
+        self._stirred = False
         if evidence is None:
             return statistic, []
         if self._detector is not None:
             statistic, fired = self._detector.update(evidence)
             if fired.any():
+                self._stirred = True
                 alarms += self._raise(
                     step, fired, statistic - self.threshold, listening & evidence.armed, self._name
                 )
         if count_silence(self._silence, evidence.reading, level.reads, level.channels.radio) >= self._jam:
+            self._stirred = True
             alarms += self._raise(step, self._silent(), self._silence.astype(float), listening, SILENCE)
         return statistic, alarms
+
+    def blame(self, suspected: Bools, listening: Bools) -> Floats | None:
+        """Return whom the last step's tests point to, (trials, rows, cars); None if none fired."""
+        if not self._stirred:
+            return None
+        level, silent, blame = self._level, self._silent(), np.zeros(suspected.shape)
+        blame[:, level.row, level.channels.sender] = FIRM * silent
+        if self._detector is not None:
+            self._detector.blame(blame, suspected, silent)
+        return blame * listening[..., None]
 
     def _silent(self) -> Bools:
         """Return the channels that have timed out, or whose receiver hears none of its several senders."""

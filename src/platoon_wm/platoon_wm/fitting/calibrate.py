@@ -43,6 +43,7 @@ class SimulatedRuns:
         calm: dict[str, object] = {
             "mitigation": False,
             "from_rest": False,
+            "manoeuvre": "cruise",
             "leader_brake_start": None,
             "leader_brake_start_max": None,
         }
@@ -116,6 +117,6 @@ def ensure_calibration(platoon: Platoon) -> Path | None:
     calibration = None if path is None else load_calibration(path, platoon)
     simulation = Simulation(platoon, calibration, [platoon.scenario.seed], network)
     simulation.advance()
-    simulation.vehicles.degrade()
+    simulation.vehicles.restart()
     simulation.advance()
     return path

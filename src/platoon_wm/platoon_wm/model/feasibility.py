@@ -97,11 +97,13 @@ def _too_fast(platoon: Platoon, drive: _Drive) -> _Problem | None:
         f"{drive.speed[step]:.3g} m/s needs commands of {needed:.3g} m/s with the watermark, "
         f"and command_max is {scenario.command_max:g}"
     )
-    return _Problem(cause, step, drive.position[step], _raised("command_max", needed))
+    return _Problem(cause, step, drive.position[step], _raised(scenario, "command_max", needed))
 
 
 def _too_abrupt(platoon: Platoon, drive: _Drive) -> _Problem | None:
     """Follow the reference as closely as the commands allow, through each stretch where they fall short."""
+    if platoon.scenario.controller != "paper":  # The leader's cruise control takes the time that it needs.
+        return None
     top, speed = platoon.scenario.command_max, drive.speed
     wanted = np.diff(speed) / STEP
     fleet = platoon.fleet
@@ -167,7 +169,9 @@ def _too_tight(platoon: Platoon, drive: _Drive) -> _Problem | None:
         f"the bend has a radius of {1 / abs(bend):.2f} m, "
         f"and at {speed:.2f} m/s the cars need {1 / turn:.2f} m"
     )
-    return _Problem(cause, step, where, _raised("steering_max", worst / STEERING_SHARE), is_bend=True)
+    return _Problem(
+        cause, step, where, _raised(scenario, "steering_max", worst / STEERING_SHARE), is_bend=True
+    )
 
 
 def _steering(constants: Floats, speed: Floats, curvature: Floats) -> Floats:
@@ -178,10 +182,14 @@ def _steering(constants: Floats, speed: Floats, curvature: Floats) -> Floats:
     return np.abs(steering[:, 0, 0])
 
 
-def _raised(name: str, value: float) -> tuple[str, ...]:
+def _raised(scenario: Scenario, name: str, value: float) -> tuple[str, ...]:
     """The advice to raise a key to `value`, if its range allows that."""
     value = _two_digits(value, math.ceil)
-    return (f"{name}:={value:g}",) if value <= (KEYS[name].high or math.inf) else ()
+    try:
+        scenario.replace(**{name: value})
+    except InputError:
+        return ()
+    return (f"{name}:={value:g}",)
 
 
 def _two_digits(value: float, rounding: Callable[[float], int]) -> float:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from platoon_wm.compiled import Bools, Floats, Ints, Shared
-from platoon_wm.model import plant
+from platoon_wm.model import full_size, plant
 from platoon_wm.model.plant import PAPER_CONSTANTS
 from platoon_wm.model.randomness import Purpose, generator
 from platoon_wm.scenario import Scenario
@@ -29,10 +29,12 @@ class Fleet(Shared):
 
     @staticmethod
     def of(scenario: Scenario) -> "Fleet":
-        """Make a fleet of the paper's cars, with the scenario's noise."""
+        """Make a fleet of the scenario's `car_model`, with its noise."""
         noises = ("gap_noise", "speed_noise", "pose_noise", "heading_noise", "process_noise")
         return Fleet(
-            constants=np.tile(PAPER_CONSTANTS, (scenario.cars, 1)),
+            constants=np.tile(
+                full_size.CONSTANTS if scenario.full_size else PAPER_CONSTANTS, (scenario.cars, 1)
+            ),
             command_delay=np.zeros(scenario.cars, np.int64),
             **{name: np.full(scenario.cars, getattr(scenario, name)) for name in noises},
         )

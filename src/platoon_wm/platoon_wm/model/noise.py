@@ -9,23 +9,30 @@ _WILD = 4.0  # One reading counts up to so many deviations.
 
 
 class NoiseMeter:
-    """A second difference of three readings holds six times their variance, and next to no motion."""
+    """A second difference of three readings holds six times their variance, and next to no motion.
 
-    def __init__(self, trials: int, guess: Floats):
+    The readings may be up to `interval` steps apart.
+    """
+
+    def __init__(self, trials: int, guess: Floats, interval: int = 1):
+        self._interval = interval
         self.variance: Floats = np.tile(guess**2, (trials, 1))
-        self._state = np.full((*self.variance.shape, 3), np.nan)
-        self._state[..., 2] = _TRUST
+        self._state = np.full((*self.variance.shape, 4), np.nan)
+        self._state[..., 2:] = _TRUST, 0
 
     def add(self, readings: Floats) -> None:
         """Take in one reading of each series, or NaN."""
-        _add(self.variance, self._state, readings)
+        _add(self.variance, self._state, readings, self._interval)
 
 
 @kernel
-def _add(variance: Floats, states: Floats, readings: Floats) -> None:
+def _add(variance: Floats, states: Floats, readings: Floats, interval: int) -> None:
     for trial in range(variance.shape[0]):
         for k in range(variance.shape[1]):
             reading, last = readings[trial, k], states[trial, k, 0]
+            states[trial, k, 3] = states[trial, k, 3] + 1 if np.isnan(reading) else 0.0
+            if 0 < states[trial, k, 3] < interval:
+                continue
             bend = (reading - 2 * last + states[trial, k, 1]) ** 2 / 6
             states[trial, k, 0], states[trial, k, 1] = reading, last
             if not np.isnan(bend):

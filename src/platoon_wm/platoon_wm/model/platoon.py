@@ -55,9 +55,13 @@ class Platoon(Shared):
         """The smallest gap at which the guard keeps its promise."""
         return safe_gap(self.scenario, self.fleet, self.reference)
 
+    def wanted_gap(self, speed: Floats) -> Floats:
+        """Return the gap at which a car of this `speed` follows closely."""
+        return self.gap + self.scenario.time_gap * speed
+
     def warn_of_small_gap(self) -> bool:
         """Log a warning, and return True, if the guard is on and the gap leaves it too little room."""
-        small = self.scenario.guard and self.scenario.level > 1 and self.gap < self.safe_gap.gap
+        small = self.scenario.guard and self.scenario.keeps_gap and self.gap < self.safe_gap.gap
         if small:
             logging.getLogger(__name__).warning(
                 "warning: at a gap of %g m an emergency stop may end in contact; the guard needs %g m "
@@ -116,8 +120,11 @@ def _assemble(scenario: Scenario) -> Platoon:
 
 def _marks(scenario: Scenario, track: Track, speed: float) -> Floats:
     """Put the leader at the start of a closed track, or the last car at the start of an open one."""
-    moving_alone = scenario.level == 1 and not scenario.starts_from_rest
-    spacing = scenario.car_length + max(STANDSTILL_GAP, HEADWAY * speed) if moving_alone else scenario.spacing
+    spacing = scenario.spacing
+    if not scenario.starts_from_rest:
+        spacing += scenario.time_gap * speed
+        if not scenario.keeps_gap:
+            spacing = scenario.car_length + max(STANDSTILL_GAP, HEADWAY * speed)
     if scenario.cars * spacing + 1 > track.length:
         raise InputError(
             f"{scenario.cars} cars need {scenario.cars * spacing + 1:.1f} m, and the track "

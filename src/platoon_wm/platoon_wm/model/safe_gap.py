@@ -10,6 +10,7 @@ from scipy.special import ndtr
 from platoon_wm.compiled import Floats
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.fleet import Fleet
+from platoon_wm.model.full_size import COMFORTABLE
 from platoon_wm.model.headroom import ERROR_BOUND, Headroom
 from platoon_wm.model.reference import Reference
 from platoon_wm.scenario import KEYS, Scenario
@@ -18,10 +19,13 @@ QUIET = 0.1
 """The share of clean steps in which a platoon left to itself would pass the guard's limit. The guard acts in
 fewer, since each time it does so it wins room for the next steps."""
 
+SMOOTH = 1e-4
+"""The same for the controllers that ask for an acceleration: one veto upsets their gap for many seconds."""
 GAP_GAIN = 0.5
 """The least rate, in 1/s, at which a level works off an error in the gap."""
 
 _SPEEDS, _SETTLING, _FAR = 33, 60, 1000.0
+_SWING = 1.05  # What the manoeuvre `sinusoid` adds to the speed.
 _SPEED_ERROR = 0.4  # The deviation of a car's estimate of its speed, over that of a reading.
 
 
@@ -37,27 +41,38 @@ class SafeGap:
     """At a smaller gap, the guard leaves out `relief` x speed of its worst case, so as to obey the user."""
 
 
-def safe_gap(scenario: Scenario, fleet: Fleet, reference: Reference) -> SafeGap:
-    """Let each follower cruise at a spread of the run's speeds, and see how much room its guard asks for."""
+def safe_gap(scenario: Scenario, fleet: Fleet, reference: Reference, headway: float | None = None) -> SafeGap:
+    """Let each follower cruise at a spread of the run's speeds, and see how much room its guard asks for.
+
+    The result is a value of `gap`: what is needed beyond the `headway`, by default the scenario's.
+    """
+    planned, lag = scenario.controller == "paper", scenario.drive_lag * scenario.full_size
     speeds = np.quantile(reference.speed, np.linspace(0, 1, _SPEEDS))
+    if not planned:  # The followers must be ready for any speed, and for the leader's cruise control.
+        speeds = np.linspace(0, _SWING * speeds[-1], _SPEEDS)
     followers = list(range(1, scenario.cars))
     speed = np.repeat(speeds[:, None], len(followers), axis=1)
     headroom = Headroom(scenario, fleet, float(speeds[-1]), _SPEEDS, followers)
     for _ in range(_SETTLING):
         headroom.observe(np.full_like(speed, _FAR), speed, STEP * speed)
     deviation = np.ones_like(speed) * _SPEED_ERROR * fleet.speed_noise[1:]
-    travel = STEP * speed * (fleet.command_delay[1:] + 1)
+    travel = speed * (STEP * (fleet.command_delay[1:] + 1) + lag)
+    reached = speed + np.minimum(lag * COMFORTABLE, speed)
+    given_by_headway = speed * (scenario.time_gap if headway is None else headway)
 
     def needed(relief: float, bound: float = ERROR_BOUND) -> Floats:
-        return _FAR - headroom.left(speed, deviation, travel, relief * speed, bound)
+        return _FAR - headroom.left(reached, deviation, travel, relief * reached, bound) - given_by_headway
 
     # A stopping point moves with the command, so the two cars' watermarks make the room wander.
     wander = scenario.watermark_variance * STEP * (1 / GAP_GAIN + STEP)
     for_noise = needed(0) - needed(0, 0)
     spread = np.sqrt(wander + (for_noise / ERROR_BOUND) ** 2)
+    if not planned:
+        spread = np.maximum(spread * np.minimum(speed / speed[_SPEEDS // 4], 1), 1e-6)  # The watermark fades.
 
     def is_quiet(gap: float, need: Floats, share: float = QUIET) -> bool:
-        return bool(ndtr((need - gap) / spread).mean(axis=0).max() <= share)
+        acts = ndtr((need - gap) / spread)
+        return bool(acts.mean(axis=0).max() <= share if planned else acts.max() <= SMOOTH)
 
     full = needed(0)
     gap = max(
@@ -69,7 +84,7 @@ def safe_gap(scenario: Scenario, fleet: Fleet, reference: Reference) -> SafeGap:
         return SafeGap(gap, float(for_noise.max()), 0.0)
     # Here every centimetre counts, so the guard may act more often. No more relief than the worst case itself
     # is ever of use.
-    most = float((full / np.maximum(speed, 1e-3))[-1].max())
+    most = float(((full + given_by_headway) / np.maximum(speed, 1e-3))[-1].max())
     return SafeGap(
         gap, float(for_noise.max()), _least(lambda relief: is_quiet(given, needed(relief), 2 * QUIET), most)
     )

@@ -1,4 +1,4 @@
-"""Defaults of the scenario `platoon` that have changed. An old calibration still gets the old ones."""
+"""Defaults that depend on other keys: on the controller, and on the release that made a calibration."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from platoon_wm.errors import InputError
+from platoon_wm.scenario.settings import controller_class
 from platoon_wm.storage import read_archive
 
 FORMER = {"detector": "sequential", "gap": 0.5, "guard_margin": 0.15, "watermark_variance": 0.25}
@@ -20,7 +21,12 @@ class Inherited:
 
 
 def settle(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Give each inherited key its value of today, or that of the release which made the named calibration."""
+    """Give each inherited key its value of today, or that of the release which made the named calibration.
+
+    Full-size cars for which no file sets a gap keep their controller's.
+    """
+    if values.get("car_model") == "full_size" and "gap" not in values:
+        values = {**values, "gap": controller_class(values.get("controller", "paper")).gap}
     inherited = {name: value.value for name, value in values.items() if isinstance(value, Inherited)}
     if (
         inherited

@@ -22,10 +22,11 @@ class AttackKeys:
         None, "Channels as receiver-sender, such as `2-1,3-4`; by default the attack's own choice."
     )
     attack_car: int | None = key(None, "One lying car: every channel on which it sends.", low=1, high=100)
+    attack_liars: int | None = key(None, "So many lying cars, at random places.", low=1, high=100)
     attack_field: str | None = key(
         None,
         "What is falsified; by default the attack's own choice.",
-        choices=("gap", "speed", "position", "all"),
+        choices=("gap", "speed", "position", "acceleration", "all"),
     )
     attack_size: float | None = key(None, "The attack's size; each has its own default.", low=-1e6, high=1e6)
     attack_time: float | None = key(

@@ -10,12 +10,18 @@ from platoon_wm.scenario.keys_platoon import MAX_SEED
 class CarKeys:
     """The cars' model and sensors"""
 
+    car_model: str = key(
+        "paper",
+        "A 1/10 car that is told a speed, or a full-size one that is told an acceleration.",
+        choices=("paper", "full_size"),
+    )
+    drive_lag: float = key(0.5, "`full_size`: lag from command to acceleration.", unit="s", low=0.05, high=2)
     vehicles: str | None = key(
         None, "Vehicle file from `identify`; it replaces the paper's constants and the noise keys.", path=True
     )
-    gap_noise: float = key(0.01, "Deviation of a range reading.", unit="m", low=1e-4, high=0.5)
+    gap_noise: float = key(0.01, "Deviation of a range reading.", unit="m", low=1e-4, high=2)
     speed_noise: float = key(0.001**0.5, "Deviation of a speed reading.", unit="m/s", low=1e-4, high=0.5)
-    pose_noise: float = key(0.01, "Deviation of each coordinate of a pose.", unit="m", low=0, high=0.5)
+    pose_noise: float = key(0.01, "Deviation of each coordinate of a pose.", unit="m", low=0, high=2)
     heading_noise: float = key(0.01, "Deviation of a heading.", unit="rad", low=0, high=0.5)
     process_noise: float = key(
         0.001, "Deviation added to each gap (m) and speed (m/s) per step.", low=0, high=0.05

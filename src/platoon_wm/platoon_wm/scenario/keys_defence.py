@@ -14,6 +14,12 @@ class DefenceKeys:
         "sequential", "The test on V2V messages.", choices=lambda: [*plugins.names("detectors"), "none"]
     )
     mitigation: bool = key(True, "Switch to level 1 on an alarm.")
+    response: str = key(
+        "all",
+        "On an alarm all cars go to level 1, or only those behind a suspect.",
+        choices=("all", "isolate"),
+    )
+    recovery: bool = key(False, "Close up again after a clean probation.")
     after_switch: float | None = key(
         None, "End a simulated run this long after the switch, to save time.", unit="s", low=1, high=7200
     )

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from platoon_wm import plugins
 from platoon_wm.scenario.key import key
 
 MAX_SEED = 2**32 - 1
@@ -14,6 +15,23 @@ class PlatoonKeys:
     cars: int = key(4, "Number of cars; car 1 leads.", low=2, high=100)
     level: int = key(
         3, "Starting level: 3 hears every car, 2 the leader and neighbours, 1 none.", low=1, high=3
+    )
+    controller: str = key(
+        "paper",
+        "The followers' control law; it lowers `level` to what it hears.",
+        choices=lambda: plugins.names("controllers"),
+    )
+    headway: float | None = key(
+        None, "`acc`, `ploeg`: time gap on top of `gap`; by default 1.2 and 0.5.", unit="s", low=0.1, high=5
+    )
+    manoeuvre: str = key(
+        "cruise",
+        "With a controller other than `paper`: what the leader does, unknown to the others.",
+        choices=("cruise", "sinusoid", "brake"),
+    )
+    manoeuvre_start: float = key(5.0, "When that begins.", unit="s", low=0, high=7200)
+    beacon_interval: float = key(
+        0.05, "Time between two messages of the simulated radio.", unit="s", low=0.05, high=0.25
     )
     duration: float = key(300.0, "Length of the run.", unit="s", low=0.05, high=7200)
     seed: int = key(0, "Seed of the noise, the simulated watermarks and the attack.", low=0, high=MAX_SEED)
@@ -30,11 +48,13 @@ class PlatoonKeys:
         low=0,
         high=0.5,
     )
-    car_length: float = key(0.5, "Length of a car.", unit="m", low=0.05, high=5)
+    car_length: float = key(0.5, "Length of a car.", unit="m", low=0.05, high=25)
     watermark_variance: float = key(
         0.25, "Variance of each car's watermark; 0 turns it off.", unit="m²/s²", low=0, high=4
     )
-    command_max: float = key(5.0, "Highest speed command.", unit="m/s", low=0.1, high=5.8)
+    command_max: float = key(
+        5.0, "Highest speed command; at most 5.8 on the paper's car.", unit="m/s", low=0.1, high=70
+    )
     steering_max: float = key(
         0.6, "Largest steering input, in the model's unit (0.28 turns on a 1 m radius).", low=0.05, high=2
     )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from platoon_wm.scenario.key import key
 
-BUILT_IN_TRACKS = ("loop", "short")
+BUILT_IN_TRACKS = ("loop", "short", "ring")
 
 
 @dataclass(frozen=True)
@@ -12,7 +12,9 @@ class TrackKeys:
     """Track and speed"""
 
     track: str = key(
-        "loop", "A file, a bag, or a built-in track: `loop` (135 m) or `short` (27 m).", path=True
+        "loop",
+        "A file, a bag, or a built-in track: `loop` (135 m), `short` (27 m) or `ring` (4 km).",
+        path=True,
     )
     track_columns: str | None = key(
         None, "A track file's columns in order, as in `x,_,y,speed_kmh`; `_` skips one."
@@ -41,7 +43,7 @@ class TrackKeys:
         "Mean speed on a built-in track; top speed on a track file without speeds.",
         unit="m/s",
         low=0.1,
-        high=5,
+        high=60,
     )
     speed_scale: float = key(1.0, "Factor on the speeds of the track or speed profile.", low=1e-3, high=1e3)
     speed_profile: str | None = key(None, "File of time and speed; replaces the track's speeds.", path=True)

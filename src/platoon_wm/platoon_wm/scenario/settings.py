@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from platoon_wm import plugins
 from platoon_wm.errors import InputError, suggestion
 from platoon_wm.scenario.key import Key, keys_of
 from platoon_wm.scenario.keys_attack import AttackKeys, parse_channels
@@ -36,11 +37,18 @@ class Scenario(
         for name in KEYS:
             object.__setattr__(self, name, convert(name, getattr(self, name)))
         self._check_attack()
+        self._check_controller()
+        self._check_car()
         first, last = self.leader_brake_start, self.leader_brake_start_max
         if last is not None and (first is None or last < first):
             raise InputError(f"leader_brake_start_max ({last:g} s) needs a leader_brake_start before it")
         if self.vote_count > self.vote_window:
             raise InputError(f"vote_count ({self.vote_count}) cannot exceed vote_window ({self.vote_window})")
+        if not self.latches and self.detector not in ("combined", "none"):
+            raise InputError(
+                f"response:=isolate and recovery:=true need detector:=combined: {self.detector} cannot "
+                "name a liar, or go on testing in a divided platoon"
+            )
         if self.backend == "drivers" and self.clock == "lockstep":
             raise InputError("backend:=drivers needs clock:=realtime: real cars do not wait")
         if self.backend == "drivers" and self.after_switch is not None:
@@ -50,6 +58,41 @@ class Scenario(
         if self.radio_burst > 1 and self.radio_loss > self.radio_burst / (self.radio_burst + 1):
             raise InputError(f"bursts of {self.radio_burst} cannot lose a share of {self.radio_loss}")
 
+    def _check_controller(self) -> None:
+        if self.controller == "paper":
+            if self.manoeuvre != "cruise" or self.headway is not None or self.full_size:
+                raise InputError(
+                    "the paper's controller drives 1/10 cars at a fixed gap, on speeds that all know; "
+                    "manoeuvre, headway and car_model:=full_size need controller:=acc, path or ploeg"
+                )
+            return
+        law = controller_class(self.controller)
+        object.__setattr__(self, "level", min(self.level, law.level))
+        if self.headway is not None and not law.headway:
+            raise InputError(f"the controller {self.controller} keeps a fixed gap; set gap, not headway")
+        if self.detector in ("ltv", "lti") and self.level > 1:
+            raise InputError(
+                f"the detector {self.detector} tests the residual of the paper's observer, which the "
+                f"controller {self.controller} lacks; use detector:=combined"
+            )
+
+    def _check_car(self) -> None:
+        if abs(self.beacon_interval / 0.05 - self.beacon_steps) > 1e-6:
+            raise InputError(f"beacon_interval must be a multiple of 0.05 s, not {self.beacon_interval:g}")
+        if self.silence_timeout <= self.beacon_interval:
+            raise InputError("silence_timeout must be longer than beacon_interval")
+        if not self.full_size:
+            for name, most in (("speed", 5), ("command_max", 5.8)):
+                if getattr(self, name) > most:
+                    raise InputError(
+                        f"{name} must be 0.1 to {most} m/s on 1/10 cars, not {getattr(self, name):g}; "
+                        "the scenario highway has full-size ones"
+                    )
+        elif self.backend == "drivers" or self.plant != "paper" or self.vehicles is not None:
+            raise InputError(
+                "backend:=drivers, plant and vehicles are for 1/10 cars, not car_model:=full_size"
+            )
+
     def _check_attack(self) -> None:
         latest = self.attack_start if self.attack_start_max is None else self.attack_start_max
         if latest < self.attack_start:
@@ -58,9 +101,15 @@ class Scenario(
             )
         if self.attack_end is not None and self.attack_end <= latest:
             raise InputError(f"attack_end ({self.attack_end:g} s) must be after the start ({latest:g} s)")
-        for name in ("attack_car", "attack_split"):
+        for name in ("attack_car", "attack_split", "attack_liars"):
             if (getattr(self, name) or 0) > self.cars:
                 raise InputError(f"{name} is {getattr(self, name)}, but there are {self.cars} cars")
+        if self.attack_liars is not None and (self.attack_car or self.attack_channels):
+            raise InputError(
+                "attack_liars draws the cars; give neither attack_car nor attack_channels with it"
+            )
+        if self.attack_field == "acceleration" and self.controller == "paper":
+            raise InputError("attack_field:=acceleration needs a controller that sends one: path or ploeg")
         if self.attack_channels is not None:
             if self.attack_car is not None:
                 raise InputError("give attack_channels or attack_car, not both")
@@ -68,6 +117,33 @@ class Scenario(
                 parse_channels(self.attack_channels)
             except ValueError as error:
                 raise InputError(f"attack_channels {error}") from None
+
+    @property
+    def full_size(self) -> bool:
+        """Whether the cars are full-size, and so commanded in acceleration."""
+        return self.car_model == "full_size"
+
+    @property
+    def latches(self) -> bool:
+        """Whether the first alarm is the end of it, as in the paper. If not, the cars exchange findings."""
+        return not self.mitigation or (self.response == "all" and not self.recovery)
+
+    @property
+    def keeps_gap(self) -> bool:
+        """Whether the cars start at `gap`, and not at the wider one of their fall-back."""
+        return self.level > 1 or (self.controller != "paper" and controller_class(self.controller).level == 1)
+
+    @property
+    def beacon_steps(self) -> int:
+        """The steps from one message to the next."""
+        return round(self.beacon_interval / 0.05)
+
+    @property
+    def time_gap(self) -> float:
+        """The `headway` that applies: the wanted gap is `gap` and this many seconds of the car's speed."""
+        if self.controller == "paper" or self.controller not in KEYS["controller"].allowed():
+            return self.headway or 0.0
+        return self.headway or float(controller_class(self.controller).headway)
 
     @property
     def realtime(self) -> bool:
@@ -109,13 +185,14 @@ class Scenario(
 
     @staticmethod
     def from_stored(values: Mapping[str, Any]) -> "Scenario":
-        """Rebuild the scenario of a stored result, even if its attack or detector is not installed here."""
+        """Rebuild the scenario of a stored result, even if its plug-ins are not installed here."""
         foreign = {
             name: values[name]
-            for name in ("attack", "detector")
+            for name in ("attack", "detector", "controller")
             if isinstance(values.get(name), str) and values[name] not in KEYS[name].allowed()
         }
-        scenario = Scenario.from_dict({**values, **dict.fromkeys(foreign, "none")})
+        stand_ins = {name: "ploeg" if name == "controller" else "none" for name in foreign}
+        scenario = Scenario.from_dict({**values, **stand_ins})
         for name, value in foreign.items():
             object.__setattr__(scenario, name, value)
         return scenario
@@ -126,6 +203,14 @@ KEYS: dict[str, Key] = keys_of(Scenario)
 
 GROUPS: tuple[type, ...] = Scenario.__bases__[::-1]
 """The keys by subject; each class's docstring is its title."""
+
+
+def controller_class(name: str) -> Any:
+    """Return the class of a controller, whose `level`, `gap` and `headway` shape a scenario."""
+    found = plugins.load("controllers", name)
+    if not (isinstance(found, type) and all(hasattr(found, item) for item in ("level", "gap", "headway"))):
+        raise InputError(f"the controller {name!r} is not a subclass of platoon_wm's Controller")
+    return found
 
 
 def convert(name: str, value: object, place: str = "") -> Any:

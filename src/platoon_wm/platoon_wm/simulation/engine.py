@@ -10,8 +10,9 @@ from platoon_wm.attacks.base import Recording
 from platoon_wm.attacks.network import Network
 from platoon_wm.compiled import Bools, Floats
 from platoon_wm.detection.calibration import Calibration
+from platoon_wm.detection.council import Council
 from platoon_wm.detection.monitor import Alarm
-from platoon_wm.model.layout import REPORT_SPEED
+from platoon_wm.model.layout import INTENT_ACCELERATION, REPORT_SPEED
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.model.randomness import Role, reserved_seed
 from platoon_wm.scenario import Scenario
@@ -59,6 +60,7 @@ class Simulation:
         self.vehicles = Vehicles(platoon, calibration, seeds)
         self.network = network or make_network(platoon, seeds)
         self.alarms: dict[int, Alarm] = {}
+        self.council = Council(platoon.scenario, len(seeds))
         self.step = 0
         self._thrifty = thrifty
         latency = platoon.scenario.radio_latency
@@ -80,7 +82,12 @@ class Simulation:
         decision = vehicles.act(self._in_flight[0], intents=self._intents[0])
         for trial, alarm in decision.alarms:
             self.alarms[trial] = min(alarm, self.alarms.get(trial, alarm))
-        if decision.alarms and self.platoon.scenario.mitigation:
+        if not self.platoon.scenario.latches:
+            findings = self.network.deliver_findings(step, decision.findings)
+            if findings is not None:
+                vehicles.hear(findings)
+                self.council.add(findings)
+        elif decision.alarms and self.platoon.scenario.mitigation:
             vehicles.degrade([trial for trial, _ in decision.alarms])
         record = Step(
             step, world.state, world.gaps, world.lateral_error, sample, sent, self._in_flight[-1], decision,
@@ -146,7 +153,8 @@ class AttackerTools:
 class _CleanRecording:
     def __init__(self, clean: Platoon, seeds: Sequence[int], ahead: bool):
         self._run = _attackers_run(clean, seeds)
-        self._reports = np.empty((clean.steps, len(seeds), clean.scenario.cars, 3), np.float32)
+        entries = 3 + (clean.scenario.controller != "paper" and clean.scenario.level > 1)
+        self._reports = np.empty((clean.steps, len(seeds), clean.scenario.cars, entries), np.float32)
         self._record(clean.steps if ahead else 0)
 
     def __len__(self) -> int:
@@ -158,7 +166,9 @@ class _CleanRecording:
 
     def _record(self, until: int) -> None:
         for step in range(self._run.step, until):
-            self._reports[step] = self._run.advance().sent
+            if self._reports.shape[3] > 3 and (said := self._run.vehicles.intents()) is not None:
+                self._reports[step, ..., 3] = said[..., INTENT_ACCELERATION]
+            self._reports[step, ..., :3] = self._run.advance().sent
 
 
 class _Shadow(Network):
@@ -169,6 +179,7 @@ class _Shadow(Network):
         self._run = _attackers_run(clean, seeds)
         self._run.network = self
         self._lie: Floats = np.zeros(3)
+        self.intents: Floats | None = None
 
     def deliver(self, step: int, sent: Floats) -> Floats:
         return super().deliver(step, sent + self._lie)
@@ -176,7 +187,7 @@ class _Shadow(Network):
     def step(self, position: Floats, speed: Floats, follow: Bools, lie: Floats) -> Floats:
         if follow.any():
             self._run.world.place(position, speed, follow)
-        self._lie = lie
+        self._lie, self.intents = lie, self._run.vehicles.intents()
         return self._run.advance().sent
 
 

@@ -8,6 +8,7 @@ from platoon_wm.compiled import Bools, Floats, Ints, kernel
 from platoon_wm.detection.monitor import Alarm
 from platoon_wm.model.clock import steps_in, time_of
 from platoon_wm.model.platoon import Platoon
+from platoon_wm.simulation.riding import Riding
 
 OUTCOMES = ("crash", "false_alarm", "detection", "missed", "quiet")
 """A trial has the first of these that applies. It is quiet if there was neither attack nor alarm."""
@@ -22,16 +23,27 @@ class Tally:
 
     def __init__(self, trials: int, platoon: Platoon):
         scenario, self._platoon = platoon.scenario, platoon
-        lasts = scenario.after_switch is None or scenario.level == 1
+        lasts = scenario.after_switch is None or scenario.level == 1 or scenario.recovery
         self._after_switch = np.inf if lasts else float(steps_in(scenario.after_switch or 0))
         self._sums = np.zeros((trials, 11))
         self._sums[:, [_LEAST, _LEAST_CONNECTED]] = np.inf
         self.crash_step = np.full(trials, -1)
+        self.riding = Riding(trials, platoon)
+        self.cut_off: Bools = np.zeros((trials, scenario.cars), bool)
+        """Which cars some other has distrusted."""
 
-    def add(self, step: int, gaps: Floats, lateral_error: Floats, level: Ints, guarded: Bools) -> None:
-        """Count one step; each array is (trials, cars), with one gap fewer. NaN is left out."""
+    def add(
+        self, step: int, state: Floats, gaps: Floats, lateral_error: Floats, level: Ints, guarded: Bools
+    ) -> None:
+        """Count one step; each array is (trials, cars, ...), with one gap fewer. NaN is left out."""
+        self._going = self._sums[:, _OVER] == 0
+        self.riding.add(step, state, gaps, level, self._going)
         lateral_error = np.ascontiguousarray(lateral_error)
         _add(self._sums, self.crash_step, step, gaps, lateral_error, level, guarded, self._after_switch)
+
+    def add_distrust(self, distrusted: Bools) -> None:
+        """Note whom the cars distrusted in the step just counted, (trials, rows, cars)."""
+        self.cut_off |= distrusted.any(axis=1) & self._going[:, None]
 
     @property
     def ended(self) -> bool:
@@ -61,6 +73,10 @@ class Tally:
             "gap_min": _finite(sums[_LEAST]),
             "gap_min_before_switch": _finite(sums[_LEAST_CONNECTED]),
             "gap_safe": self._platoon.safe_gap.gap,
+            "length_mean": None
+            if mean is None
+            else (scenario.cars - 1) * mean + scenario.cars * scenario.car_length,
+            **self.riding.summary(trial),
             "lateral_error_max": sums[_LATERAL],
             "guard_share": sums[_GUARDED] / max(sums[_STEPS] * (scenario.cars - 1), 1),
             "crash_time": time_of(crash) if crash >= 0 else None,

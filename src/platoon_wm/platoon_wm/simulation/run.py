@@ -10,6 +10,7 @@ import numpy as np
 from platoon_wm import __version__
 from platoon_wm.compiled import Bools, Floats, Ints
 from platoon_wm.control.levels import channels_of
+from platoon_wm.detection.council import Council
 from platoon_wm.detection.monitor import Alarm
 from platoon_wm.errors import InputError
 from platoon_wm.model.clock import STEP
@@ -18,7 +19,7 @@ from platoon_wm.scenario import Scenario
 from platoon_wm.simulation.metrics import Tally
 from platoon_wm.storage import read_archive, whole_file, write_archive
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 DATA_FILE, SUMMARY_FILE, FIGURE_FILE = "run.npz", "summary.json", "run.png"
 
 MAX_LOGGED_VALUES = 250_000_000
@@ -50,6 +51,12 @@ class Run:
     """(channels,), all four."""
     track: Floats
     """(points, 2): the centre line."""
+    distrusted: Bools = None  # type: ignore[assignment]
+    """(steps, cars): whether some other car distrusts it, under `response:=isolate` or `recovery`."""
+
+    def __post_init__(self) -> None:
+        if self.distrusted is None:  # As in format 1.
+            object.__setattr__(self, "distrusted", np.zeros(self.level.shape, bool))
 
     def save(self, folder: Path) -> None:
         """Write the data and the summary into `folder`."""
@@ -88,16 +95,19 @@ class Run:
                 else f"{s['detection_delay']:g} s after the attack began"
             )
             lines.append(f"alarm    {s['alarm_cause']}{channel} at {s['alarm_time']:g} s, {delay}")
-            lines.append(
-                "switch   " + ("none: mitigation is off" if s["switch_time"] is None else "to level 1")
-            )
+            lines.append(f"switch   {self._describe_response()}")
         if s["gap_mean"] is not None:
             lines.append(
                 f"gaps     mean {s['gap_mean']:.3f} m, deviation {s['gap_std']:.3f} m, "
                 f"least {s['gap_min']:.3f} m"
             )
-        if s.get("gap_safe") and scenario.level > 1:
+        if s.get("gap_safe") and scenario.keeps_gap:
             lines.append(f"         wanted {scenario.gap:g} m; the guard's promise needs {s['gap_safe']:g} m")
+        if s.get("swing_ratio") is not None:
+            lines.append(
+                f"ride     worst car: acceleration {s['acceleration_rms']:.2f} m/s², "
+                f"jerk {s['jerk_rms']:.1f} m/s³ (rms), swing {s['swing_ratio']:.2f} times the car ahead"
+            )
         if s.get("track_read_as"):
             lines.append(f"track    {s['track_read_as']}")
         lines.append(f"lane     largest lateral error {s['lateral_error_max']:.3f} m")
@@ -105,6 +115,17 @@ class Run:
             "result   " + ("no crash" if s["crash_time"] is None else f"CRASH at {s['crash_time']:g} s")
         )
         return "\n".join(lines)
+
+    def _describe_response(self) -> str:
+        s = self.summary
+        if s["switch_time"] is None:
+            return "none: mitigation is off"
+        said = "to level 1"
+        if self.scenario.response == "isolate":
+            names = " and ".join(f"car {car}" for car in s["suspects"])
+            said = f"the findings point to {names or 'no small set of cars'}"
+            said += f", most of all to car {s['suspect']}" if len(s["suspects"]) > 1 and s["suspect"] else ""
+        return said if s.get("return_time") is None else f"{said}; back at the gaps at {s['return_time']:g} s"
 
 
 _ARRAYS = [item.name for item in fields(Run)][2:]
@@ -118,7 +139,7 @@ def load_run(path: Path | str) -> Run:
         return Run(
             Scenario.from_stored(header["scenario"]),
             header["summary"],
-            **{name: arrays[name] for name in _ARRAYS},
+            **{name: arrays[name] for name in _ARRAYS if header["version"] > 1 or name != "distrusted"},
         )
     except (KeyError, InputError) as error:
         raise InputError(f"{file}: is damaged: {error}") from error
@@ -148,6 +169,7 @@ class RunLog:
         layout = [
             ("time", float), ("state", float, (cars, 4)), ("gaps", float, (cars - 1,)),
             ("lateral_error", float, (cars,)), ("level", np.int8, (cars,)), ("guarded", bool, (cars,)),
+            ("distrusted", bool, (cars,)),
             ("statistic", np.float32, (len(self._channels),)),
         ]  # fmt: skip
         self._rows, self._count = np.zeros(platoon.steps, layout), 0
@@ -166,6 +188,7 @@ class RunLog:
         level: Ints,
         guarded: Bools,
         statistic: Floats,
+        distrusted: Bools | bool = False,
     ) -> None:
         """Log one step; the shapes are those of one row of a `Run`."""
         if self.ended:
@@ -176,16 +199,23 @@ class RunLog:
             np.array(level, np.int8),
             np.array(guarded, bool),
         )
-        self._tally.add(step, row[0][None], row[1][None], row[2][None], row[3][None])
+        self._tally.add(
+            step, np.array(state, float)[None], row[0][None], row[1][None], row[2][None], row[3][None]
+        )
         if self._count == len(self._rows):  # Real cars may overrun their time.
             self._rows = np.concatenate([self._rows, np.zeros_like(self._rows)])
-        self._rows[self._count] = (step * STEP, state, *row, np.minimum(statistic, 1e30))
+        self._rows[self._count] = (step * STEP, state, *row, distrusted, np.minimum(statistic, 1e30))
         self._count += 1
 
     def finish(
-        self, alarm: Alarm | None, attack_start: int | None = None, attacked: Bools | None = None
+        self,
+        alarm: Alarm | None,
+        attack_start: int | None = None,
+        attacked: Bools | None = None,
+        council: Council | None = None,
     ) -> Run:
-        """Return the run, given its first alarm, and the first step and the channels of the attack."""
+        """Return the run, given its first alarm, the attack's first step and channels, and the findings."""
+        suspect, suspects = (None, []) if council is None else council.verdict(0)
         track, channels = self._platoon.track, self._channels
         if attacked is not None and not attacked.any():
             attack_start = None
@@ -195,6 +225,9 @@ class RunLog:
             self._platoon.scenario,
             {
                 **self._tally.summary(0, alarm, None if attack_start is None else int(attack_start)),
+                "swing_ratios": self._tally.riding.swing_ratios(0),
+                "suspect": suspect,
+                "suspects": suspects,
                 **({"track_read_as": track.read_as} if track.read_as else {}),
             },
             **series,

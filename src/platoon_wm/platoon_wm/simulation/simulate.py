@@ -20,8 +20,11 @@ def log_run(
             log.add(
                 step.step, step.state[0], step.gaps[0], step.lateral_error[0],
                 decision.level[0], decision.guarded[0], decision.statistic[0],
+                decision.distrusted is not None and decision.distrusted[0].any(axis=0),
             )  # fmt: skip
             if watch is not None:
                 watch(step)
             bar.update()
-    return log.finish(simulation.alarms.get(0), int(network.start[0]), network.attacked[0])
+    return log.finish(
+        simulation.alarms.get(0), int(network.start[0]), network.attacked[0], simulation.council
+    )

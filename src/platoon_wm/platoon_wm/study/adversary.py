@@ -53,16 +53,21 @@ class _Shaped(Attack):
         self._free, self._motion, self._way = free, motion, np.zeros(motion.shape[:-1])
         self._span = context.platoon.steps - int(context.start.min())
         self._speed: Floats = self._way
+        self._push: Floats = self._way
 
     def signal(self, step: int) -> Floats:
         knot, part = divmod((step - int(self.context.start.min())) / self._span * KNOTS, 1)
         weights = np.zeros(KNOTS + 1)
         weights[int(knot) : int(knot) + 2] = 1 - part, part
         last, self._speed = self._speed, self._motion @ weights[1:]
-        self._way = self._way + STEP * (last + self._speed) / 2
+        self._way, self._push = self._way + STEP * (last + self._speed) / 2, (self._speed - last) / STEP
         return np.asarray(
             self._free @ weights[1:] + as_if_moved(self.context.channels, self._way, self._speed)
         )
+
+    def forge_accelerations(self, step: int, wanted: Floats) -> Floats:
+        channels = self.context.channels
+        return np.asarray(wanted[:, channels.sender] + self._push[:, channels.receiver, channels.sender])
 
     def forge(self, step: int, sent: Floats) -> Floats:
         return sent[:, self.context.channels.sender] + self.signal(step)

@@ -33,6 +33,8 @@ _TRIAL_COLUMNS = {
     "lateral_error_max": float, "guard_share": float, "crash_time": float, "attack_start": float,
     "alarm_time": float, "alarm_cause": str, "alarm_receiver": int, "alarm_sender": int, "switch_time": float,
     "switch_cause": str, "detection_delay": float, "named_attacked_channel": bool, "gap_safe": float,
+    "length_mean": float, "close_share": float, "acceleration_rms": float, "jerk_rms": float,
+    "swing_ratio": float, "return_time": float, "suspect": int, "liar_cut_off": bool, "liar_named": bool,
 }  # fmt: skip
 TRIAL_SCHEMA = pa.schema({name: _TYPES[kind] for name, kind in _TRIAL_COLUMNS.items()})
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import differential_evolution
 
 from platoon_wm.attacks.network import Network
-from platoon_wm.attacks.plan import attack_class
+from platoon_wm.attacks.plan import attack_class, size_factor
 from platoon_wm.compiled import Floats
 from platoon_wm.errors import InputError
 from platoon_wm.fitting.calibrate import calibration_for
@@ -38,10 +38,10 @@ class WorstCase:
     runs: int
 
 
-def candidate_keys(scenario: Scenario, point: Floats) -> dict[str, Any]:
+def candidate_keys(scenario: Scenario, point: Floats, factor: float = 1.0) -> dict[str, Any]:
     """Map a point of the unit cube to attack keys. Keys that the scenario sets itself stay as they are.
 
-    Where the leader brakes at a random moment, the search chooses that too.
+    Where the leader brakes at a random moment, the search chooses that too. Sizes grow by `factor`.
     """
     kind = attack_class(scenario)
     size, time, field, share, car, shape, moment = np.clip(point, 0, 1 - 1e-9).tolist()
@@ -50,13 +50,17 @@ def candidate_keys(scenario: Scenario, point: Floats) -> dict[str, Any]:
         low, high = kind.size_range
         # The cube spends more of the search near the middle of a range that spans zero, where attacks hide.
         spread = (1 + (2 * size - 1) ** 3) / 2 if low < 0 < high else size
-        keys["attack_size"] = float(f"{low + spread * (high - low):.3g}")
+        keys["attack_size"] = float(f"{factor * (low + spread * (high - low)):.3g}")
     if kind.time_range is not None and scenario.attack_time is None:
         low, high = kind.time_range
         keys["attack_time"] = round(low * (high / low) ** time, 2)
-    if scenario.attack_field is None and (chosen := _FIELDS[int(field * len(_FIELDS))]):
+    fields = _FIELDS + ("acceleration",) * (scenario.controller != "paper")
+    if scenario.attack_field is None and (chosen := fields[int(field * len(fields))]):
         keys["attack_field"] = chosen
-    if scenario.attack_channels is None and scenario.attack_car is None and scenario.attack_fraction == 1:
+    if (
+        not (scenario.attack_channels or scenario.attack_car or scenario.attack_liars)
+        and scenario.attack_fraction == 1
+    ):
         keys["attack_fraction"] = round(min(0.05 + 1.2 * share, 1.0), 2)
         if car >= 0.5:
             keys["attack_car"] = 1 + int((2 * car - 1) * scenario.cars)
@@ -83,7 +87,9 @@ def find_worst_case(scenario: Scenario, trials: int, rounds: int) -> WorstCase:
 
     def smallest_gaps(points: Floats) -> Floats:
         runs = [
-            (candidate_keys(scenario, point), scenario.seed + k) for point in points.T for k in range(trials)
+            (candidate_keys(scenario, point, size_factor(platoon)), scenario.seed + k)
+            for point in points.T
+            for k in range(trials)
         ]
         for batch in (runs[first : first + size] for first in range(0, len(runs), size)):
             seeds = [seed for _, seed in batch]

@@ -20,6 +20,15 @@ RATES = {
     "missed": "missed_rate",
 }
 """Each count, and the name of its share of the trials."""
+_MEANS = (
+    "length_mean",
+    "close_share",
+    "acceleration_rms",
+    "jerk_rms",
+    "swing_ratio",
+    "liar_cut_off",
+    "liar_named",
+)
 
 
 def rate_interval(count: int, total: int) -> list[float]:
@@ -41,6 +50,8 @@ class CellSummary:
         self._gaps = self._squares = self._guarded = self._lateral = 0.0
         self._worst = (math.inf, 0)
         self._safe: float | None = None
+        self._means = {name: [0.0, 0] for name in _MEANS}
+        self._returns: Counter[float] = Counter()
 
     def add(self, rows: Iterable[Row]) -> None:
         """Count more trials."""
@@ -51,6 +62,10 @@ class CellSummary:
             if row["outcome"] == "detection":
                 self._delays[row["detection_delay"]] += 1
                 self._named += bool(row["named_attacked_channel"])
+            for name, total in self._means.items():
+                if row.get(name) is not None:
+                    total[:] = total[0] + row[name], total[1] + 1
+            self._returns[row.get("return_time") or math.inf] += 1
             self._steps += steps
             self._safe = row["gap_safe"]
             self._gaps += steps * row["gap_mean"]
@@ -85,10 +100,19 @@ class CellSummary:
             "gap_std": math.sqrt(max(self._squares / self._steps - mean**2, 0.0)),
             "gap_min": self._worst[0],
             "gap_safe": self._safe,
+            **{name: total / count if count else None for name, (total, count) in self._means.items()},
+            "returns": trials - self._returns[math.inf],
+            "return_median": self._returned_by(0.5),
+            "return_late": self._returned_by(0.95),
             "worst_seed": self._worst[1],
             "lateral_error_max": self._lateral,
             "guard_share": self._guarded / self._steps,
         }
+
+    def _returned_by(self, share: float) -> float | None:
+        times, counts = np.array(sorted(self._returns.items())).T
+        time = float(times[np.searchsorted(np.cumsum(counts), share * counts.sum())])
+        return time if math.isfinite(time) else None
 
     def _delay_statistics(self) -> dict[str, float | None]:
         total = self._delays.total()

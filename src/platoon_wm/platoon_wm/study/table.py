@@ -39,6 +39,16 @@ FIRST_MEASURES = frozenset(_MEASURES)
 """What the studies of every release hold. One from before a later measure has null for it."""
 _MEASURES |= {
     "gap_safe": ("safe gap (m)", ".2f"),
+    "length_mean": ("mean length (m)", ".2f"),
+    "close_share": ("follows closely", ".1%"),
+    "acceleration_rms": ("acceleration (m/s²)", ".2f"),
+    "jerk_rms": ("jerk (m/s³)", ".2f"),
+    "swing_ratio": ("swing over the car ahead", ".2f"),
+    "liar_cut_off": ("liar cut off", ".1%"),
+    "liar_named": ("liar named", ".1%"),
+    "returns": ("returns", "d"),
+    "return_median": ("median return (s)", ".1f"),
+    "return_late": ("95% back by (s)", ".1f"),
 }
 MEASURES = {name: heading for name, (heading, _) in _MEASURES.items()}
 """What a table can show of a cell, with its heading."""

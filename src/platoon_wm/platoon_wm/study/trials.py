@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from platoon_wm.attacks.network import Network
 from platoon_wm.control.levels import channels_of
 from platoon_wm.detection.calibration import Calibration
@@ -100,16 +102,28 @@ def run_networks(
 
 def _run(simulation: Simulation, tally: Tally, until: int, listeners: Sequence[Network]) -> None:
     while simulation.step < until and not tally.ended:
+        said = simulation.vehicles.intents() if listeners else None
         step = simulation.advance()
-        tally.add(step.step, step.gaps, step.lateral_error, step.decision.level, step.decision.guarded)
+        decision = step.decision
+        tally.add(step.step, step.state, step.gaps, step.lateral_error, decision.level, decision.guarded)
+        if decision.distrusted is not None:
+            tally.add_distrust(decision.distrusted)
         for network in listeners:
             network.overhear(step.step, step.sent)
+            if said is not None:
+                network.overhear_intents(step.step, said)
 
 
 def _row(simulation: Simulation, tally: Tally, trial: int, seed: int) -> Row:
     network, alarm = simulation.network, simulation.alarms.get(trial)
     start = int(network.start[trial]) if network.attacked[trial].any() else None
-    row = {"seed": int(seed), **tally.summary(trial, alarm, start)}
+    suspect, suspects = simulation.council.verdict(trial)
+    row = {"seed": int(seed), **tally.summary(trial, alarm, start), "suspect": suspect}
+    liars = np.unique(network.channels.sender[network.attacked[trial]])
+    judged = row["detection_delay"] is not None and not simulation.platoon.scenario.latches
+    row["liar_cut_off"] = bool(tally.cut_off[trial, liars].all()) if judged else None
+    named_all = suspects == (liars + 1).tolist() or (len(liars) == 1 and suspect == liars[0] + 1)
+    row["liar_named"] = bool(named_all) if judged else None
     named = (
         None
         if alarm is None or row["detection_delay"] is None

@@ -24,7 +24,9 @@ class World:
     def __init__(self, platoon: Platoon, seeds: Sequence[int]):
         scenario, fleet = platoon.scenario, platoon.fleet
         self._platoon = platoon
-        self._plant = PLANTS[scenario.plant](platoon, len(seeds))
+        self._plant = PLANTS[scenario.car_model if scenario.full_size else scenario.plant](
+            platoon, len(seeds)
+        )
         self._delay = DelayLine(fleet.command_delay)
         self._stream = Stream.of(seeds, Purpose.WORLD, (scenario.cars, 7))
         self._sensors = Sensors(platoon)

@@ -6,6 +6,7 @@ from typing import Protocol
 from platoon_wm.compiled import Bools, Floats
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.world.plants.f1tenth import F1tenth
+from platoon_wm.world.plants.full_size import FullSize
 from platoon_wm.world.plants.paper import Paper
 
 
@@ -19,5 +20,9 @@ class Plant(Protocol):
         """Hold `command` (trials, cars, 2) for one step, and change `state` (trials, cars, 4) in place."""
 
 
-PLANTS: dict[str, Callable[[Platoon, int], Plant]] = {"paper": Paper, "f1tenth": F1tenth}
+PLANTS: dict[str, Callable[[Platoon, int], Plant]] = {
+    "paper": Paper,
+    "f1tenth": F1tenth,
+    "full_size": FullSize,
+}
 """Each is made from the platoon and the number of trials."""

@@ -1,0 +1,173 @@
+"""Controllers that ask for an acceleration, behind a leader whose plan they do not know."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from platoon_wm.compiled import Bools, Floats
+from platoon_wm.control.controllers.base import Controller, Mode
+from platoon_wm.control.cruise import cruise
+from platoon_wm.control.fallback import opening_share
+from platoon_wm.control.levels import Level
+from platoon_wm.control.navigation import Target
+from platoon_wm.control.others import Others
+from platoon_wm.control.pedals import FullSizePedal, SmallPedal
+from platoon_wm.control.radar import Radar
+from platoon_wm.control.senses import Senses
+from platoon_wm.control.watermark import Shaper
+from platoon_wm.errors import InputError
+from platoon_wm.model.clock import STEP
+from platoon_wm.model.layout import REPORT_GAP
+from platoon_wm.model.platoon import Platoon
+from platoon_wm.model.safe_gap import safe_gap
+from platoon_wm.scenario.settings import controller_class
+
+_AT_REST = 0.02  # m/s
+_HARD = 5.0  # m/s²
+
+
+@dataclass(frozen=True)
+class View:
+    """What each car knows, as arrays (trials, cars) in SI units. Only the last four come by radio.
+
+    While a gap opens or closes on purpose, the cars ahead seem so much slower or faster. In a divided
+    platoon the car ahead stands in for the leader.
+    """
+
+    headway: float
+    gap_error: Floats
+    """The gap less the wanted one."""
+    range_rate: Floats
+    speed: Floats
+    acceleration: Floats
+    commanded: Floats
+    """The car's last command, without its watermark."""
+    ahead_speed: Floats
+    ahead_acceleration: Floats
+    """What the car ahead says that it wants."""
+    leader_speed: Floats
+    leader_acceleration: Floats
+
+
+class Follower(Controller):
+    """Subclasses set `level`, `gap` and `headway`, and write `acceleration`."""
+
+    fallback: ClassVar[str] = "acc"
+    """The controller, of level 1, that takes over when the radio is distrusted."""
+    pedal: FullSizePedal | SmallPedal
+
+    @abstractmethod
+    def acceleration(self, view: View) -> Floats:
+        """Return each car's wanted acceleration. The leader's entry is not used."""
+
+    def __init__(self, platoon: Platoon, design: Level, senses: Senses, trials: int):
+        super().__init__(platoon, design, senses, trials)
+        scenario, cars = platoon.scenario, design.cars.tolist()
+        self.pedal = FullSizePedal(platoon) if scenario.full_size else SmallPedal(platoon, trials, cars)
+        self._radar = Radar(trials, platoon.fleet.gap_noise[cars], scenario.command_max)
+        self._others, self._shaper = Others(platoon, design, trials), Shaper((trials, len(cars)))
+        self._ahead, self._leader = design.channel_from(design.cars - 1), design.channel_from(0 * design.cars)
+        self._follows, self._time_gap = design.cars > 0, scenario.time_gap
+        self._open, self._plain, self._marked, self._cut = np.zeros((4, trials, len(cars)))
+        self._open += not scenario.keeps_gap
+        self._limits: tuple[Floats, Floats] = (self._plain, self._plain)
+        self._alone: Follower | None = None
+        self._connected, self._wider = np.ones(self._open.shape, bool), np.zeros(self._open.shape)
+        if self.level > 1:
+            self.intended = np.zeros(self._open.shape)
+            kind = controller_class(self.fallback)
+            if not issubclass(kind, Follower) or kind.level != 1:
+                raise InputError(f"the controller {scenario.controller} must fall back to one of level 1")
+            self._alone = kind(platoon, design, senses, trials)
+            self._rest = scenario.car_length / 2
+            if scenario.guard:
+                safe = safe_gap(scenario, platoon.fleet, platoon.reference, kind.headway)
+                self._rest = max(self._rest, safe.gap)
+
+    @property
+    def closeness(self) -> Floats:
+        """See `Controller`. The guard asks for its room only as fast as the gap really opens."""
+        return np.asarray(1 - np.minimum(self._open, self._wider) ** 2)
+
+    @property
+    def apart(self) -> Bools:
+        """See `Controller`."""
+        return np.asarray(~self._connected | (self._open > 0))
+
+    def course(self, target: Target) -> tuple[Floats, Bools]:
+        """A car knows only its own speed, and when the run ends."""
+        return np.fmax(self.senses.odometer.speed, 0.0), target.moving | target.at_pace
+
+    def imprint(self, target: Target, added: Floats) -> tuple[Floats, Floats]:
+        """See `Controller`."""
+        scenario = self.platoon.scenario
+        lag = scenario.drive_lag if scenario.full_size else STEP / 10
+        return np.full(added.shape, -1 / lag), self._shaper.speed
+
+    def listen(
+        self, newest: Floats, aligned: Floats, intents: Floats | None, target: Target, mode: Mode
+    ) -> Floats:
+        """See `Others`."""
+        return self._others.listen(aligned, intents)
+
+    def command(self, own: Floats, target: Target, mode: Mode) -> tuple[Floats, Bools]:
+        """See `Controller`."""
+        view = self._view(own, mode)
+        wanted = self.acceleration(view)
+        if self._alone is not None and not mode.connected.all():
+            alone = self._alone.acceleration(replace(view, headway=self._alone.headway))
+            wanted = np.where(mode.connected, wanted, alone)
+        if not self._follows.all():
+            leading = cruise(self.platoon.scenario, self.senses.navigator.step, target.speed, view.speed)
+            wanted = np.where(self._follows, wanted, leading)
+        least, most = self._limits = self.pedal.limits(view.speed)
+        self._plain = self._marked = np.fmin(np.fmax(wanted, least), np.fmax(most, least))
+        return self._plain, np.zeros(wanted.shape, bool)
+
+    def mark(self, plain: Floats, watermark: Floats) -> Floats:
+        """Add the watermark, cut alike on both sides so that a limit gives it no bias."""
+        room = np.fmax(np.minimum(plain - self._limits[0], self._limits[1] - plain), 0.0)
+        self._marked = plain + self._shaper.acceleration(watermark, room)
+        return self._marked
+
+    def advance(self, own: Floats, target: Target, given: Floats, acting: Floats, mode: Mode) -> None:
+        """Work out what to tell the others: the command without the watermark, and any braking on top."""
+        if self.intended is not None:
+            interval = self.platoon.scenario.beacon_steps
+            self._cut += np.where(given < self._marked - 0.05, given - self._plain, 0.0) / interval
+            rolling = self.senses.odometer.speed + STEP * self.senses.odometer.acceleration > _AT_REST
+            self.intended = np.where(
+                rolling, self._plain + self._cut, np.maximum(self._plain + self._cut, 0.0)
+            )
+            self.brakes_hard = rolling & (self._plain < -_HARD)
+            if (self.senses.navigator.step + 1) % interval == 0:
+                self._cut[:] = 0.0
+
+    def _view(self, own: Floats, mode: Mode) -> View:
+        odometer, others = self.senses.odometer, self._others
+        speed = odometer.speed
+        gap, ahead = self._radar.observe(own[..., REPORT_GAP], speed, odometer.travel)
+        wanted, opening = self._wanted_gap(gap, np.fmax(speed, 0.0), mode.connected)
+        # Until a first message has come, the others are taken to be as fast.
+        heard = np.where(np.isnan(others.speed), speed[:, self.design.row], others.speed)
+        leader = np.where(mode.whole, self._leader, self._ahead)
+        return View(
+            self._time_gap, gap - wanted, ahead - speed - opening, speed, odometer.acceleration, self._plain,
+            heard[:, self._ahead] - opening, others.wanted[:, self._ahead],
+            np.take_along_axis(heard, leader, 1) - opening, np.take_along_axis(others.wanted, leader, 1),
+        )  # fmt: skip
+
+    def _wanted_gap(self, gap: Floats, speed: Floats, connected: Bools) -> tuple[Floats, Floats]:
+        """Return it, and the rate at which it grows along the ramp to the fall-back's, or back."""
+        close = self.platoon.gap + self._time_gap * speed
+        if self._alone is None or (connected.all() and not self._open.any()):
+            self._connected = connected | (self._alone is None)
+            return close, np.zeros(speed.shape)
+        further = np.maximum(self._rest + self._alone.headway * speed - close, 1e-6)
+        self._wider = np.clip(np.nan_to_num(gap - close) / further, 0, 1)
+        before = np.where(connected != self._connected, self._wider, self._open)
+        rate = opening_share(self.platoon.scenario.cars) * speed * np.where(connected, -1, 1)
+        self._open, self._connected = np.clip(before + STEP * rate / further, 0, 1), connected
+        return close + self._open * further, (self._open - before) * further / STEP
