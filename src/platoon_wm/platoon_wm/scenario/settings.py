@@ -153,7 +153,7 @@ class Scenario(
     @property
     def sends_intents(self) -> bool:
         """Whether cars send an intent beside each report."""
-        return self.guard and self.level > 1
+        return (self.guard or self.controller != "paper") and self.level > 1
 
     @property
     def starts_from_rest(self) -> bool:

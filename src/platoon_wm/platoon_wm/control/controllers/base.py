@@ -41,7 +41,7 @@ class Controller(ABC):
     intended: Floats | None = None
     """The acceleration that each car tells the others, if it tells one."""
     brakes_hard: Bools | bool = False
-    """Which cars tell the others so, for their own command."""
+    """Which cars tell the others so, whatever the cause."""
 
     def __init__(self, platoon: Platoon, design: Level, senses: Senses, trials: int):
         self.platoon, self.design, self.senses = platoon, design, senses

@@ -141,7 +141,7 @@ class Follower(Controller):
             self.intended = np.where(
                 rolling, self._plain + self._cut, np.maximum(self._plain + self._cut, 0.0)
             )
-            self.brakes_hard = rolling & (self._plain < -_HARD)
+            self.brakes_hard = rolling & (given < -_HARD)
             if (self.senses.navigator.step + 1) % interval == 0:
                 self._cut[:] = 0.0
 
