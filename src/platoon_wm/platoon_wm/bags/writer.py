@@ -13,6 +13,8 @@ from platoon_wm.bags.base import SUFFIXES, Library, Sink, installed_library
 from platoon_wm.bags.layout import METADATA, listed_files
 from platoon_wm.errors import InputError, RunError
 
+_FAILURES = (OSError, RuntimeError, sqlite3.Error)
+
 
 def check_destination(path: str | Path, overwrite: bool = False) -> None:
     """Refuse a place where a new bag cannot go, or would cost the user anything but an old bag."""
@@ -78,8 +80,10 @@ class BagWriter:
         """Append a serialized (CDR) message, recorded at ``time`` nanoseconds."""
         if topic not in self._topics:
             raise ValueError(f"{topic} was not declared with add_topic")
-        with self._reporting():
+        try:  # a context manager would cost as much as the writing
             self._open().write(topic, int(time), bytes(data))
+        except _FAILURES as error:
+            raise self._failure(error) from error
 
     def close(self) -> None:
         """Finish the bag. Closing it again is harmless."""
@@ -105,9 +109,12 @@ class BagWriter:
     def _reporting(self) -> Iterator[None]:
         try:
             yield
-        except (OSError, RuntimeError, sqlite3.Error) as error:
-            kept = f"; the old bag is in {self._replaced}" if self._replaced else ""
-            raise RunError(f"{self.path}: cannot write the bag: {error}{kept}") from error
+        except _FAILURES as error:
+            raise self._failure(error) from error
+
+    def _failure(self, error: Exception) -> RunError:
+        kept = f"; the old bag is in {self._replaced}" if self._replaced else ""
+        return RunError(f"{self.path}: cannot write the bag: {error}{kept}")
 
 
 def _writing_library() -> Library:

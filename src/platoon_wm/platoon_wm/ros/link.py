@@ -15,6 +15,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from platoon_wm.errors import InputError
 from platoon_wm.ros import qos
+from platoon_wm.ros.wire import Sender, wire
 
 try:  # It halves the cost of a message, but Humble and early Jazzy releases lack it.
     from rclpy.experimental import EventsExecutor as Executor
@@ -25,8 +26,13 @@ LEAVING = 5
 """Seconds that `leave` may take."""
 
 
+def split_time(seconds: float) -> tuple[int, int]:
+    """Return the fields of a stamp, as a `Sender` takes them."""
+    return divmod(round(seconds * 1e9), 10**9)
+
+
 def to_stamp(seconds: float) -> Time:
-    whole, nanoseconds = divmod(round(seconds * 1e9), 10**9)
+    whole, nanoseconds = split_time(seconds)
     return Time(sec=whole, nanosec=nanoseconds)
 
 
@@ -115,6 +121,20 @@ class Link:
     def publisher(self, kind: type, topic: str, depth: int = qos.HISTORY) -> Any:
         return self.node.create_publisher(kind, self.rooted(topic), qos.kept(depth))
 
+    def sender(self, kind: type, topic: str) -> Sender:
+        """Like `publisher`, for a topic that has a message every step."""
+        return Sender(self.publisher(kind, topic))
+
+    def listen(self, kind: type, topic: str, callback: Callable[[Any], None], profile: Any) -> Any:
+        """Like `subscribe`, for such a topic. The callback gets named tuples."""
+        unpack = wire(kind).unpack
+
+        def unpacked(data: bytes) -> None:
+            if (message := unpack(data)) is not None:
+                callback(message)
+
+        return self.subscribe(kind, topic, unpacked, profile, raw=True)
+
     def publishers_of(self, subscription: Any) -> int:
         """Count those that a subscription hears. Humble can only count those on its topic."""
         if hasattr(subscription, "get_publisher_count"):
@@ -147,6 +167,13 @@ class Link:
         if self._failure is not None:
             failure, self._failure = self._failure, None
             raise failure
+
+    def spin_all(self) -> None:
+        """Serve what has come, without waiting for more, and for no longer than a tenth of a second."""
+        before, deadline = None, time.monotonic() + 0.1
+        while before != self.heard < deadline:
+            before = self.heard
+            self.spin_once(0.0)
 
     def close(self, patience: float = 1.0) -> None:
         """Give the last messages `patience` seconds to be acknowledged, and leave the network."""

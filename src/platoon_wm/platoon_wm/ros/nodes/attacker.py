@@ -14,8 +14,9 @@ from platoon_wm.model.layout import REPORT_POSITION, REPORT_SPEED
 from platoon_wm.model.platoon import build_platoon
 from platoon_wm.ros.launching.graph import NodeSpec
 from platoon_wm.ros.launching.plan import Plan
+from platoon_wm.ros.link import split_time
 from platoon_wm.ros.nodes.inbox import Inbox, IntentInbox
-from platoon_wm.ros.nodes.messages import IntentOutbox, car_numbers, v2v_message
+from platoon_wm.ros.nodes.messages import IntentOutbox, car_numbers, send_rows
 from platoon_wm.ros.nodes.node import GraphNode
 from platoon_wm.simulation.engine import make_network
 
@@ -38,7 +39,7 @@ class Attacker(GraphNode):
         channels = network.channels
         self._routes = [
             (
-                self.radio.publisher(V2V, topics.car_topic(car + 1, topics.V2V_RECEIVED)),
+                self.radio.sender(V2V, topics.car_topic(car + 1, topics.V2V_RECEIVED)),
                 np.flatnonzero(channels.radio & (channels.receiver == car)),
             )
             for car in range(scenario.cars)
@@ -49,13 +50,13 @@ class Attacker(GraphNode):
         self._patience = 0.9 * STEP if scenario.radio_latency else 0.7 * scenario.radio_wait
         self._deadline = self.run_timer(self._forward)
         self._lead = 4.0 if self.follows_clock else 0.5  # steps; a car may hear /clock before this node does
-        self._sent = self.radio.subscribe(V2V, topics.V2V, self._on_report, self.stream(8 * scenario.cars))
+        self._sent = self.radio.listen(V2V, topics.V2V, self._on_report, self.stream(8 * scenario.cars))
         self._intents, self._outboxes = IntentInbox(range(scenario.cars), scenario.realtime), []
         if scenario.sends_intents:
-            self.radio.subscribe(Intent, topics.INTENT, self._on_intent, self.stream(8 * scenario.cars))
+            self.radio.listen(Intent, topics.INTENT, self._on_intent, self.stream(8 * scenario.cars))
             for car, (_, into) in enumerate(self._routes, start=1):
-                publisher = self.radio.publisher(Intent, topics.car_topic(car, topics.INTENT_RECEIVED))
-                self._outboxes.append(IntentOutbox(publisher, channels.sender[into], scenario.realtime))
+                sender = self.radio.sender(Intent, topics.car_topic(car, topics.INTENT_RECEIVED))
+                self._outboxes.append(IntentOutbox(sender, channels.sender[into], scenario.realtime))
 
         attacked = network.attacked[0]
         truth = AttackTruth(stamp=self.stamp(0), attack=scenario.attack)
@@ -96,8 +97,8 @@ class Attacker(GraphNode):
         step, network = self._step, self._network
         self._step += 1
         self._deadline.cancel()
-        heard, senders = self._deliver(step, self._inbox.take(step)), network.channels.sender
-        stamp = self.stamp(step)
+        heard, senders = self._deliver(step, self._inbox.take(step)), network.channels.sender + 1
+        stamp = split_time(self.time_of(step))
         flooding = network.copies > 1 and network.start[0] <= step < network.end[0]
         if self._outboxes:
             told = network.deliver_intents(step, self._intents.take(step)[None], heard[None])[0]
@@ -107,11 +108,10 @@ class Attacker(GraphNode):
             if self.scenario.realtime:  # a real radio does not say what it lost
                 channels = channels[~np.isnan(heard[channels, REPORT_SPEED])]
             if len(channels):
-                publisher.publish(v2v_message(stamp, step, senders[channels], heard[channels]))
+                send_rows(publisher, stamp, step, senders[channels].tolist(), heard[channels])
             if flooding and len(flooded := channels[network.attacked[0, channels]]):
-                message = v2v_message(stamp, step, senders[flooded], heard[flooded])
                 for _ in range(network.copies - 1):
-                    publisher.publish(message)
+                    send_rows(publisher, stamp, step, senders[flooded].tolist(), heard[flooded])
 
     def _deliver(self, step: int, sent: Floats) -> Floats:
         """Return what each channel carries. For a silent car the attack sees its last report, unsent."""

@@ -15,7 +15,7 @@ from platoon_wm.control.reading import LARGEST
 from platoon_wm.model.layout import REPORT_SPEED
 from platoon_wm.ros.launching.graph import has_relay
 from platoon_wm.ros.nodes.inbox import Inbox, IntentInbox
-from platoon_wm.ros.nodes.messages import IntentOutbox, v2v_message
+from platoon_wm.ros.nodes.messages import IntentOutbox, send_rows
 from platoon_wm.ros.nodes.node import GraphNode
 
 
@@ -25,28 +25,28 @@ class CarRadio:
     def __init__(self, owner: GraphNode, channels: Channels, on_news: Callable[[], None]) -> None:
         scenario, link = owner.scenario, owner.radio
         self._owner, self._on_news, self._by_radio = owner, on_news, np.flatnonzero(channels.radio)
-        self._own, self._nothing = np.array([owner.spec.car - 1]), np.full((1, len(channels), 3), np.nan)
+        self._own, self._nothing = [owner.spec.car], np.full((1, len(channels), 3), np.nan)
         self._wanted = -1
         self.last_contact = 0.0
         senders, profile = channels.sender[channels.radio].tolist(), owner.stream(8 * scenario.cars)
 
         self._inbox = Inbox(senders, lost_counts=not scenario.realtime)
-        self._reports = link.publisher(V2V, link.wired(topics.V2V_SENT, topics.V2V))
+        self._reports = link.sender(V2V, link.wired(topics.V2V_SENT, topics.V2V))
         received = topics.V2V_RECEIVED if has_relay(scenario) else topics.V2V
-        self._heard = link.subscribe(V2V, link.wired(topics.V2V_RECEIVED, received), self._on_v2v, profile)
+        self._heard = link.listen(V2V, link.wired(topics.V2V_RECEIVED, received), self._on_v2v, profile)
 
         self._said: deque[Floats] = deque(maxlen=scenario.radio_latency + 1)
         self._outbox: IntentOutbox | None = None
         if scenario.sends_intents:
-            publisher = link.publisher(Intent, link.wired(topics.INTENT_SENT, topics.INTENT))
-            self._outbox = IntentOutbox(publisher, self._own, scenario.realtime)
+            sender = link.sender(Intent, link.wired(topics.INTENT_SENT, topics.INTENT))
+            self._outbox = IntentOutbox(sender, np.array(self._own) - 1, scenario.realtime)
             # A user's attacker may know nothing of intents, which then go straight from car to car.
             ways = [topics.INTENT_RECEIVED] * has_relay(scenario)
             ways += [topics.INTENT] * (scenario.external_attacker or not ways)
             self._ways = []
             for topic in [link.wired(topics.INTENT_RECEIVED, ways[0]), *ways[1:]]:
                 inbox = IntentInbox(senders, scenario.realtime)
-                way = link.subscribe(Intent, topic, partial(self._on_intent, inbox), profile)
+                way = link.listen(Intent, topic, partial(self._on_intent, inbox), profile)
                 self._ways.append((way, inbox))
 
     @property
@@ -66,7 +66,7 @@ class CarRadio:
             self._ways[0][1].forget_before(self._wanted)
             self._said.append(intent)
             self._outbox.send(stamp, step, intent[0])
-        self._reports.publish(v2v_message(stamp, step, self._own, report[0]))
+        send_rows(self._reports, stamp, step, self._own, report[0])
 
     @property
     def complete(self) -> bool:
@@ -96,7 +96,7 @@ class CarRadio:
             del self._ways[1 if relayed else 0]
 
     def _on_v2v(self, message: V2V) -> None:
-        if any(car != self._owner.spec.car for car in message.sender):
+        if message.sender.count(self._own[0]) < len(message.sender):
             self.last_contact = self._owner.now()
         self._inbox.add(message)
         self._on_news()

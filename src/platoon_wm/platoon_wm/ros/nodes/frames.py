@@ -25,7 +25,8 @@ class Frames:
 
     def publish(self, status: Status) -> None:
         frame = TransformStamped(child_frame_id=topics.car_frame(self._root, status.car, self._part))
-        frame.header.stamp, frame.header.frame_id = status.stamp, topics.FRAME
+        frame.header.frame_id, stamp = topics.FRAME, frame.header.stamp
+        stamp.sec, stamp.nanosec = status.stamp.sec, status.stamp.nanosec
         place, turn = frame.transform.translation, frame.transform.rotation
         place.x, place.y = status.x, status.y
         turn.z, turn.w = math.sin(status.heading / 2), math.cos(status.heading / 2)

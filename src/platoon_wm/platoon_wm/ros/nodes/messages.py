@@ -1,28 +1,15 @@
 """Arrays to messages and back. Cars count from 0 in the arrays, and from 1 in the messages."""
 
-from array import array
 from typing import Any
 
-import numpy as np
-from builtin_interfaces.msg import Time
-from platoon_wm_msgs.msg import V2V, Intent, Sample, Status
+from platoon_wm_msgs.msg import Sample, Status
 
 from platoon_wm.compiled import Floats, Ints
+from platoon_wm.ros.wire import Sender
 
 
-def numbers(values: Floats) -> "array[float]":
-    """Return `values` as a ``float64[]``. rclpy would check a list element by element."""
-    return array("d", np.asarray(values, np.float64).tobytes())
-
-
-def car_numbers(cars: Ints) -> "array[int]":
-    return array("H", (cars + 1).tolist())
-
-
-def v2v_message(stamp: Time, step: int, senders: Ints, reports: Floats) -> V2V:
-    """Pack the `reports` (senders, 3) of some cars."""
-    gap, speed, position = map(numbers, reports.T)
-    return V2V(stamp=stamp, step=step, sender=car_numbers(senders), gap=gap, speed=speed, position=position)
+def car_numbers(cars: Ints) -> list[int]:
+    return list((cars + 1).tolist())
 
 
 def sample_values(message: Sample | Status) -> tuple[float, float, float, float, float]:
@@ -30,20 +17,22 @@ def sample_values(message: Sample | Status) -> tuple[float, float, float, float,
     return message.x, message.y, message.heading, message.speed, message.gap
 
 
-class IntentOutbox:
-    """Publishes intents. With `sparse`, it leaves out zeros that follow zeros."""
+def send_rows(sender: Sender, stamp: Any, step: int, cars: list[int], rows: Floats) -> None:
+    """Send a V2V or an Intent message, with one of the `rows` for each of the `cars`."""
+    sender.publish((stamp, step, cars, *rows.T.tolist()))
 
-    def __init__(self, publisher: Any, senders: Ints, sparse: bool) -> None:
-        self.publisher, self._senders, self._sparse = publisher, car_numbers(senders), sparse
+
+class IntentOutbox:
+    """Sends the intents of some `cars`. With `sparse`, it leaves out zeros that follow zeros."""
+
+    def __init__(self, sender: Sender, cars: Ints, sparse: bool) -> None:
+        self._sender, self._cars, self._sparse = sender, car_numbers(cars), sparse
         self._spoke = False
 
-    def send(self, stamp: Time, step: int, intents: Floats) -> None:
-        """Publish `intents` (senders, 2). Do so before the reports, which end a receiver's wait."""
+    def send(self, stamp: Any, step: int, intents: Floats) -> None:
+        """Send `intents` (cars, 2). Do so before the reports, which end a receiver's wait."""
         if self._sparse:
-            spoke, self._spoke = self._spoke, bool(np.nan_to_num(intents).any())
+            spoke, self._spoke = self._spoke, any(abs(value) > 0 for value in intents.ravel().tolist())
             if not (spoke or self._spoke):
                 return
-        braking, acceleration = map(numbers, intents.T)
-        self.publisher.publish(
-            Intent(stamp=stamp, step=step, sender=self._senders, braking=braking, acceleration=acceleration)
-        )
+        send_rows(self._sender, stamp, step, self._cars, intents)

@@ -26,6 +26,7 @@ from platoon_wm.ros.parameters import declare_keys
 
 POLL = 0.1
 """Seconds between looks at signals, the launcher and readiness."""
+_BATCH = 0.02  # s
 _ROUNDING = 1e-4  # of a step: a tick of /clock that falls on a step's beginning counts for that step
 
 
@@ -52,6 +53,9 @@ class GraphNode:
 
     renamed: ClassVar[str | None] = None
     """The name that the command line gives this process's node."""
+
+    bystander: ClassVar[bool] = False
+    """Whether a step in lockstep seldom waits for this node, which then serves its messages in batches."""
 
     def __init__(self, spec: NodeSpec, plan: Plan, *, onboard: bool = False) -> None:
         self.spec, self.plan, self.scenario = spec, plan, plan.scenario
@@ -134,10 +138,13 @@ class GraphNode:
         timer = self.run_timer(tick)
         timer.set(0.0)
 
-    def stamp(self, step: int) -> Time:
+    def time_of(self, step: int) -> float:
         """Return the time at which `step` begins: simulated in lockstep, else on the clock of `now`."""
         origin = self.start_time if self.scenario.realtime else 0.0
-        return to_stamp(self.now() if origin is None else origin + step * STEP)
+        return self.now() if origin is None else origin + step * STEP
+
+    def stamp(self, step: int) -> Time:
+        return to_stamp(self.time_of(step))
 
     def stream(self, depth: int = 1) -> Any:
         """Return the profile for subscribing to a topic that has a message every step."""
@@ -196,12 +203,16 @@ class GraphNode:
         return self._finished
 
     def _serve(self) -> None:
+        batches = self.bystander and not self.scenario.realtime
         while not self._over:
             if self._clock_timers:
                 self._serve_clock_timers()
             timer = min(self._timers, key=lambda timer: timer.due)
             wait = timer.due - time.monotonic()
             self.onboard.spin_once(min(max(wait, 0.0), POLL))
+            if batches:
+                time.sleep(_BATCH)
+                self.onboard.spin_all()
             if wait <= 0:
                 with self._lock:
                     if timer.due <= time.monotonic():  # the callback just served may have moved it

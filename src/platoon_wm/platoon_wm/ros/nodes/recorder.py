@@ -56,6 +56,8 @@ def _message_class(kind: str) -> Any:
 
 
 class Recorder(GraphNode):
+    bystander = True
+
     def __init__(self, spec: NodeSpec, plan: Plan) -> None:
         super().__init__(spec, plan, onboard=plan.scenario.car != 0)
         scenario = self.scenario
@@ -84,11 +86,11 @@ class Recorder(GraphNode):
         return f"a publisher of {unheard[0]}" if unheard else ""
 
     def _writer(self, topic: str) -> Callable[[bytes], None]:
+        realtime = self.scenario.realtime
+
         def write(data: bytes) -> None:
             self._bag.write(
-                topic,
-                round(self.now() * 1e9) if self.scenario.realtime else self._simulated(topic, data),
-                data,
+                topic, round(self.now() * 1e9) if realtime else self._simulated(topic, data), data
             )
             if topic == topics.GROUND_TRUTH:
                 step = struct.unpack_from("<I", data, 12)[0]

@@ -4,7 +4,6 @@ import time
 from functools import partial
 
 import numpy as np
-from builtin_interfaces.msg import Time
 from platoon_wm_msgs.msg import Command, GroundTruth, NodeState, Order, Sample, Status
 from rosgraph_msgs.msg import Clock
 
@@ -17,8 +16,8 @@ from platoon_wm.progress import progress_bar
 from platoon_wm.ros import qos
 from platoon_wm.ros.launching.graph import NodeSpec, node_timeout
 from platoon_wm.ros.launching.plan import Plan
+from platoon_wm.ros.link import split_time
 from platoon_wm.ros.nodes.logbook import Logbook
-from platoon_wm.ros.nodes.messages import numbers
 from platoon_wm.ros.nodes.node import GraphNode
 from platoon_wm.world.world import World
 
@@ -50,11 +49,11 @@ class Simulator(GraphNode):
         self._step_end = self.run_timer(self._end_step)
 
         cars = range(1, scenario.cars + 1)
-        self._samples = [self.radio.publisher(Sample, topics.car_topic(car, topics.SAMPLE)) for car in cars]
-        self._truth = self.radio.publisher(GroundTruth, topics.GROUND_TRUTH)
+        self._samples = [self.radio.sender(Sample, topics.car_topic(car, topics.SAMPLE)) for car in cars]
+        self._truth = self.radio.sender(GroundTruth, topics.GROUND_TRUTH)
         self._clock = None if scenario.realtime else self.radio.publisher(Clock, topics.CLOCK, depth=1)
         self._commands = [
-            self.radio.subscribe(
+            self.radio.listen(
                 Command,
                 topics.car_topic(car, topics.COMMAND),
                 partial(self._on_command, car - 1),
@@ -97,35 +96,19 @@ class Simulator(GraphNode):
         return self.start_time + step * STEP - self.now()
 
     def _begin_step(self) -> None:
-        stamp, alarm = self.stamp(self._step), self._book.alarm
+        stamp, alarm = split_time(self.time_of(self._step)), self._book.alarm
         switch = alarm is not None and self.scenario.mitigation and not self.scenario.realtime
         self._step_began = time.monotonic()
-        for car, (x, y, heading, speed, gap) in enumerate(self._world.sample()[0].tolist()):
-            sample = Sample(
-                stamp=stamp,
-                step=self._step,
-                car=car + 1,
-                x=x,
-                y=y,
-                heading=heading,
-                speed=speed,
-                gap=gap,
-                await_switch=switch,
-            )
-            self._samples[car].publish(sample)
+        for car, sample in enumerate(self._world.sample()[0].tolist()):
+            self._samples[car].publish((stamp, self._step, car + 1, *sample, switch))
         if self.scenario.record is not None or self._truth.get_subscription_count():
-            self._truth.publish(self._ground_truth(stamp))
+            world = self._world
+            gaps, lateral = [np.nan, *world.gaps[0].tolist()], world.lateral_error[0].tolist()
+            self._truth.publish((stamp, self._step, *world.state[0].T.tolist(), gaps, lateral))
         if self._clock is not None and self._clock.get_subscription_count():
-            self._clock.publish(Clock(clock=stamp))
+            self._clock.publish(Clock(clock=self.stamp(self._step)))
         if self.scenario.realtime:
             self._step_end.set(max(self._until(self._step + 1), SHORTEST_WAIT))
-
-    def _ground_truth(self, stamp: Time) -> GroundTruth:
-        truth = GroundTruth(stamp=stamp, step=self._step)
-        truth.x, truth.y, truth.heading, truth.speed = map(numbers, self._world.state[0].T)
-        truth.gap = numbers(np.append(np.nan, self._world.gaps[0]))
-        truth.lateral_error = numbers(self._world.lateral_error[0])
-        return truth
 
     def _on_command(self, car: int, command: Command) -> None:
         if not self._commanded_at[car] < command.step <= self._step:

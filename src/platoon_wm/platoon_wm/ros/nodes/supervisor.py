@@ -29,6 +29,8 @@ LOST_AFTER = 2.0
 
 
 class Supervisor(GraphNode):
+    bystander = True
+
     def __init__(self, spec: NodeSpec, plan: Plan) -> None:
         super().__init__(spec, plan)
         scenario = self.scenario

@@ -12,8 +12,9 @@ from platoon_wm.ros.launching.graph import NodeSpec
 from platoon_wm.ros.launching.plan import Plan
 from platoon_wm.ros.link import to_seconds
 from platoon_wm.ros.nodes.car_radio import CarRadio
-from platoon_wm.ros.nodes.messages import car_numbers, numbers, sample_values
+from platoon_wm.ros.nodes.messages import car_numbers, sample_values
 from platoon_wm.ros.nodes.node import GraphNode
+from platoon_wm.ros.wire import wire
 from platoon_wm.vehicle import Decision, Vehicles
 
 RESTART = "restart"
@@ -41,10 +42,10 @@ class VehicleNode(GraphNode):
         self._radio_wait, self._braked = self.run_timer(self._act), self.timer(self._done)
         self._unanswered = self.timer(lambda: self.order(Order.END))
 
-        self._commands = self.onboard.publisher(Command, topics.COMMAND)
-        self._statuses = self.radio.publisher(Status, topics.STATUS)
+        self._commands = self.onboard.sender(Command, topics.COMMAND)
+        self._statuses = self.radio.sender(Status, topics.STATUS)
         self._alarms = self.radio.publisher(Alarm, topics.ALARM, depth=1)
-        self._samples = self.onboard.subscribe(Sample, topics.SAMPLE, self._on_sample, self.stream())
+        self._samples = self.onboard.listen(Sample, topics.SAMPLE, self._on_sample, self.stream())
         self._radio = CarRadio(self, self._vehicle.channels, self._act_if_complete)
         self.radio.subscribe(Alarm, topics.SWITCH, self._on_alarm, qos.kept())
         if scenario.realtime:  # so that no switch depends on the supervisor
@@ -89,9 +90,7 @@ class VehicleNode(GraphNode):
         if self._step < 0 and sample.step > JOINING_STEPS:
             self._joined_at = sample.step
             self._vehicle.degrade()
-            self._alarms.publish(
-                Alarm(stamp=sample.stamp, step=sample.step, receiver=self.spec.car, cause=RESTART)
-            )
+            self._raise_alarm(sample, RESTART)
             self.log.warning(f"joining at step {sample.step}, at level 1")
         self._pending, self._step = sample, sample.step
         report = self._vehicle.sense(sample.step, np.array([[sample_values(sample)]]))
@@ -132,22 +131,18 @@ class VehicleNode(GraphNode):
         speed, steering = decision.command[0, 0].tolist()
         if self._halt_step is not None or self.phase == NodeState.DONE:
             speed = 0.0
-        status = self._status(sample, decision)
-        if status.level > 1:
-            status.missing = missing
+        cause, accused = RESTART if sample.step == self._joined_at else "", 0
         for _, alarm in decision.alarms:
-            status.alarm_cause, status.alarm_sender = alarm.cause, alarm.sender + 1
-            channel = {"receiver": self.spec.car, "sender": alarm.sender + 1}
-            self._alarms.publish(Alarm(stamp=sample.stamp, step=sample.step, cause=alarm.cause, **channel))
-        self._commands.publish(
-            Command(
-                stamp=sample.stamp,
-                step=sample.step,
-                car=self.spec.car,
-                speed=speed,
-                steering=steering,
-                status=status,
-            )
+            cause, accused = alarm.cause, alarm.sender + 1
+            self._raise_alarm(sample, cause, accused)
+        status = self._status(sample, decision, missing, cause, accused)
+        self._commands.send(
+            stamp=sample.stamp,
+            step=sample.step,
+            car=self.spec.car,
+            speed=speed,
+            steering=steering,
+            status=status,
         )
         if self._always_report or self._statuses.get_subscription_count():
             self._statuses.publish(status)
@@ -155,21 +150,31 @@ class VehicleNode(GraphNode):
         if decision.finished or braked or sample.step + 1 >= self._steps:
             self._done()
 
-    def _status(self, sample: Sample, decision: Decision) -> Status:
-        status = Status(
+    def _raise_alarm(self, sample: Sample, cause: str, sender: int = 0) -> None:
+        alarm = Alarm(step=sample.step, receiver=self.spec.car, sender=sender, cause=cause)
+        alarm.stamp.sec, alarm.stamp.nanosec = sample.stamp
+        self._alarms.publish(alarm)
+
+    def _status(self, sample: Sample, decision: Decision, missing: int, cause: str, accused: int) -> Status:
+        level = decision.level.item()
+        return wire(Status).make(
             stamp=sample.stamp,
             step=sample.step,
             car=self.spec.car,
-            level=int(decision.level[0, 0]),
-            guarded=bool(decision.guarded[0, 0]),
+            level=level,
+            guarded=decision.guarded.item(),
             late=self.scenario.realtime and self.now() > to_seconds(sample.stamp) + STEP,
+            x=sample.x,
+            y=sample.y,
+            heading=sample.heading,
+            speed=sample.speed,
+            gap=sample.gap,
             sender=self._senders,
-            statistic=numbers(decision.statistic[0]),
+            statistic=decision.statistic[0].tolist(),
+            missing=missing if level > 1 else 0,
+            alarm_cause=cause,
+            alarm_sender=accused,
         )
-        status.x, status.y, status.heading, status.speed, status.gap = sample_values(sample)
-        if sample.step == self._joined_at:
-            status.alarm_cause = RESTART
-        return status
 
     # Orders
 

@@ -22,6 +22,12 @@ DIAGNOSTIC_STEPS = 20
 LEVEL_COLOURS = {3: (0.0, 0.62, 0.45), 2: (0.34, 0.71, 0.91), 1: (0.9, 0.62, 0.0)}
 _ALARM_COLOUR = (1.0, 0.1, 0.1)
 _WHITE = (1.0, 1.0, 1.0)
+_SHAPES = {  # sizes are in car lengths
+    "cars": (Marker.CUBE, (1.0, 0.55, 0.3)),
+    "labels": (Marker.TEXT_VIEW_FACING, (0.4, 0.4, 0.4)),
+    "gaps": (Marker.LINE_LIST, (0.08, 0.0, 0.0)),
+    "alarms": (Marker.ARROW, (0.12, 0.35, 0.4)),
+}
 
 
 class View:
@@ -43,6 +49,7 @@ class View:
         self._alarms: dict[int, Alarm] = {}
         self._frames: dict[int, dict[int, Status]] = {}
         self._drawn = -1
+        self._kept: dict[tuple[str, int], Marker] = {}  # a new marker costs ten times a changed one
         self.follow_listeners()
 
     def add_alarm(self, alarm: Alarm) -> None:
@@ -56,12 +63,13 @@ class View:
             header = Header(stamp=self._owner.stamp(0), frame_id=topics.FRAME)
             poses = [PoseStamped(header=header, pose=_pose(*point)) for point in self._owner.plan.outline]
             self._track.publish(Path(header=header, poses=poses))
-        wanted = self._wanted(self._markers) or self._wanted(self._diagnostics) or self._tf.wanted
+        self._tf_wanted = self._tf.wanted
+        wanted = self._wanted(self._markers) or self._wanted(self._diagnostics) or self._tf_wanted
         radio = self._owner.radio
         if wanted and not self._subscriptions:
             profile = qos.kept() if self._recorded else qos.newest(MARKER_STEPS)
             self._subscriptions = [
-                radio.subscribe(Status, topics.car_topic(car, topics.STATUS), self._on_status, profile)
+                radio.listen(Status, topics.car_topic(car, topics.STATUS), self._on_status, profile)
                 for car in range(1, self._owner.scenario.cars + 1)
             ]
         while self._subscriptions and not wanted:
@@ -73,7 +81,7 @@ class View:
     def _on_status(self, status: Status) -> None:
         cars = self._owner.scenario.cars
         drawable = 1 <= status.car <= cars and math.isfinite(status.x + status.y + status.heading)
-        if drawable and self._tf.wanted:
+        if drawable and self._tf_wanted:
             self._tf.publish(status)
         if status.step % MARKER_STEPS or status.step <= self._drawn or not drawable:
             return
@@ -97,30 +105,42 @@ class View:
     def _car_markers(self, header: Header, car: int) -> Iterator[Marker]:
         status, length = self._cars[car], self._owner.scenario.car_length
 
-        def marker(
-            group: str, kind: int, size: tuple[float, ...], colour: tuple[float, ...], **more: Any
-        ) -> Marker:
-            x, y, z = (length * share for share in size)
-            red, green, blue = colour
-            scale, color = Vector3(x=x, y=y, z=z), ColorRGBA(r=red, g=green, b=blue, a=1.0)
-            return Marker(header=header, ns=group, id=car, type=kind, scale=scale, color=color, **more)
+        def marker(group: str, colour: tuple[float, float, float] = _WHITE) -> Marker:
+            if (group, car) not in self._kept:
+                kind, size = _SHAPES[group]
+                x, y, z = (length * share for share in size)
+                ends = [Point(), Point()] if kind in (Marker.LINE_LIST, Marker.ARROW) else []
+                self._kept[group, car] = Marker(
+                    ns=group,
+                    id=car,
+                    type=kind,
+                    scale=Vector3(x=x, y=y, z=z),
+                    color=ColorRGBA(a=1.0),
+                    points=ends,
+                )
+            kept = self._kept[group, car]
+            kept.header, (kept.color.r, kept.color.g, kept.color.b) = header, colour
+            return kept
 
-        body = _pose(status.x, status.y, status.heading, 0.15 * length)
-        yield marker(
-            "cars", Marker.CUBE, (1.0, 0.55, 0.3), LEVEL_COLOURS.get(status.level, _WHITE), pose=body
-        )
-        label = f"{car}:L{status.level}" + (f"\n{status.gap:.2f}m" if math.isfinite(status.gap) else "")
-        beside = _pose(*_from_car(status, 0.0, 1.1 * length), 0.0, length)
-        yield marker("labels", Marker.TEXT_VIEW_FACING, (0.4, 0.4, 0.4), _WHITE, pose=beside, text=label)
+        body = marker("cars", LEVEL_COLOURS.get(status.level, _WHITE))
+        _move(body.pose.position, status.x, status.y, 0.15 * length)
+        _turn(body.pose.orientation, status.heading)
+        label = marker("labels")
+        label.text = f"{car}:L{status.level}" + (f"\n{status.gap:.2f}m" if math.isfinite(status.gap) else "")
+        _move(label.pose.position, *_from_car(status, 0.0, 1.1 * length), length)
+        yield from (body, label)
         if math.isfinite(status.gap):
-            ends = [_point(*_from_car(status, length / 2 + reach, 0.0)) for reach in (0.0, status.gap)]
-            yield marker("gaps", Marker.LINE_LIST, (0.08, 0.0, 0.0), _WHITE, points=ends)
+            line = marker("gaps")
+            for end, reach in zip(line.points, (0.0, status.gap), strict=True):
+                _move(end, *_from_car(status, length / 2 + reach, 0.0))
+            yield line
         if car in self._alarms:
-            sender = self._cars.get(self._alarms[car].sender, status)
+            sender, arrow = self._cars.get(self._alarms[car].sender, status), marker("alarms", _ALARM_COLOUR)
             # From the sender to the car that raised the alarm; from the side if no other car is involved.
             tail = _from_car(sender, 0.0, -1.5 * length if sender is status else 0.0)
-            ends = [_point(*tail, 0.6 * length), _point(status.x, status.y, 0.6 * length)]
-            yield marker("alarms", Marker.ARROW, (0.12, 0.35, 0.4), _ALARM_COLOUR, points=ends)
+            _move(arrow.points[0], *tail, 0.6 * length)
+            _move(arrow.points[1], status.x, status.y, 0.6 * length)
+            yield arrow
 
     def _diagnosis(self, car: int, step: int) -> DiagnosticStatus:
         report = DiagnosticStatus(name=f"platoon_wm: car {car}")
@@ -153,13 +173,19 @@ def describe_alarm(alarm: Alarm) -> str:
     return f"car {alarm.receiver} raised an alarm{channel} at step {alarm.step}: {alarm.cause[:80]}"
 
 
-def _point(x: float, y: float, z: float = 0.0) -> Point:
-    return Point(x=float(x), y=float(y), z=float(z))
+def _move(point: Point, x: float, y: float, z: float = 0.0) -> None:
+    point.x, point.y, point.z = float(x), float(y), float(z)
 
 
-def _pose(x: float, y: float, heading: float, z: float = 0.0) -> Pose:
-    turn = Quaternion(z=math.sin(heading / 2), w=math.cos(heading / 2))
-    return Pose(position=_point(x, y, z), orientation=turn)
+def _turn(orientation: Quaternion, heading: float) -> None:
+    orientation.z, orientation.w = math.sin(heading / 2), math.cos(heading / 2)
+
+
+def _pose(x: float, y: float, heading: float) -> Pose:
+    pose = Pose()
+    _move(pose.position, x, y)
+    _turn(pose.orientation, heading)
+    return pose
 
 
 def _from_car(status: Status, ahead: float, left: float) -> tuple[float, float]:
