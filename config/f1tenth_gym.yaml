@@ -1,5 +1,6 @@
 # The two cars of the F1TENTH simulator's ROS bridge (f1tenth_gym_ros), with num_agent: 2 in its sim.yaml.
-# Add the map's track. The ego car leads: put it on the first point, and the opponent 1.6 m behind.
+# Add the map's track. The ego car leads: put it on the first point, and the opponent `gap` behind its bumper.
+# Nothing moves until both cars have had a command, so check car 1 without creep:=true first.
 base: platoon
 backend: drivers
 cars: 2

@@ -11,6 +11,6 @@ grid:
     - {name: clean with a VESC, vesc_ramp: 5.4, vesc_dead_band: 0.195}
     - {name: replay, attack: replay, attack_start: 20, attack_start_max: 40, duration: 60, after_switch: 10}
     - {name: emergency stop, leader_brake_start: 10, leader_brake_start_max: 30, duration: 35}
-show: [false_alarms, actual_crashes, lateral_error_max, gap_mean, guard_share, delay_median]
+show: [false_alarms, actual_crashes, lateral_error_max, gap_safe, gap_mean, guard_share, delay_median]
 rows: [case]
 columns: [measure]

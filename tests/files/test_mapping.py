@@ -127,3 +127,9 @@ def test_any_bytes_give_a_scenario_or_an_error_that_names_the_file(tmp_path_fact
         assert load_scenario(path).cars >= 2
     except InputError as error:
         assert str(path) in str(error)
+
+
+def test_tabs_and_spaces_in_one_block_are_named_as_the_cause(tmp_path):
+    (tmp_path / "cars.yaml").write_text("default:\n\tc6: -1.2\n  gap_noise: 0.02\n")
+    with pytest.raises(InputError, match="line 3.*indented with tabs and others with spaces"):
+        read_mapping(tmp_path / "cars.yaml")

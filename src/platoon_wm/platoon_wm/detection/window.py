@@ -161,7 +161,8 @@ def _scatter(_: Any, samples: Any, first: Any, newest: Any, g: Any, at: Any, col
             factors = code.shuffle_vector(factors, factors, ir.VectorType(small, _WIDTH)(None))
             return code.fadd(total, code.fmul(factors, vector, flags=["contract"]), flags=["contract"])
 
-        p, offset, last = [], code.mul(slot, stride), code.mul(number(length), stride)
+        p: list[Any] = []
+        offset, last = code.mul(slot, stride), code.mul(number(length), stride)
         for _ in range(length):
             address = code.gep(code.gep(ring.data, [start]), [offset])
             p.insert(0, code.load(code.bitcast(address, single.as_pointer()), align=4))

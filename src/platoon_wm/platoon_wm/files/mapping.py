@@ -38,11 +38,13 @@ class Document(dict[str, Any]):
 
 def read_mapping(path: Path | str) -> Document:
     """The keys of one YAML file. Values are text, None, lists or further Documents."""
-    text = read_text(path, MAX_BYTES).expandtabs()
+    saved = read_text(path, MAX_BYTES)
+    text = saved.expandtabs()
     try:
         return _Builder(path, text).document()
     except yaml.MarkedYAMLError as error:
-        raise _syntax_fault(path, text, error) from None
+        mixed = {" ", "\t"} <= {line[:1] for line in saved.split("\n")}
+        raise _syntax_fault(path, text, error, mixed) from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
         raise fault(path, line, "a character is not printable; save the file as UTF-8") from None
@@ -52,7 +54,7 @@ def read_mapping(path: Path | str) -> Document:
         raise fault(path, None, f"not valid YAML: {error}") from None
 
 
-def _syntax_fault(path: Path | str, text: str, error: yaml.MarkedYAMLError) -> InputError:
+def _syntax_fault(path: Path | str, text: str, error: yaml.MarkedYAMLError, mixed: bool) -> InputError:
     """YAML notices a line that is not `key: value` one line late, so name the line itself."""
     mark = error.problem_mark or error.context_mark
     last = mark.line + 1 if mark else None
@@ -62,6 +64,8 @@ def _syntax_fault(path: Path | str, text: str, error: yaml.MarkedYAMLError) -> I
         if is_bare or _SPACELESS_KEY.match(content):
             return _not_a_key(path, number, content)
     hint = "; put a path with backslashes in single quotes" if "escape" in str(error.problem) else ""
+    if mixed and not hint:
+        hint = "; some lines are indented with tabs and others with spaces, so use one of them"
     return fault(path, last, f"not valid YAML: {error.problem}{hint}")
 
 

@@ -97,7 +97,7 @@ def check_drivers(platoon: Platoon) -> None:
             raise InputError(
                 f"the bend at {track.positions[needed.argmax()]:.1f} m of the track {scenario.track} needs a "
                 f"wheel angle of {needed.max():.2f} rad, and {key} is {getattr(scenario, key):g} rad; "
-                "use a larger track_scale"
+                "widen it with track_smoothing or track_scale"
             )
 
 
