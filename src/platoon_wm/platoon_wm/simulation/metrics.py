@@ -28,22 +28,29 @@ class Tally:
         self._sums = np.zeros((trials, 11))
         self._sums[:, [_LEAST, _LEAST_CONNECTED]] = np.inf
         self.crash_step = np.full(trials, -1)
+        self._undivided: Bools = np.zeros(trials, bool)
         self.riding = Riding(trials, platoon)
         self.cut_off: Bools = np.zeros((trials, scenario.cars), bool)
         """Which cars some other has distrusted."""
 
     def add(
-        self, step: int, state: Floats, gaps: Floats, lateral_error: Floats, level: Ints, guarded: Bools
+        self,
+        step: int,
+        state: Floats,
+        gaps: Floats,
+        lateral_error: Floats,
+        level: Ints,
+        guarded: Bools,
+        distrusted: Bools | None = None,
     ) -> None:
         """Count one step; each array is (trials, cars, ...), with one gap fewer. NaN is left out."""
-        self._going = self._sums[:, _OVER] == 0
-        self.riding.add(step, state, gaps, level, self._going)
+        going, divided = self._sums[:, _OVER] == 0, self._undivided
+        if distrusted is not None:
+            self.cut_off |= distrusted & going[:, None]
+            divided = np.asarray(distrusted.any(axis=1))
+        self.riding.add(step, state, gaps, level, going, divided)
         lateral_error = np.ascontiguousarray(lateral_error)
         _add(self._sums, self.crash_step, step, gaps, lateral_error, level, guarded, self._after_switch)
-
-    def add_distrust(self, distrusted: Bools) -> None:
-        """Note whom the cars distrusted in the step just counted, (trials, rows, cars)."""
-        self.cut_off |= distrusted.any(axis=1) & self._going[:, None]
 
     @property
     def ended(self) -> bool:

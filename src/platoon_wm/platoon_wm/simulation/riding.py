@@ -25,9 +25,9 @@ class Riding:
         self._cars[..., :_COUNT] = np.nan
         self._platoons = np.zeros((trials, 2), np.int64)
 
-    def add(self, step: int, state: Floats, gaps: Floats, level: Ints, going: Bools) -> None:
-        """Count one step of the trials that are `going`."""
-        _add(self._cars, self._platoons, step, state, gaps, level, going, self._gap, self._headway)
+    def add(self, step: int, state: Floats, gaps: Floats, level: Ints, going: Bools, divided: Bools) -> None:
+        """Count one step of the trials that are `going`. In `divided` ones, some car is distrusted."""
+        _add(self._cars, self._platoons, step, state, gaps, level, going, divided, self._gap, self._headway)
 
     def swing_ratios(self, trial: int) -> list[float | None]:
         """Return each follower's deviation of speed over that of the car ahead."""
@@ -60,19 +60,20 @@ def _add(
     gaps: Floats,
     level: Ints,
     going: Bools,
+    divided: Bools,
     gap: float,
     headway: float,
 ) -> None:
     for trial in range(len(cars)):
         if not going[trial]:
             continue
-        together = True
+        together = not divided[trial]
         for car in range(cars.shape[1]):
             speed = state[trial, car, SPEED]
             acceleration = (speed - cars[trial, car, _SPEED]) / STEP
             jerk = (acceleration - cars[trial, car, _ACCELERATION]) / STEP
             cars[trial, car, _SPEED], cars[trial, car, _ACCELERATION] = speed, acceleration
-            if car and level[trial, car] == 1:
+            if divided[trial] or (car and level[trial, car] == 1):
                 platoons[trial, _AWAY] = 1
             close = car == 0 or (
                 level[trial, car] > 1 and gaps[trial, car - 1] <= CLOSE * (gap + headway * speed)

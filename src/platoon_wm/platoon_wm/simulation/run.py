@@ -199,8 +199,9 @@ class RunLog:
             np.array(level, np.int8),
             np.array(guarded, bool),
         )
+        out = np.broadcast_to(distrusted, (1, len(level)))
         self._tally.add(
-            step, np.array(state, float)[None], row[0][None], row[1][None], row[2][None], row[3][None]
+            step, np.array(state, float)[None], row[0][None], row[1][None], row[2][None], row[3][None], out
         )
         if self._count == len(self._rows):  # Real cars may overrun their time.
             self._rows = np.concatenate([self._rows, np.zeros_like(self._rows)])

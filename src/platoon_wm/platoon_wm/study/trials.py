@@ -105,9 +105,8 @@ def _run(simulation: Simulation, tally: Tally, until: int, listeners: Sequence[N
         said = simulation.vehicles.intents() if listeners else None
         step = simulation.advance()
         decision = step.decision
-        tally.add(step.step, step.state, step.gaps, step.lateral_error, decision.level, decision.guarded)
-        if decision.distrusted is not None:
-            tally.add_distrust(decision.distrusted)
+        out = None if decision.distrusted is None else np.asarray(decision.distrusted.any(axis=1))
+        tally.add(step.step, step.state, step.gaps, step.lateral_error, decision.level, decision.guarded, out)
         for network in listeners:
             network.overhear(step.step, step.sent)
             if said is not None:

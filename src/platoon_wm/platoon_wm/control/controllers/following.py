@@ -25,6 +25,7 @@ from platoon_wm.model.safe_gap import safe_gap
 from platoon_wm.scenario.settings import controller_class
 
 _AT_REST = 0.02  # m/s
+_LANDING = 4.0  # Seconds over which closing up slows down.
 _HARD = 5.0  # m/s²
 
 
@@ -168,6 +169,7 @@ class Follower(Controller):
         further = np.maximum(self._rest + self._alone.headway * speed - close, 1e-6)
         self._wider = np.clip(np.nan_to_num(gap - close) / further, 0, 1)
         before = np.where(connected != self._connected, self._wider, self._open)
-        rate = opening_share(self.platoon.scenario.cars) * speed * np.where(connected, -1, 1)
+        rate = opening_share(self.platoon.scenario.cars) * speed
+        rate = np.where(connected, -np.minimum(rate, rate / 5 + before * further / _LANDING), rate)
         self._open, self._connected = np.clip(before + STEP * rate / further, 0, 1), connected
         return close + self._open * further, (self._open - before) * further / STEP

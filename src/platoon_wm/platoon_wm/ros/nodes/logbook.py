@@ -32,7 +32,9 @@ class Logbook:
         owner.radio.subscribe(AttackTruth, topics.ATTACK_TRUTH, self._on_truth, qos.kept())
         # Loading a compiled kernel takes longer than a step.
         zeros, untested = np.zeros(scenario.cars), np.zeros(len(self._channels))
-        RunLog(platoon).add(0, np.zeros((scenario.cars, 4)), zeros[1:], zeros, self._level, zeros > 0, untested)
+        RunLog(platoon).add(
+            0, np.zeros((scenario.cars, 4)), zeros[1:], zeros, self._level, zeros > 0, untested
+        )
 
     @property
     def ended(self) -> bool:
