@@ -9,6 +9,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Alarm.msg
   msg/AttackTruth.msg
   msg/Command.msg
+  msg/Findings.msg
   msg/GroundTruth.msg
   msg/Intent.msg
   msg/NodeState.msg
@@ -16,6 +17,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/RunInfo.msg
   msg/Sample.msg
   msg/Status.msg
+  msg/Trust.msg
   msg/V2V.msg
   DEPENDENCIES builtin_interfaces
 )

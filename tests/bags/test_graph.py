@@ -40,9 +40,14 @@ def contents(path):
         )
 
 
-def test_simulate_writes_the_bag_that_the_graph_writes(tmp_path, quick):
-    keys = {**quick, "duration": 6, "attack": "replay", "attack_start": 4, "record_view": False}
-    keys |= {"radio_latency": 1, "radio_loss": 0.1}
+@pytest.mark.parametrize(
+    "case",
+    [{"attack": "replay"}, {"attack": "accuser", "response": "isolate", "beacon_interval": 0.1}],
+    ids=str,
+)
+def test_simulate_writes_the_bag_that_the_graph_writes(tmp_path, quick, case):
+    keys = {**quick, "duration": 6, "attack_start": 4, "record_view": False}
+    keys |= {"radio_latency": 1, "radio_loss": 0.1, **case}
     api.simulate("platoon", **keys, record=tmp_path / "engine")
     live = launch(tmp_path, {**keys, "record": "graph"})
     (types, messages), (our_types, ours) = contents(tmp_path / "graph"), contents(tmp_path / "engine")

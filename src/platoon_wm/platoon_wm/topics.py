@@ -26,6 +26,9 @@ V2V = f"{PLATOON}/v2v"
 INTENT = f"{PLATOON}/intent"
 ALARM = f"{PLATOON}/alarm"
 SWITCH = f"{PLATOON}/switch"
+FINDINGS = f"{PLATOON}/findings"
+STEP_FINDINGS = f"{PLATOON}/step_findings"
+TRUST = f"{PLATOON}/trust"
 ORDERS = f"{PLATOON}/orders"
 NODES = f"{PLATOON}/nodes"
 GROUND_TRUTH = f"{PLATOON}/ground_truth"
@@ -52,6 +55,9 @@ _TYPES = {
     INTENT: _OURS + "Intent",
     ALARM: _OURS + "Alarm",
     SWITCH: _OURS + "Alarm",
+    FINDINGS: _OURS + "Findings",
+    STEP_FINDINGS: _OURS + "Findings",
+    TRUST: _OURS + "Trust",
     ORDERS: _OURS + "Order",
     NODES: _OURS + "NodeState",
     GROUND_TRUTH: _OURS + "GroundTruth",

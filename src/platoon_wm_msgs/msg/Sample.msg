@@ -10,5 +10,6 @@ float64 heading      # rad, anticlockwise from the x axis
 float64 speed        # m/s
 float64 gap          # m, bumper to bumper, to the car ahead; NaN for the leader
 
-# Lockstep only: an alarm was raised in the step before, so the car waits for the switch before it acts.
+# Lockstep only: an alarm was raised in the step before, so the car waits for the switch before it acts;
+# or, where cars exchange findings, there were some, and it waits for those.
 bool await_switch

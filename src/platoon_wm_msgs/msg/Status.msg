@@ -4,7 +4,7 @@ builtin_interfaces/Time stamp
 uint32 step
 uint16 car
 
-uint8 level          # 3, 2 or 1: the level that produced this step's command
+uint8 level          # 3, 2 or 1: the level that produced this step's command; 2 in a divided platoon
 bool guarded         # the safety guard lowered the command
 bool late            # real time only: the command left after the step had ended
 

@@ -151,7 +151,13 @@ def test_the_manual_lists_every_topic_with_its_type(project_root):
     listed = {topic.replace("car_i", "car_1"): kind for topic, kind in rows.items()}
     own = [
         topics.car_topic(1, name)
-        for name in (topics.SAMPLE, topics.COMMAND, topics.STATUS, topics.V2V_RECEIVED)
+        for name in (
+            topics.SAMPLE,
+            topics.COMMAND,
+            topics.STATUS,
+            topics.V2V_RECEIVED,
+            topics.INTENT_RECEIVED,
+        )
     ]
     shared = [name for key, name in vars(topics).items() if key.isupper() and str(name).startswith("/")]
     published = [*own, *(name for name in shared if name != topics.PLATOON)]

@@ -7,14 +7,18 @@ import numpy as np
 import pytest
 
 from platoon_wm import __version__, api, topics
+from platoon_wm.report.from_bag import run_from_bag
 from platoon_wm.ros.launching import domain
+from platoon_wm.simulation.drive import read_drive
 from platoon_wm.simulation.run import Run
 
 ATTACKED = {"track": "short", "duration": 15, "attack_start": 5}
 
 
 def assert_same_run(launched, simulated):
-    assert launched.summary == pytest.approx(simulated.summary, abs=1e-9)
+    assert launched.summary.keys() == simulated.summary.keys()
+    for name, value in simulated.summary.items():
+        assert launched.summary[name] == pytest.approx(value, abs=1e-9), name
     for name in (field.name for field in fields(Run)[2:]):
         ours, theirs = (getattr(run, name).astype(float) for run in (launched, simulated))
         np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-9, err_msg=name)
@@ -68,6 +72,44 @@ def test_cars_that_hear_each_other_directly_drive_the_same_run(monkeypatch):
         "leader_brake_start": 6,
     }
     assert_same_run(api.launch("platoon", **keys), api.simulate("platoon", **keys))
+
+
+def test_the_highway_is_the_same_in_the_graph_and_its_bag_replays(start_graph, tmp_path):
+    keys = {"track": "ring", "cars": 3, "controller": "ploeg", "manoeuvre": "sinusoid", "manoeuvre_start": 1}
+    keys |= {"duration": 12, "calibration_runs": 4, "threshold_runs": 4}
+    api.simulate("highway", **keys, seed=1, record=tmp_path / "clean")
+    keys |= {"attack": "replay", "attack_start": 5, "attack_bag": tmp_path / "clean"}
+    summary = start_graph("highway", out=tmp_path / "out", record=tmp_path / "bag", **keys).process.result()
+    launched, drive = api.load_run(tmp_path / "out"), read_drive(tmp_path / "bag")
+    assert_same_run(launched, api.simulate("highway", **keys))
+    assert summary["outcome"] == "detection"
+    replayed = read_drive(tmp_path / "clean").said()[100:120:2, 1, 1]
+    assert drive.told([2], [1])[100:120:2, 0, 1].tolist() == replayed.tolist() and replayed.all()
+    assert run_from_bag(tmp_path / "bag").summary["alarm_time"] == summary["alarm_time"]
+
+
+def test_a_liar_is_cut_out_and_let_back_in_as_in_the_engine(start_graph, read_bag, tmp_path):
+    keys = {"track": "short", "response": "isolate", "recovery": True, "duration": 30}
+    keys |= {"attack": "offset", "attack_car": 2, "attack_start": 4, "attack_end": 6}
+    summary = start_graph(out=tmp_path / "out", record=tmp_path / "bag", **keys).process.result()
+    launched, bag = api.load_run(tmp_path / "out"), read_bag(tmp_path / "bag")
+    assert_same_run(launched, api.simulate("platoon", **keys))
+    assert summary["suspect"] == 2 and launched.distrusted[120, 1] and not launched.distrusted[:, 3].any()
+    assert not launched.distrusted[-1].any() and topics.SWITCH not in bag
+
+    pairs = [set(zip(trust.receiver, trust.sender, strict=True)) for trust in bag[topics.TRUST]]
+    assert any(pair >= {(1, 2), (3, 2), (4, 2)} for pair in pairs) and pairs[0] == pairs[-1] == set()
+    assert bag[topics.TRUST][-1].suspect == 2
+    discs = [
+        [marker.id for marker in frame.markers if marker.ns == "distrust" and marker.action == marker.ADD]
+        for frame in bag[topics.MARKERS]
+    ]
+    assert (discs[0], discs[50], discs[-1]) == ([], (launched.distrusted[200].nonzero()[0] + 1).tolist(), [])
+
+    offline = run_from_bag(tmp_path / "bag")
+    np.testing.assert_array_equal(offline.distrusted, launched.distrusted)
+    for name in ("suspect", "alarm_time", "switch_time", "return_time"):
+        assert offline.summary[name] == summary[name], name
 
 
 def test_a_crash_ends_the_run_and_is_a_result(start_graph):

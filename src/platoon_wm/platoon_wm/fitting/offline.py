@@ -71,6 +71,10 @@ class Playback:
         told = None
         if scenario.sends_intents:
             told = drive.told(channels.receiver.tolist(), channels.sender.tolist())
+        between = np.arange(len(heard)) % scenario.beacon_steps > 0
+        heard[between] = np.nan
+        if told is not None:
+            told[between[:, None] & channels.radio] = np.nan
         present = np.hstack([np.isfinite(samples[..., SPEED]), np.isfinite(commands[..., THROTTLE])])
         present = present[: drive.emergency_step]
         whole = np.flatnonzero(present.all(axis=1))

@@ -10,6 +10,7 @@ from platoon_wm.bags.layout import split_paths
 from platoon_wm.compiled import Floats
 from platoon_wm.control.levels import channels_of
 from platoon_wm.control.navigation import Navigator
+from platoon_wm.detection.council import Council
 from platoon_wm.detection.monitor import Alarm
 from platoon_wm.errors import InputError
 from platoon_wm.fitting.calibrate import calibration_for
@@ -62,7 +63,9 @@ def run_from_bag(
     if drive.attack_step is not None:
         pairs = set(zip(drive.attack.receiver.tolist(), drive.attack.sender.tolist(), strict=False))
         attacked[:] = [pair in pairs for pair in zip(channels.receiver + 1, channels.sender + 1, strict=True)]
-    run = _log(drive, platoon, statistic, threshold).finish(alarm, drive.attack_step, attacked)
+    council = Council(scenario, 1)
+    council.add(drive.trust()[1][None])
+    run = _log(drive, platoon, statistic, threshold).finish(alarm, drive.attack_step, attacked, council)
     switch = drive.switch_step
     if switch is not None and alarm is None:
         drive.warnings.append(
@@ -137,14 +140,23 @@ def _log(drive: Drive, platoon: Platoon, statistic: Floats, threshold: Floats | 
         states = np.concatenate(
             [drive.samples(), _lateral_errors(drive.samples(), platoon)[..., None]], axis=2
         )
-    levels, guarded = drive.levels(), drive.guarded()
+    levels, guarded, distrusted = drive.levels(), drive.guarded(), drive.trust()[0]
     log = RunLog(platoon, threshold)
     switch = drive.switch_step
     for step in np.flatnonzero(np.isfinite(states[..., SPEED]).any(axis=1)).tolist():
         ordered = 1 if switch is not None and step >= switch else platoon.scenario.level
         level = np.nan_to_num(levels[step], nan=ordered).astype(int)
         state = states[step]
-        log.add(step, state[:, :GAP], state[1:, GAP], state[:, -1], level, guarded[step], statistic[step])
+        log.add(
+            step,
+            state[:, :GAP],
+            state[1:, GAP],
+            state[:, -1],
+            level,
+            guarded[step],
+            statistic[step],
+            distrusted[step],
+        )
     return log
 
 

@@ -83,7 +83,8 @@ def _run(spec: "NodeSpec", plan: "Plan", ros: "RosArguments") -> bool:
     module, _, name = ROLES[spec.role].partition(":")
     if not plan.scenario.realtime:
         _favour_throughput()
-    if spec.role != "recorder" and (spec.role != "supervisor" or plan.scenario.backend == "drivers"):
+    idle = spec.role == "supervisor" and plan.scenario.backend == "sim" and plan.scenario.latches
+    if spec.role != "recorder" and not idle:
         _load_numba_lean()
     return bool(getattr(import_module(module), name)(spec, plan).run())
 

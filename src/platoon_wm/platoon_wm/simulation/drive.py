@@ -20,6 +20,7 @@ from platoon_wm.bags.codec import decode
 from platoon_wm.bags.reader import Bag, open_bag
 from platoon_wm.errors import InputError
 from platoon_wm.model.clock import steps_in, time_of
+from platoon_wm.simulation.findings import add_entries, note_distrust
 
 MAX_STEPS = 150_000
 """A little more than the longest run. A message with a later step counts as malformed."""
@@ -29,7 +30,15 @@ MAX_VALUES = 200_000_000
 
 _EVENTS = (topics.RUN_INFO, topics.SWITCH, topics.ALARM, topics.ATTACK_TRUTH, topics.ORDERS)
 _INTENTS = (topics.INTENT, topics.INTENT_RECEIVED)
-EVERYTHING = (topics.V2V, topics.V2V_RECEIVED, *_INTENTS, topics.SAMPLE, topics.COMMAND, topics.GROUND_TRUTH)
+EVERYTHING = (
+    topics.V2V,
+    topics.V2V_RECEIVED,
+    *_INTENTS,
+    topics.SAMPLE,
+    topics.COMMAND,
+    topics.GROUND_TRUTH,
+    topics.FINDINGS,
+)
 
 STATISTIC = "statistic"
 """One more part: the statistics that the cars computed themselves."""
@@ -59,6 +68,8 @@ class Drive:
     attack: Any = None
     """The AttackTruth message."""
     orders: list[Any] = field(default_factory=list)
+    findings: list[Any] = field(default_factory=list)
+    """The Findings messages that hold a finding, or a change in whom their car distrusts."""
     relayed: set[int] = field(default_factory=set)
     """The cars whose received V2V was recorded. The others heard what was sent."""
     cars: int = 0
@@ -120,6 +131,17 @@ class Drive:
         """Where the guard changed a command, [steps, cars]."""
         return self._per_car(_LEVEL)[..., 1] > 0
 
+    def trust(self) -> tuple[NDArray[np.bool_], NDArray[np.float64]]:
+        """Whether some other car distrusted each, [steps, cars], and all findings, [finder, cars]."""
+        by_step, findings = np.zeros((self.steps, self.cars), bool), np.zeros((self.cars, self.cars))
+        now, since = np.zeros(findings.shape, bool), 0
+        for message in sorted(self.findings, key=lambda message: message.step):
+            by_step[since : message.step], since = now.any(axis=0), message.step
+            note_distrust(now, message)
+            add_entries(findings, message)
+        by_step[since:] = now.any(axis=0)
+        return by_step, findings
+
     def statistics(self, receivers: Iterable[int], senders: Iterable[int]) -> NDArray[np.float64]:
         """The statistic that each channel's receiver computed, [steps, channels]."""
         keys = [(STATISTIC, sender, receiver) for receiver, sender in zip(receivers, senders, strict=True)]
@@ -152,9 +174,11 @@ class Drive:
 
     @property
     def switch_step(self) -> int | None:
-        """The first step in which the whole platoon was to be at level 1, if it switched."""
+        """The first step in which the whole platoon was to be at level 1, or to know of a liar, if ever."""
         if self.switch is not None:
             return int(self.switch.step) + 1
+        if self.findings and self.alarm is not None:
+            return int(self.alarm.step) + 1
         stop = self.emergency_step  # which takes the cars off the radio too, but is no switch
         levels = self.levels()[: None if stop is None else max(stop - 1, 0)]
         lower = np.flatnonzero((levels < (self.level or 0)).any(axis=1))
@@ -201,6 +225,7 @@ class Drive:
         self.name += f", {other.name}"
         self.warnings += other.warnings
         self.orders += other.orders
+        self.findings += other.findings
         self.relayed |= other.relayed
         self.scenario, self.attack = self.scenario or other.scenario, self.attack or other.attack
         self.alarm, self.switch = _earliest(self.alarm, other.alarm), _earliest(self.switch, other.switch)
@@ -300,6 +325,7 @@ class _Collector:
         self._statistics = statistics
         self.values = 0
         self._drive = drive
+        self._distrusted: dict[int, list[int]] = {}
         self._rows: defaultdict[_Key, array[float]] = defaultdict(lambda: array("d"))
 
     def add(self, name: str, car: int, message: Any) -> None:
@@ -341,6 +367,12 @@ class _Collector:
             drive.alarm = _earliest(drive.alarm, message)
             if name == topics.SWITCH:
                 drive.switch = _earliest(drive.switch, message)
+        elif name == topics.FINDINGS:
+            distrusted = message.distrusted.tolist()
+            if len(message.weight) or distrusted != self._distrusted.get(message.car, []):
+                self._distrusted[message.car] = distrusted
+                drive.findings.append(message)
+                self.values += 100 + len(distrusted) + len(message.weight)  # its size in memory, roughly
         elif name == topics.ATTACK_TRUTH:
             drive.attack = message
         elif name == topics.ORDERS:

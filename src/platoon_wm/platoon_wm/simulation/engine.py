@@ -39,6 +39,8 @@ class Step:
     said: Floats | None = None
     told: Floats | None = None
     """The intents that went with `sent`, and those that came with `heard`."""
+    forged: Floats | None = None
+    """The findings that the attacker added to the decision's."""
 
 
 class Simulation:
@@ -82,8 +84,12 @@ class Simulation:
         decision = vehicles.act(self._in_flight[0], intents=self._intents[0])
         for trial, alarm in decision.alarms:
             self.alarms[trial] = min(alarm, self.alarms.get(trial, alarm))
+        forged = None
         if not self.platoon.scenario.latches:
-            findings = self.network.deliver_findings(step, decision.findings)
+            forged = self.network.deliver_findings(step, None)
+            findings = decision.findings if forged is None else forged
+            if forged is not None and decision.findings is not None:
+                findings = np.fmax(forged, decision.findings)
             if findings is not None:
                 vehicles.hear(findings)
                 self.council.add(findings)
@@ -91,7 +97,7 @@ class Simulation:
             vehicles.degrade([trial for trial, _ in decision.alarms])
         record = Step(
             step, world.state, world.gaps, world.lateral_error, sample, sent, self._in_flight[-1], decision,
-            said, self._intents[-1],
+            said, self._intents[-1], forged,
         )  # fmt: skip
         world.advance(decision.command)
         self.step += 1

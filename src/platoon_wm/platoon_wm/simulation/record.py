@@ -15,6 +15,7 @@ from platoon_wm.errors import InputError
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.layout import REPORT_SPEED
 from platoon_wm.model.platoon import Platoon
+from platoon_wm.simulation.findings import entries_of
 from platoon_wm.vehicle import Decision
 
 _STEP_NS = round(STEP * 1e9)
@@ -45,6 +46,8 @@ class SimulatedStep(Protocol):
     def said(self) -> Floats | None: ...
     @property
     def told(self) -> Floats | None: ...
+    @property
+    def forged(self) -> Floats | None: ...
 
 
 class Recording:
@@ -56,17 +59,19 @@ class Recording:
             raise InputError("give record:=DIR to record a bag")
         channels = self._channels = network.channels
         self._into = [np.flatnonzero(channels.receiver == car) for car in range(scenario.cars)]
+        senders = np.bincount(channels.receiver[channels.radio], minlength=scenario.cars)
         self._missing = [
-            np.bincount(channels.receiver[channels.radio], minlength=scenario.cars)
-        ] * scenario.radio_latency
+            senders * (step % scenario.beacon_steps == 0) for step in range(-scenario.radio_latency, 0)
+        ]
         self._steps = 0
-        self._switched = False
+        self._switched = self._found = False
         self._bag = BagWriter(scenario.record, scenario.record_format, scenario.overwrite)
         own = [topics.SAMPLE, topics.V2V_RECEIVED, topics.STATUS] + [
             topics.COMMAND
         ] * scenario.record_commands
         own += [topics.INTENT_RECEIVED] * scenario.sends_intents
         shared = [topics.V2V, topics.GROUND_TRUTH] + [topics.INTENT] * scenario.sends_intents
+        shared += [topics.FINDINGS] * (not scenario.latches)
         cars = [topics.car_topic(car, name) for car in range(1, scenario.cars + 1) for name in own]
         self._types = {topic: topics.type_of(topic) for topic in (*_LATCHED, *shared, *cars)}
         for topic, message_type in self._types.items():
@@ -100,7 +105,7 @@ class Recording:
                 step=number,
                 car=car + 1,
                 **sample,
-                await_switch=self._switched,
+                await_switch=self._switched or self._found,
             )
         said, told = (step.said, step.told) if self._scenario.sends_intents else (None, None)
         for car in range(len(samples)):
@@ -108,6 +113,7 @@ class Recording:
                 self._write_intent(topics.INTENT, number, np.array([car]), said[0, [car]])
             self._write_v2v(topics.V2V, number, np.array([car]), step.sent[0, [car]])
         lost = np.isnan(step.heard[0, :, REPORT_SPEED]) & channels.radio
+        lost &= number % self._scenario.beacon_steps == 0
         for car, into in enumerate(self._into):
             radio = into[channels.radio[into]]
             if told is not None and len(radio):
@@ -141,6 +147,8 @@ class Recording:
                 speed, steering = decision.command[0, car].tolist()
                 topic = topics.car_topic(car + 1, topics.COMMAND)
                 self._write(topic, step=number, car=car + 1, speed=speed, steering=steering, status=status)
+        if not self._scenario.latches:
+            self._write_findings(step)
         self._write_alarms(sorted(alarms.values()))
         self._steps = number + 1
 
@@ -154,7 +162,7 @@ class Recording:
 
     def _write_alarms(self, alarms: list[Alarm]) -> None:
         messages = [(topics.ALARM, alarm) for alarm in alarms]
-        if alarms and self._scenario.mitigation and not self._switched:
+        if alarms and self._scenario.mitigation and self._scenario.latches and not self._switched:
             messages.append((topics.SWITCH, alarms[0]))
             self._switched = True
         for topic, alarm in messages:
@@ -165,6 +173,16 @@ class Recording:
                 sender=alarm.sender + 1,
                 cause=alarm.cause,
             )
+
+    def _write_findings(self, step: SimulatedStep) -> None:
+        findings, distrusted, nobody = step.decision.findings, step.decision.distrusted, np.zeros(0, int)
+        forged = entries_of(None if step.forged is None else step.forged[0])
+        self._write(topics.FINDINGS, step=step.step, car=0, distrusted=_numbers(nobody), **forged)
+        for car in range(self._scenario.cars):
+            others = nobody if distrusted is None else np.flatnonzero(distrusted[0, car])
+            entries = entries_of(None if findings is None else findings[0, [car]], car)
+            self._write(topics.FINDINGS, step=step.step, car=car + 1, distrusted=_numbers(others), **entries)
+        self._found = findings is not None or len(forged["weight"]) > 0
 
     def _write_v2v(self, topic: str, step: int, senders: np.ndarray, reports: Floats) -> None:
         gap, speed, position = reports.T.copy()

@@ -9,7 +9,7 @@ from platoon_wm import topics
 from platoon_wm.compiled import Floats
 from platoon_wm.errors import InputError
 from platoon_wm.model.clock import steps_in, time_of
-from platoon_wm.model.layout import REPORT_POSITION, REPORT_SPEED
+from platoon_wm.model.layout import INTENT_ACCELERATION, REPORT_POSITION, REPORT_SPEED
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.simulation.drive import Drive, read_drive
 
@@ -22,10 +22,12 @@ _log = logging.getLogger(__name__)
 def load_recording(path: str | Path, platoon: Platoon) -> Floats:
     """Return the reports as sent, (steps, cars, 3), with NaN for each one that is missing.
 
+    For any controller but the paper's, the wanted acceleration is a fourth entry.
+
     The recording ends where an attack or the switch began. On a track it also loses its run-up and stop,
     and begins where every car is first heard; with a speed profile each step keeps its number.
     """
-    drive = read_drive(path, (topics.V2V,))
+    drive = read_drive(path, (topics.V2V, topics.INTENT))
     sent = drive.sent()
     present = np.asarray(np.isfinite(sent[..., [REPORT_SPEED, REPORT_POSITION]]).all(axis=2))
     if not present.any():
@@ -35,6 +37,8 @@ def load_recording(path: str | Path, platoon: Platoon) -> Floats:
     drive.check_size_and_level(platoon.scenario.cars, platoon.scenario.level)
     for car in np.flatnonzero(~present.any(axis=0)):
         raise InputError(f"{drive.name}: holds no V2V messages of car {car + 1}. It holds {drive.holds}")
+    if platoon.scenario.controller != "paper":
+        sent = np.dstack([sent, drive.said()[..., INTENT_ACCELERATION]])
     sent[~present] = np.nan
     end, cause = _clean_end(drive)
     whole = np.flatnonzero(present[:end].all(axis=1))

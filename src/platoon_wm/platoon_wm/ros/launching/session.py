@@ -27,7 +27,21 @@ from platoon_wm.scenario.driver_names import check_names
 from platoon_wm.simulation.run import DATA_FILE, Run, check_loggable, load_run
 from platoon_wm.storage import locked
 
-SHARED_KEYS = ("cars", "level", "duration", "gap", "car_length", "run_up", "radio_latency", "mitigation")
+SHARED_KEYS = (
+    "cars",
+    "level",
+    "duration",
+    "gap",
+    "car_length",
+    "run_up",
+    "radio_latency",
+    "mitigation",
+    "response",
+    "recovery",
+    "controller",
+    "headway",
+    "beacon_interval",
+)
 """Keys that must be the same on every computer of a platoon."""
 OUTLINE_POINTS = 1000
 
@@ -128,6 +142,7 @@ def shared_settings(platoon: Platoon) -> dict[str, Any]:
         **{name: getattr(scenario, name) for name in SHARED_KEYS},
         "from_rest": scenario.starts_from_rest,
         "relay": has_relay(scenario),
+        "intents": scenario.sends_intents,
         "real time": scenario.realtime,
         "use_sim_time": follows_clock(scenario),
         "ROS 2 release": ros_release(),  # nodes of two releases can crash each other

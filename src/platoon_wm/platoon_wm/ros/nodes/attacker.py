@@ -4,7 +4,7 @@ import copy
 import math
 
 import numpy as np
-from platoon_wm_msgs.msg import V2V, AttackTruth, Intent
+from platoon_wm_msgs.msg import V2V, AttackTruth, Findings, Intent
 
 from platoon_wm import topics
 from platoon_wm.compiled import Floats
@@ -15,6 +15,7 @@ from platoon_wm.model.platoon import build_platoon
 from platoon_wm.ros.launching.graph import NodeSpec
 from platoon_wm.ros.launching.plan import Plan
 from platoon_wm.ros.link import split_time
+from platoon_wm.ros.nodes.exchange import send_findings
 from platoon_wm.ros.nodes.inbox import Inbox, IntentInbox
 from platoon_wm.ros.nodes.messages import IntentOutbox, car_numbers, send_rows
 from platoon_wm.ros.nodes.node import GraphNode
@@ -58,6 +59,8 @@ class Attacker(GraphNode):
                 sender = self.radio.sender(Intent, topics.car_topic(car, topics.INTENT_RECEIVED))
                 self._outboxes.append(IntentOutbox(sender, channels.sender[into], scenario.realtime))
 
+        self._findings = None if scenario.latches else self.radio.sender(Findings, topics.FINDINGS)
+
         attacked = network.attacked[0]
         truth = AttackTruth(stamp=self.stamp(0), attack=scenario.attack)
         if attacked.any():
@@ -99,11 +102,16 @@ class Attacker(GraphNode):
         self._deadline.cancel()
         heard, senders = self._deliver(step, self._inbox.take(step)), network.channels.sender + 1
         stamp = split_time(self.time_of(step))
+        silent = self.scenario.realtime and step % self.scenario.beacon_steps > 0
         flooding = network.copies > 1 and network.start[0] <= step < network.end[0]
+        if self._findings is not None:
+            forged = network.deliver_findings(step, None)
+            if forged is not None or not self.scenario.realtime:
+                send_findings(self._findings, stamp, step, None if forged is None else forged[0])
         if self._outboxes:
             told = network.deliver_intents(step, self._intents.take(step)[None], heard[None])[0]
         for car, (publisher, channels) in enumerate(self._routes):
-            if self._outboxes and len(channels):
+            if self._outboxes and len(channels) and not silent:
                 self._outboxes[car].send(stamp, step, told[channels])
             if self.scenario.realtime:  # a real radio does not say what it lost
                 channels = channels[~np.isnan(heard[channels, REPORT_SPEED])]

@@ -69,9 +69,14 @@ class CarRadio:
         send_rows(self._reports, stamp, step, self._own, report[0])
 
     @property
+    def _between_beacons(self) -> bool:
+        """Cars report every step, for the recorder, but use only what `beacon_interval` lets through."""
+        return self._wanted % self._owner.scenario.beacon_steps > 0
+
+    @property
     def complete(self) -> bool:
         """Whether all has come that this step waits for."""
-        if self._wanted < 0:
+        if self._wanted < 0 or (self._between_beacons and self._owner.scenario.realtime):
             return True
         reported = not self._inbox.absent(self._wanted)
         return reported and (self._outbox is None or self._ways[0][1].complete(self._wanted))
@@ -79,15 +84,18 @@ class CarRadio:
     def take(self) -> tuple[Floats, Floats | None, int]:
         """Return the reports and intents on the car's channels, and how many reports are missing."""
         heard = self._nothing.copy()
-        heard[0, self._by_radio] = reports = self._inbox.take(self._wanted)
+        reports, idle = self._inbox.take(self._wanted), self._between_beacons
+        if idle:
+            reports[:] = np.nan
+        heard[0, self._by_radio] = reports
         lost = ~(np.abs(reports[:, REPORT_SPEED]) <= LARGEST)
         intents = None
         if self._outbox is not None and self._wanted >= 0:
-            told = self._ways[0][1].take(self._wanted)
+            told = reports[:, :2] if idle else self._ways[0][1].take(self._wanted)
             told[lost[:, None] | ~(np.abs(told) <= LARGEST)] = np.nan
             intents = self._said[0].repeat(heard.shape[1], axis=1)
             intents[0, self._by_radio] = told
-        return heard, intents, int(np.count_nonzero(lost))
+        return heard, intents, 0 if idle else int(np.count_nonzero(lost))
 
     def _settle_way(self) -> None:
         """In the first step, choose the intents of a user's attacker if it offers any."""

@@ -1,24 +1,32 @@
 """Makes a `Run` from the cars' status messages, for the simulator and for real cars alike."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
-from platoon_wm_msgs.msg import AttackTruth, Status
+from platoon_wm_msgs.msg import AttackTruth, Findings, Status
 
 from platoon_wm import topics
 from platoon_wm.compiled import Floats
 from platoon_wm.control.levels import channels_of
+from platoon_wm.detection.council import Council
 from platoon_wm.detection.monitor import Alarm
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.ros import qos
 from platoon_wm.ros.launching.graph import has_relay
+from platoon_wm.ros.nodes.exchange import listen_to_findings
 from platoon_wm.ros.nodes.node import GraphNode
+from platoon_wm.simulation.findings import add_entries, note_distrust
 from platoon_wm.simulation.run import RunLog
 
 
 class Logbook:
-    def __init__(self, owner: GraphNode, platoon: Platoon) -> None:
+    """`on_findings` is called whenever some have come."""
+
+    def __init__(
+        self, owner: GraphNode, platoon: Platoon, on_findings: Callable[[], None] = lambda: None
+    ) -> None:
         self._owner, self._log = owner, RunLog(platoon)
         scenario = owner.scenario
         self._channels = channels_of(scenario.level, scenario.cars)
@@ -29,6 +37,11 @@ class Logbook:
         self._all_alone_at: int | None = None
         self.alarm: Alarm | None = None
         """The first alarm."""
+        self._council, self._distrusted = Council(scenario, 1), np.zeros((scenario.cars,) * 2, bool)
+        self._findings: defaultdict[int, list[Findings]] = defaultdict(list)
+        self._on_news = on_findings
+        if not scenario.latches:
+            listen_to_findings(owner, self._on_findings)
         owner.radio.subscribe(AttackTruth, topics.ATTACK_TRUTH, self._on_truth, qos.kept())
         # Loading a compiled kernel takes longer than a step.
         zeros, untested = np.zeros(scenario.cars), np.zeros(len(self._channels))
@@ -48,6 +61,26 @@ class Logbook:
     def _on_truth(self, truth: AttackTruth) -> None:
         self._truth = truth
 
+    def _on_findings(self, message: Findings) -> None:
+        step = max(message.step, self._steps)
+        if step < self._steps + qos.HISTORY:
+            self._findings[step].append(message)
+            self._on_news()
+
+    def heard_from(self, step: int) -> set[int]:
+        """Return the cars, counted from 1, whose findings of `step` have come; 0 stands for the attacker."""
+        return {message.car for message in self._findings.get(step, ())}
+
+    def _take_findings(self, step: int) -> Floats | None:
+        if step not in self._findings:
+            return None
+        findings = np.zeros(self._distrusted.shape)
+        for message in self._findings.pop(step):
+            add_entries(findings, message)
+            note_distrust(self._distrusted, message)
+        self._council.add(findings[None])
+        return findings if findings.any() else None
+
     def note_alarm(self, status: Status) -> None:
         if status.alarm_cause:
             alarm = Alarm(status.step, status.car - 1, status.alarm_sender - 1, status.alarm_cause)
@@ -55,19 +88,26 @@ class Logbook:
 
     def add(
         self, step: int, statuses: Mapping[int, Status], state: Floats, gaps: Floats, lateral_error: Floats
-    ) -> None:
-        """Log a step, given the status of each car (from 0) that answered. A silent car keeps its level."""
+    ) -> Floats | None:
+        """Log a step, given the status of each car (from 0) that answered. A silent car keeps its level.
+
+        Return the step's findings, (finder, cars), if there are any.
+        """
+        findings = self._take_findings(step)
         guarded, statistic = np.zeros(len(self._level), bool), np.full(len(self._channels), np.nan)
         for car, status in statuses.items():
             self._level[car], guarded[car] = status.level, status.guarded
             own = statistic[self._first_channel[car] : self._first_channel[car + 1]]
             if len(status.statistic) == len(own):
                 own[:] = status.statistic
-        self._log.add(step, state, gaps, lateral_error, self._level, guarded, statistic)
+        self._log.add(
+            step, state, gaps, lateral_error, self._level, guarded, statistic, self._distrusted.any(axis=0)
+        )
         self._steps += 1
         self._late_steps += len(statuses) < len(self._level) or any(s.late for s in statuses.values())
         if self._all_alone_at is None and self._level.max() == 1:
             self._all_alone_at = step
+        return findings
 
     def save(self) -> None:
         """Leave the run for the launcher."""
@@ -76,13 +116,13 @@ class Logbook:
         attacked = np.array(
             [pair in named for pair in zip(channels.receiver + 1, channels.sender + 1, strict=True)]
         )
-        run = self._log.finish(self.alarm, truth.start_step, attacked)
+        run = self._log.finish(self.alarm, truth.start_step, attacked, self._council)
         summary = dict(run.summary)
         if self._owner.stop_reason is not None:
             summary["stop_reason"] = self._owner.stop_reason
         if self._owner.scenario.realtime:
             summary["late_step_share"] = self._late_steps / max(self._steps, 1)
             summary["switch_steps"] = None
-            if self.alarm is not None and self._all_alone_at is not None:
+            if self.alarm is not None and self._all_alone_at is not None and self._owner.scenario.latches:
                 summary["switch_steps"] = max(self._all_alone_at - self.alarm.step, 0)
         replace(run, summary=summary).save(self._owner.plan.result)

@@ -24,7 +24,15 @@ QUIET = 0.8
 REPORT_EVERY = 20
 """Steps between reports of progress. In lockstep the simulator waits for a recorder that falls behind."""
 
-_LATCHED = (topics.RUN_INFO, topics.ATTACK_TRUTH, topics.ORDERS, topics.ALARM, topics.SWITCH, topics.TRACK)
+_LATCHED = (
+    topics.RUN_INFO,
+    topics.ATTACK_TRUTH,
+    topics.ORDERS,
+    topics.ALARM,
+    topics.SWITCH,
+    topics.TRACK,
+    topics.TRUST,
+)
 _OPTIONAL = (topics.ATTACK_TRUTH, topics.INTENT_RECEIVED)  # for a user's attacker
 _ONBOARD = (f"/{topics.SAMPLE}", f"/{topics.COMMAND}")
 
@@ -41,8 +49,10 @@ def recorded_topics(scenario: Scenario) -> list[str]:
     if scenario.sends_intents:
         names.append(topics.INTENT)
         names += [topics.car_topic(car, topics.INTENT_RECEIVED) for car in cars if has_relay(scenario)]
+    if not scenario.latches:
+        names.append(topics.FINDINGS)
     if scenario.record_view and not scenario.car:
-        names += [topics.TRACK, topics.MARKERS, topics.DIAGNOSTICS]
+        names += [topics.TRACK, topics.MARKERS, topics.DIAGNOSTICS] + [topics.TRUST] * (not scenario.latches)
     names += [topics.car_topic(car, topics.STATUS) for car in cars]
     private = [topics.SAMPLE, topics.COMMAND] if scenario.record_commands else [topics.SAMPLE]
     return names + [

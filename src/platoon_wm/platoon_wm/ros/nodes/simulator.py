@@ -4,19 +4,21 @@ import time
 from functools import partial
 
 import numpy as np
-from platoon_wm_msgs.msg import Command, GroundTruth, NodeState, Order, Sample, Status
+from platoon_wm_msgs.msg import Command, Findings, GroundTruth, NodeState, Order, Sample, Status
 from rosgraph_msgs.msg import Clock
 
 from platoon_wm import topics
 from platoon_wm.errors import RunError
+from platoon_wm.model import full_size
 from platoon_wm.model.clock import STEP, steps_in
 from platoon_wm.model.layout import THROTTLE
 from platoon_wm.model.platoon import build_platoon
 from platoon_wm.progress import progress_bar
 from platoon_wm.ros import qos
-from platoon_wm.ros.launching.graph import NodeSpec, node_timeout
+from platoon_wm.ros.launching.graph import NodeSpec, has_relay, node_timeout
 from platoon_wm.ros.launching.plan import Plan
 from platoon_wm.ros.link import split_time
+from platoon_wm.ros.nodes.exchange import send_findings
 from platoon_wm.ros.nodes.logbook import Logbook
 from platoon_wm.ros.nodes.node import GraphNode
 from platoon_wm.world.world import World
@@ -29,7 +31,7 @@ SHORTEST_WAIT = 0.9 * STEP
 
 class Simulator(GraphNode):
     """In lockstep a step ends when every command has come. In real time it ends by the wall clock, and a car
-    without a new command keeps its last, until after `command_timeout` it gets zero speed, as from a bridge.
+    without a new command keeps its last, until after `command_timeout` it is stopped, as by a bridge.
     """
 
     def __init__(self, spec: NodeSpec, plan: Plan) -> None:
@@ -40,7 +42,14 @@ class Simulator(GraphNode):
         rehearsal = World(platoon, [scenario.seed])  # loading a compiled kernel takes longer than a step
         rehearsal.sample()
         rehearsal.advance(self._command)
-        self._book = Logbook(self, platoon)
+        self._book = Logbook(self, platoon, self._end_step_if_complete)
+        self._stop = -full_size.BRAKING if scenario.full_size else 0.0
+        self._finders: set[int] = set()
+        self._found = False
+        if not (scenario.latches or scenario.realtime):
+            own_attacker = has_relay(scenario) and not scenario.external_attacker
+            self._finders = set(range(0 if own_attacker else 1, scenario.cars + 1))
+            self._bundles = self.radio.sender(Findings, topics.STEP_FINDINGS)
         self._step = 0
         self._answers: dict[int, Status] = {}
         self._commanded_at = np.full(scenario.cars, -1)
@@ -97,7 +106,12 @@ class Simulator(GraphNode):
 
     def _begin_step(self) -> None:
         stamp, alarm = split_time(self.time_of(self._step)), self._book.alarm
-        switch = alarm is not None and self.scenario.mitigation and not self.scenario.realtime
+        switch = self._found or (
+            alarm is not None
+            and self.scenario.mitigation
+            and self.scenario.latches
+            and not self.scenario.realtime
+        )
         self._step_began = time.monotonic()
         for car, sample in enumerate(self._world.sample()[0].tolist()):
             self._samples[car].publish((stamp, self._step, car + 1, *sample, switch))
@@ -126,7 +140,7 @@ class Simulator(GraphNode):
             self._end_step_if_complete()
 
     def _end_step_if_complete(self) -> None:
-        if len(self._answers) < self.scenario.cars:
+        if len(self._answers) < self.scenario.cars or not self._finders <= self._book.heard_from(self._step):
             return
         if self.scenario.realtime:
             self._step_end.set(self._until(self._step + 1))
@@ -135,14 +149,21 @@ class Simulator(GraphNode):
 
     def _end_step(self) -> None:
         world = self._world
-        self._book.add(self._step, self._answers, world.state[0], world.gaps[0], world.lateral_error[0])
+        findings = self._book.add(
+            self._step, self._answers, world.state[0], world.gaps[0], world.lateral_error[0]
+        )
+        self._found = findings is not None and bool(self._finders)
+        if self._found:
+            send_findings(self._bundles, split_time(self.time_of(self._step)), self._step, findings)
         self._answers = {}
         self._bar.update()
         if self._book.ended or self._step + 1 == self._steps:
             self.order(Order.END, self._step + 1)
             return
         lapsed = self._step - self._commanded_at >= steps_in(self.scenario.command_timeout)
-        self._command[0, lapsed & self.scenario.realtime | self.obeyed(Order.EMERGENCY_STOP), THROTTLE] = 0.0
+        self._command[0, lapsed & self.scenario.realtime | self.obeyed(Order.EMERGENCY_STOP), THROTTLE] = (
+            self._stop
+        )
         world.advance(self._command)
         self._step += 1
         self._begin_step()

@@ -41,7 +41,12 @@ class Supervisor(GraphNode):
         self._began = self._reminded = time.monotonic()
         self._asked = not waits_for_operator(scenario)
         self._all_ready = self._switched = False
-        self._view = View(self)
+        self._board: Any = None
+        if not scenario.latches:
+            from platoon_wm.ros.nodes.trust_board import TrustBoard  # it brings in the maths
+
+            self._board = TrustBoard(self)
+        self._view = View(self, self._board and self._board.distrusted)
         self._log: Any = None
         if scenario.backend == "drivers":
             from platoon_wm.ros.nodes.drive_log import (
@@ -93,6 +98,8 @@ class Supervisor(GraphNode):
 
     def on_poll(self) -> None:
         self._view.follow_listeners()
+        if self._board is not None:
+            self._board.publish()
         if self.start_time is not None:
             self._stop_for_a_lost_car()
             if self._log is not None:  # A real car that hears neither this nor any other car stops.
@@ -125,7 +132,9 @@ class Supervisor(GraphNode):
 
     def _on_alarm(self, alarm: Alarm) -> None:
         self._view.add_alarm(alarm)
-        if not self._switched and self.scenario.mitigation:
+        if not self.scenario.latches:
+            self.log.warning(describe_alarm(alarm))
+        elif not self._switched and self.scenario.mitigation:
             self._switched = True
             self._switch.publish(alarm)
             self.log.warning(f"{describe_alarm(alarm)}; all cars go to level 1")

@@ -12,6 +12,7 @@ from platoon_wm.ros.launching.graph import NodeSpec
 from platoon_wm.ros.launching.plan import Plan
 from platoon_wm.ros.link import to_seconds
 from platoon_wm.ros.nodes.car_radio import CarRadio
+from platoon_wm.ros.nodes.exchange import CarExchange
 from platoon_wm.ros.nodes.messages import car_numbers, sample_values
 from platoon_wm.ros.nodes.node import GraphNode
 from platoon_wm.ros.wire import wire
@@ -21,7 +22,7 @@ RESTART = "restart"
 """The cause of the alarm of a car that joins a moving platoon."""
 JOINING_STEPS = 10
 """A car whose first sample is later than this has missed the start."""
-BRAKING = 2.0
+BRAKING, FULL_SIZE_BRAKING = 2.0, 7.0
 """Seconds from an emergency stop to the end of the car's run."""
 PATIENCE = 3.0
 """Seconds for which a car that is done waits for the order to end, before it gives that itself."""
@@ -38,6 +39,7 @@ class VehicleNode(GraphNode):
         self._joined_at: int | None = None
         self._alarm_step: int | None = None
         self._halt_step: int | None = None
+        self._braking = FULL_SIZE_BRAKING if scenario.full_size else BRAKING
         self._always_report = scenario.record is not None or scenario.backend == "drivers"
         self._radio_wait, self._braked = self.run_timer(self._act), self.timer(self._done)
         self._unanswered = self.timer(lambda: self.order(Order.END))
@@ -47,9 +49,12 @@ class VehicleNode(GraphNode):
         self._alarms = self.radio.publisher(Alarm, topics.ALARM, depth=1)
         self._samples = self.onboard.listen(Sample, topics.SAMPLE, self._on_sample, self.stream())
         self._radio = CarRadio(self, self._vehicle.channels, self._act_if_complete)
-        self.radio.subscribe(Alarm, topics.SWITCH, self._on_alarm, qos.kept())
-        if scenario.realtime:  # so that no switch depends on the supervisor
+        self._exchange = None if scenario.latches else CarExchange(self, self._act_if_complete)
+        if scenario.latches:
+            self.radio.subscribe(Alarm, topics.SWITCH, self._on_alarm, qos.kept())
+        if scenario.latches and scenario.realtime:  # so that no switch depends on the supervisor
             self.radio.subscribe(Alarm, topics.ALARM, self._on_alarm, qos.kept())
+
         self._last_contact = 0.0
         if scenario.backend == "drivers":
             self.radio.subscribe(NodeState, topics.NODES, self._on_state, qos.newest(4))
@@ -64,10 +69,13 @@ class VehicleNode(GraphNode):
         calibration = None if path is None else load_calibration(path, platoon, cars)
         # Loading a compiled kernel takes longer than a step, so a stand-in goes through both levels first.
         rehearsal = Vehicles(platoon, calibration, [0], cars)
-        for step in (0, 1, 3):
+        for step in (0, 1, 3, 4):
             rehearsal.sense(step, np.zeros((1, 1, 5)))
-            rehearsal.act(rehearsal.nothing_heard)
-            if step:
+            intents = np.zeros((1, len(rehearsal.channels), 2)) if self.scenario.sends_intents else None
+            rehearsal.act(rehearsal.nothing_heard, intents=intents)
+            if step == 1:
+                rehearsal.hear(np.eye(self.scenario.cars, k=-1)[None] * (np.arange(self.scenario.cars) == 0))
+            elif step:
                 rehearsal.degrade()
         del rehearsal
         seeds = None if self.scenario.backend == "drivers" else [self.scenario.seed]
@@ -88,9 +96,10 @@ class VehicleNode(GraphNode):
         if self._pending is not None:
             self._act()
         if self._step < 0 and sample.step > JOINING_STEPS:
-            self._joined_at = sample.step
-            self._vehicle.degrade()
-            self._raise_alarm(sample, RESTART)
+            self._vehicle.restart()
+            if self.scenario.latches:
+                self._joined_at = sample.step
+                self._raise_alarm(sample, RESTART)
             self.log.warning(f"joining at step {sample.step}, at level 1")
         self._pending, self._step = sample, sample.step
         report = self._vehicle.sense(sample.step, np.array([[sample_values(sample)]]))
@@ -116,7 +125,8 @@ class VehicleNode(GraphNode):
         if self.scenario.realtime:
             complete = heard_all or self._switched or not self._vehicle.listening
         else:
-            complete = heard_all and (self._switched or not self._pending.await_switch)
+            told = self._switched if self._exchange is None else self._exchange.bundled == self._step - 1
+            complete = heard_all and (told or not self._pending.await_switch)
         if complete:
             self._act()
 
@@ -126,11 +136,15 @@ class VehicleNode(GraphNode):
         self._radio_wait.cancel()
         if self._switched:
             self._vehicle.degrade()
+        if self._exchange is not None and (findings := self._exchange.take()) is not None:
+            self._vehicle.hear(findings)
         heard, intents, missing = self._radio.take()
         decision = self._vehicle.act(heard, intents=intents)
         speed, steering = decision.command[0, 0].tolist()
         if self._halt_step is not None or self.phase == NodeState.DONE:
-            speed = 0.0
+            speed = self._vehicle.stop_command
+        if self._exchange is not None:
+            self._exchange.send(sample.stamp, sample.step, decision.findings, decision.distrusted)
         cause, accused = RESTART if sample.step == self._joined_at else "", 0
         for _, alarm in decision.alarms:
             cause, accused = alarm.cause, alarm.sender + 1
@@ -146,7 +160,7 @@ class VehicleNode(GraphNode):
         )
         if self._always_report or self._statuses.get_subscription_count():
             self._statuses.publish(status)
-        braked = self._halt_step is not None and sample.step >= self._halt_step + steps_in(BRAKING)
+        braked = self._halt_step is not None and sample.step >= self._halt_step + steps_in(self._braking)
         if decision.finished or braked or sample.step + 1 >= self._steps:
             self._done()
 
@@ -186,7 +200,7 @@ class VehicleNode(GraphNode):
         elif order.kind == Order.EMERGENCY_STOP:
             self._halt_step = self._step
             self._vehicle.degrade()  # a stop is no attack
-            self._braked.set(BRAKING)  # for when the samples have ceased
+            self._braked.set(self._braking)  # for when the samples have ceased
 
     def _on_state(self, state: NodeState) -> None:
         if state.name == NodeSpec("supervisor").name:

@@ -26,6 +26,7 @@ _SHAPES = {  # sizes are in car lengths
     "cars": (Marker.CUBE, (1.0, 0.55, 0.3)),
     "labels": (Marker.TEXT_VIEW_FACING, (0.4, 0.4, 0.4)),
     "gaps": (Marker.LINE_LIST, (0.08, 0.0, 0.0)),
+    "distrust": (Marker.CYLINDER, (1.4, 1.4, 0.02)),
     "alarms": (Marker.ARROW, (0.12, 0.35, 0.4)),
 }
 
@@ -34,10 +35,11 @@ class View:
     """Draws what the cars report, so it shows real cars as it does simulated ones.
 
     It subscribes to their status only while someone listens, and only then do simulated cars publish it.
+    Where cars exchange findings, `distrusted` (receiver, sender) is an array that its owner keeps current.
     """
 
-    def __init__(self, owner: GraphNode) -> None:
-        self._owner = owner
+    def __init__(self, owner: GraphNode, distrusted: Any = None) -> None:
+        self._owner, self._distrusted = owner, distrusted
         self._track = owner.radio.publisher(Path, topics.TRACK, depth=1)
         self._markers = owner.radio.publisher(MarkerArray, topics.MARKERS, depth=32)
         self._diagnostics = owner.radio.publisher(DiagnosticArray, topics.DIAGNOSTICS, depth=32)
@@ -134,13 +136,22 @@ class View:
             for end, reach in zip(line.points, (0.0, status.gap), strict=True):
                 _move(end, *_from_car(status, length / 2 + reach, 0.0))
             yield line
+        if self._distrusted is not None:
+            disc = marker("distrust", _ALARM_COLOUR)
+            disc.action = Marker.ADD if self._distrusted[:, car - 1].any() else Marker.DELETE
+            _move(disc.pose.position, status.x, status.y)
+            yield disc
         if car in self._alarms:
             sender, arrow = self._cars.get(self._alarms[car].sender, status), marker("alarms", _ALARM_COLOUR)
             # From the sender to the car that raised the alarm; from the side if no other car is involved.
             tail = _from_car(sender, 0.0, -1.5 * length if sender is status else 0.0)
             _move(arrow.points[0], *tail, 0.6 * length)
             _move(arrow.points[1], status.x, status.y, 0.6 * length)
+            arrow.action = Marker.ADD if self._alarmed(car) else Marker.DELETE
             yield arrow
+
+    def _alarmed(self, car: int) -> bool:
+        return car in self._alarms and (self._distrusted is None or bool(self._distrusted[car - 1].any()))
 
     def _diagnosis(self, car: int, step: int) -> DiagnosticStatus:
         report = DiagnosticStatus(name=f"platoon_wm: car {car}")
@@ -152,7 +163,7 @@ class View:
         degraded = status.level < self._owner.scenario.level
         report.level = DiagnosticStatus.WARN if degraded else DiagnosticStatus.OK
         report.message = f"level {status.level}"
-        if alarm is not None:
+        if alarm is not None and self._alarmed(car):
             report.level = DiagnosticStatus.ERROR
             report.message += f"; {describe_alarm(alarm)}"
         values = {
@@ -164,6 +175,10 @@ class View:
             "late": status.late,
             "missing reports": status.missing,
         }
+        if self._distrusted is not None:
+            values["distrusts"] = ", ".join(
+                str(other + 1) for other in self._distrusted[car - 1].nonzero()[0]
+            )
         report.values = [KeyValue(key=name, value=str(value)) for name, value in values.items()]
         return report
 
