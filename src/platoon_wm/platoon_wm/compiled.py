@@ -27,6 +27,11 @@ def kernel(function: _F) -> _F:
     return cast(_F, numba.njit(cache=True, error_model="numpy")(function))
 
 
+def in_place(function: _F) -> _F:
+    """Like `kernel`, for one that makes no array. It is spared counting references to views, which is slow."""
+    return cast(_F, numba.njit(cache=True, error_model="numpy", _nrt=False)(function))
+
+
 def inlined(function: _F) -> _F:
     """Like `kernel`, for a small function that other kernels call in their inner loops."""
     return cast(_F, numba.njit(cache=True, error_model="numpy", inline="always")(function))

@@ -19,7 +19,7 @@ from platoon_wm.detection.calibration import Calibration, has_learned_reports
 from platoon_wm.detection.monitor import Alarm
 from platoon_wm.detection.response import Response
 from platoon_wm.model.clock import steps_in
-from platoon_wm.model.layout import INTENT_ACCELERATION, INTENT_BRAKING, THROTTLE
+from platoon_wm.model.layout import INTENT_ACCELERATION, INTENT_BRAKING, STEERING, THROTTLE
 from platoon_wm.model.platoon import Platoon
 
 SETTLING = 2.0
@@ -160,7 +160,8 @@ class Vehicles:
         warned = self._hearing.warned(intents, response.trusted_channels) & mode.connected
         throttle, vetoed = self._drive.command(marked, own, moving, warned, controller.closeness)
         steering = self._lane.steer(*navigator.for_steering(), self._watermark.dither())
-        command = np.stack([throttle, steering], -1)
+        command = np.empty((*throttle.shape, 2))
+        command[..., THROTTLE], command[..., STEERING] = throttle, steering
         self._command = command if applied is None else np.where(np.isfinite(applied), applied, command)
 
         # Tell the controller what really reaches the motor.

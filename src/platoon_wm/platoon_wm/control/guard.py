@@ -48,7 +48,7 @@ class Guard:
         vetoed = ~(left >= 0)
         self._vetoes = (self._vetoes + 1) * vetoed
         brakes = vetoed | warned
-        return np.where(brakes, self._hardest(), throttle), brakes
+        return np.where(brakes, self._hardest(), throttle) if brakes.any() else throttle, brakes
 
     def issue(self, throttle: Floats) -> None:
         """Note the command that is now on its way to the motor."""
@@ -66,9 +66,9 @@ class Guard:
             command = self._issued[min(age, len(self._issued)) - 1] if age and self._issued else throttle
             change = plant.speed_change(self._constants, speed, command)
             change += self._uncertainty * np.abs(change)
-            time = STEP * (age <= self._delay)
-            travel += time * (speed + change / 2)
-            speed = speed + time / STEP * change
+            acts = age <= self._delay if age else 1.0
+            travel += STEP * acts * (speed + change / 2)
+            speed = speed + acts * change
         return speed, travel
 
     def _hardest(self) -> Floats | float:
@@ -77,5 +77,5 @@ class Guard:
         if self._coasts:
             return 0.0
         braking = self._headroom.braking
-        row = np.clip(np.nan_to_num(self._odometer.speed) / braking.spacing, 0, braking.command.shape[1] - 1)
+        row = np.minimum(np.fmax(self._odometer.speed, 0.0) / braking.spacing, braking.command.shape[1] - 1)
         return np.asarray(braking.command[braking.pair, row.astype(int)])

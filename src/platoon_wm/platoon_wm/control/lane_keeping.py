@@ -53,7 +53,7 @@ class LaneKeeper:
         linear = plant.invert_steering(self._constants, speed, course.curvature)
         steering = _command(self.estimate, speed, linear, course.lag, dither, self._limit)
         acting: Floats = steering - linear[..., 0]
-        if course.lag.any():
+        if np.count_nonzero(course.lag):
             acting, self._servo = plant.follow(course.lag, self._servo, acting)
             here = np.ascontiguousarray(projection[..., CURVATURE])
             linear = plant.invert_steering(self._constants, speed, here)

@@ -18,6 +18,8 @@ from platoon_wm.model.layout import READ_DISTANCE, READ_SPEED
 _DISTANCE_GAIN, _SPEED_GAIN, _CROSS_GAIN = 0.5, 0.1, 0.05
 _RANGE_TO_SPEED_GAIN = 1.2  # Level 1 learns the speed ahead from its range alone.
 _MAX_CORRECTED = 4
+FADE = 0.5
+"""The factor by which each further car of distance lowers a gain of level 3."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +72,8 @@ def _level_three(cars: int, car: int) -> _Design:
     spans = [(ahead, ahead + 1) for ahead in range(cars - 1)]
     gains: dict[int, Sequence[float]] = {}
     for i in range(cars):
-        on_gaps = [0.5 / 2 ** (i - 1 - k) if k < i else -0.5 / 2 ** (k - i) for k in range(cars - 1)]
-        gains[i] = on_gaps + [0.1 / 2 ** (i - k) if k < i else -0.1 / 2 ** (k - i) for k in range(cars)]
+        on_gaps = [0.5 * FADE ** (i - 1 - k) if k < i else -0.5 * FADE ** (k - i) for k in range(cars - 1)]
+        gains[i] = on_gaps + [0.1 * FADE ** (i - k) if k < i else -0.1 * FADE ** (k - i) for k in range(cars)]
     return _Design(spans, list(range(cars)), {rear: k for k, (_, rear) in enumerate(spans)}, gains)
 
 

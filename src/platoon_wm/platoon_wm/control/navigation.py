@@ -41,6 +41,7 @@ class Navigator:
         self._platoon = platoon
         self._constants = platoon.fleet.response[list(cars)]
         self._steering_lag = steering_lag(platoon.fleet)[list(cars)]
+        self._lags = bool(self._steering_lag.any())
         self._to_leader = platoon.spacing * np.array(cars, float)
         self.pace = Pace(platoon)
         self._position = np.tile(platoon.marks[list(cars)], (trials, 1))
@@ -73,7 +74,7 @@ class Navigator:
     def for_steering(self) -> tuple[Floats, Floats, Floats, Course]:
         """Return the last sample, its projection, the last speed that was measured, and what lies ahead."""
         lag, curvature = self._steering_lag, self._projection[..., CURVATURE]
-        if lag.any():
+        if self._lags:
             ahead = self._platoon.track.curvature_at(self._position + self._speed * (lag + STEP / 2))
             curvature = np.where(lag > 0, ahead, curvature)
         return self._sample, self._projection, self._speed, Course(lag, np.ascontiguousarray(curvature))

@@ -3,12 +3,13 @@
 import numpy as np
 
 from platoon_wm.compiled import Bools, Floats, Ints, fused_kernel, kernel
-from platoon_wm.control.levels import Level
+from platoon_wm.control.levels import FADE, Level
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.layout import READ_DISTANCE
 from platoon_wm.model.linear import discretise
 
 _LEVEL_TWO_DIVISOR = 1.2  # 1 + gamma_1
+_ONE = np.uint64(1)
 
 
 class Observer:
@@ -66,7 +67,8 @@ class Observer:
             self._spans,
             level.own,
             level.gain,
-            level.number != 2,
+            level.number,
+            FADE,
         )
         _correct(_flat(self.estimate), _flat(residual), self._corrects, self._correction)
 
@@ -114,23 +116,32 @@ def _predict(
     spans: Ints,
     own: Ints,
     gain: Floats,
-    models_others: bool,
+    number: int,
+    fade: float,
 ) -> None:
-    travel, inputs = np.empty(gain.shape[1]), np.zeros(gain.shape[1] + 4)
+    travel, inputs = np.empty(gain.shape[1]), np.empty(gain.shape[1])
     for trial in range(estimate.shape[0]):
         for row in range(estimate.shape[1]):
             if not active[trial, row]:
                 continue
-            first, members = np.uint32(counts[row, 0]), np.uint32(counts[row, 1])
-            for member in range(0, members, 4):  # Four sums at once keep the processor's pipeline full.
-                last = int(members) - 1
-                i, j, k, m = member, min(member + 1, last), min(member + 2, last), min(member + 3, last)
-                a = b = c = d = 0.0
-                for state in range(estimate.shape[2] if models_others else 0):
-                    x = estimate[trial, row, state]
-                    a, b = a + gain[row, i, state] * x, b + gain[row, j, state] * x
-                    c, d = c + gain[row, k, state] * x, d + gain[row, m, state] * x
-                inputs[member], inputs[member + 1], inputs[member + 2], inputs[member + 3] = a, b, c, d
+            first, members = np.uint64(counts[row, 0]), np.uint64(counts[row, 1])
+            if number == 3:  # The gains fade with distance, so a sweep each way gives every car's K x-hat.
+                ahead = behind = inputs[0] = 0.0
+                for car in range(first):
+                    near = gain[0, car + _ONE, car] * estimate[trial, row, car]
+                    near += gain[0, car + _ONE, first + car] * estimate[trial, row, first + car]
+                    ahead = inputs[car + _ONE] = fade * ahead + near
+                for back in range(members):
+                    car = first - back
+                    near = gain[0, car, car] * estimate[trial, row, car] if back else 0.0
+                    near += gain[0, car, first + car] * estimate[trial, row, first + car]
+                    behind = fade * behind + near
+                    inputs[car] += behind
+            else:
+                for member in range(members):
+                    inputs[member] = 0.0
+                    for state in range(estimate.shape[2] if number == 1 else 0):  # Level 2 models no other.
+                        inputs[member] += gain[row, member, state] * estimate[trial, row, state]
             inputs[own[row]] = own_input[trial, row]
             remains, carried = beta[trial, row], reach[trial, row]
             for member in range(members):

@@ -33,7 +33,7 @@ class Senses:
             report[report[:, 0, REPORT_GAP] <= 0, 0, REPORT_GAP] = np.nan
         if not self._estimates:
             return report
-        gap, speed, position = np.moveaxis(report, -1, 0).copy()
+        gap, speed, position = report.transpose(2, 0, 1).copy()
         sane = self.navigator.for_steering()[0]
         position[np.isnan(sane[..., X] + sane[..., Y])] = np.nan
         odometer = self.odometer

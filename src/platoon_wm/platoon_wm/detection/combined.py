@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from platoon_wm.compiled import Bools, Floats
+from platoon_wm.compiled import Bools, Floats, kernel
 from platoon_wm.detection.base import CleanRuns, Evidence, Setup, Tables
 from platoon_wm.detection.blame import blame_links
 from platoon_wm.detection.conduct import Conduct
@@ -79,7 +79,7 @@ class Combined(ScoreDetector):
     def score(self, evidence: Evidence) -> Floats:
         """Advance all tests."""
         self._meter.add(evidence.reading[..., READ_DISTANCE])
-        noisier = np.clip(self._meter.variance / self._key, self._least, NOISIER**2)
+        noisier = _noisier(self._meter.variance, self._key, self._least)
         score = self.kinematics.score(evidence, noisier)
         self.conduct.raise_to(score, evidence, noisier)
         return score
@@ -96,3 +96,14 @@ class Combined(ScoreDetector):
         blame[trial, level.row[channel], level.channels.receiver[channel]] = SHARED
         self.kinematics.restart(self.kinematics.of_links > threshold, silent)
         self.conduct.restart(named | unplaced)
+
+
+@kernel
+def _noisier(variance: Floats, key: Floats, least: Floats) -> Floats:
+    out = np.empty(variance.shape)
+    for trial in range(len(out)):
+        for channel in range(len(key)):
+            out[trial, channel] = min(
+                max(variance[trial, channel] / key[channel], least[channel]), NOISIER**2
+            )
+    return out

@@ -13,7 +13,7 @@ platoon only what points to one sender is: its gap, where that is closed, and it
 
 import numpy as np
 
-from platoon_wm.compiled import Bools, Floats, Ints, kernel
+from platoon_wm.compiled import Bools, Floats, Ints, in_place, inlined, kernel
 from platoon_wm.detection.base import Evidence, Setup
 from platoon_wm.detection.kinematics import Kinematics
 from platoon_wm.detection.links import Links
@@ -68,7 +68,6 @@ class Conduct:
         self._planned = scenario.controller == "paper"
         if not self._planned:
             self._guarding = self._guarding[:, [_SPACING] * _SIGNALS] * (np.arange(_SIGNALS) == 0)
-        self._firsts = np.searchsorted(level.row, np.arange(len(level.cars)))
         self._ranges = ~level.from_position
         change = tables.get("kinematic_deviation", np.ones((len(channels), Kinematics.FEATURES)))[:, -1]
         self._change = np.hypot(change, speed / 4)
@@ -108,8 +107,7 @@ class Conduct:
             self._settled = evidence.whole * (self._settled + (1 - self._settled) * STEP / _SETTLING)
             opened = evidence.opened[:, level.row, level.channels.sender]
             self._closed = ~opened & level.channels.radio & self._ranges
-        noisiest = np.maximum.reduceat(noisier * self._ranges, self._firsts, axis=1)
-        excess = np.maximum(np.sqrt(noisiest) - 1.1, 0.0) ** 2
+        excess = _excess(noisier, self._ranges, level.row, len(level.cars))
         _test(
             score, self._means, self._tests, evidence.reading, evidence.residual, evidence.speed,
             evidence.watermark, beta, evidence.armed, heed, level.row, level.channels.radio, self._suspect,
@@ -117,6 +115,18 @@ class Conduct:
             self._change, self._authority, self._planned, self._settled, self._closed, self._loose,
             self.of_senders, self.of_platoon,
         )  # fmt: skip
+
+
+@kernel
+def _excess(noisier: Floats, ranges: Bools, rows: Ints, cars: int) -> Floats:
+    """Return the square of the share by which each car's noisiest range is beyond what its key allows."""
+    out = np.zeros((len(noisier), cars))
+    for trial in range(len(noisier)):
+        for channel in range(len(rows)):
+            if ranges[channel] and noisier[trial, channel] > 1.2:
+                beyond = max(np.sqrt(noisier[trial, channel]) - 1.1, 0.0) ** 2
+                out[trial, rows[channel]] = max(out[trial, rows[channel]], beyond)
+    return out
 
 
 @kernel
@@ -156,7 +166,14 @@ def _watch_leader(
     return heed
 
 
-@kernel
+@inlined
+def _forget(means: Floats, tests: Floats, clean: Floats, trial: int, channel: int, signal: int) -> None:
+    tests[trial, channel, 2 + signal] = 0.0
+    for k in range(_TIMES):
+        means[trial, channel, signal, k] = clean[channel, signal, k]
+
+
+@in_place
 def _test(
     score: Floats,
     means: Floats,
@@ -189,14 +206,15 @@ def _test(
 ) -> None:
     for trial in range(reading.shape[0]):
         for channel in range(reading.shape[1]):
-            row, speed = rows[channel], reading[trial, channel, READ_SPEED]
+            row, speed = np.uint64(rows[channel]), reading[trial, channel, READ_SPEED]
             last, steps = tests[trial, channel, 0], tests[trial, channel, 1] + 1
             tests[trial, channel, 1] = steps
             if not np.isnan(speed):
                 tests[trial, channel, 0], tests[trial, channel, 1] = speed, 0.0
             of_senders[trial, channel] = of_platoon[trial, channel] = 0.0
             if not armed[trial, row]:
-                means[trial, channel], tests[trial, channel, 2:] = clean[channel], 0.0
+                for signal in range(_SIGNALS):
+                    _forget(means, tests, clean, trial, channel, signal)
                 continue
             signals = (
                 residual[trial, channel, READ_DISTANCE],
@@ -215,10 +233,7 @@ def _test(
                 elif not planned:
                     share, named = 1.0, True
                 if share == 0:
-                    means[trial, channel, signal], tests[trial, channel, 2 + signal] = (
-                        clean[channel, signal],
-                        0.0,
-                    )
+                    _forget(means, tests, clean, trial, channel, signal)
                 if share == 0 or np.isnan(value):
                     continue
                 factor = noisier[trial, channel] if signal == _DISTANCE_RESIDUAL and planned else 1.0

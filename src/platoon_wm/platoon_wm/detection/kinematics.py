@@ -9,7 +9,7 @@ from collections import deque
 
 import numpy as np
 
-from platoon_wm.compiled import Bools, Floats, Ints, kernel
+from platoon_wm.compiled import Bools, Floats, Ints, in_place, kernel
 from platoon_wm.detection.base import Evidence, Setup
 from platoon_wm.detection.links import Links
 from platoon_wm.model.braking import Braking, speed_range
@@ -144,7 +144,7 @@ def _test_speeds(
     return out
 
 
-@kernel
+@in_place
 def _test_links(
     score: Floats,
     means: Floats,

@@ -12,7 +12,7 @@ The scalar functions take one car's constants `c`; ``f.py_func(c, array)`` appli
 
 import numpy as np
 
-from platoon_wm.compiled import Floats, inlined, kernel
+from platoon_wm.compiled import Floats, in_place, inlined, kernel
 from platoon_wm.model.clock import STEP
 
 PAPER_CONSTANTS = np.array(
@@ -114,7 +114,7 @@ def _rates(
     return velocity.real, velocity.imag, yaw_rate, acceleration(c, speed, command)
 
 
-@kernel
+@in_place
 def integrate(constants: Floats, state: Floats, command: Floats) -> None:
     """Advance `state` (trials, cars, 4) in place by one Runge-Kutta step. Cars do not reverse."""
     for car in range(state.shape[1]):
@@ -138,10 +138,15 @@ def _increment(k1: float, k2: float, k3: float, k4: float) -> float:
     return STEP / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
 
 
-@kernel
 def speed_change(constants: Floats, speed: Floats, command: Floats) -> Floats:
     """Return the change of `speed` (trials, cars) over one step under a speed `command`."""
     change = np.empty(speed.shape)
+    _speed_change(constants, speed, command, change)
+    return change
+
+
+@in_place
+def _speed_change(constants: Floats, speed: Floats, command: Floats, change: Floats) -> None:
     for trial in range(speed.shape[0]):
         for car in range(speed.shape[1]):
             c, v, wanted = constants[car], max(speed[trial, car], 0.0), command[trial, car]
@@ -150,7 +155,6 @@ def speed_change(constants: Floats, speed: Floats, command: Floats) -> Floats:
             k3 = acceleration(c, max(v + STEP / 2 * k2, 0.0), wanted)
             k4 = acceleration(c, max(v + STEP * k3, 0.0), wanted)
             change[trial, car] = max(_increment(k1, k2, k3, k4), -v)
-    return change
 
 
 @inlined

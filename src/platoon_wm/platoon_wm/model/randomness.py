@@ -9,7 +9,10 @@ import numpy as np
 
 from platoon_wm.compiled import Floats
 
-_BLOCK_VALUES = 4096
+_BLOCK_VALUES, _BLOCK_STEPS = (
+    1500,
+    200,
+)  # A batch's blocks fit the processor's cache. A power of two would not.
 _ANY_SEED = np.random.SeedSequence(0)
 
 
@@ -70,7 +73,7 @@ class Stream:
     ):
         self._generators = list(generators)
         self._uniform = uniform
-        steps = max(1, min(256, _BLOCK_VALUES // int(np.prod(shape))))
+        steps = max(1, min(_BLOCK_STEPS, _BLOCK_VALUES // int(np.prod(shape))))
         self._block = np.empty((len(self._generators), steps, *shape))
         self._used = steps
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from platoon_wm.compiled import Bools, Floats, Ints, kernel
+from platoon_wm.compiled import Bools, Floats, Ints, in_place
 from platoon_wm.detection.monitor import Alarm
 from platoon_wm.model.clock import steps_in, time_of
 from platoon_wm.model.platoon import Platoon
@@ -104,7 +104,7 @@ def _finite(value: float) -> float | None:
     return value if np.isfinite(value) else None
 
 
-@kernel
+@in_place
 def _add(
     sums: Floats,
     crash_step: Ints,

@@ -54,7 +54,7 @@ def blocks_of(design: Design, group: tuple[int, ...]) -> Iterator[list[Batch]]:
         seeds = list(range(first + start, first + min(start + BLOCK, trials)))
         if drawn is not None:
             seeds = [seed for _, seed in sorted((onset(drawn, seed), seed) for seed in seeds)]
-        size = math.ceil(len(seeds) / math.ceil(len(seeds) / batch_size(scenarios[0])))
+        size = math.ceil(len(seeds) / math.ceil(len(seeds) / batch_size(scenarios[0], len(seeds))))
         pieces = [tuple(seeds[at : at + size]) for at in range(0, len(seeds), size)]
         yield [
             Batch(piece, hashlib.sha256(repr((group, piece)).encode()).hexdigest()[:16]) for piece in pieces

@@ -32,11 +32,15 @@ class Trials:
     vehicle_steps: int
 
 
-def batch_size(scenario: Scenario) -> int:
-    """Return how many trials to run at once: enough to hide Python's overhead, in bounded memory."""
+def batch_size(scenario: Scenario, trials: int = 0) -> int:
+    """Return how many trials to run at once: enough to hide Python's overhead, in bounded memory.
+
+    Of many `trials` a batch takes up to three times as many, while that leaves four batches to share out.
+    """
     by_channels = _CHANNELS_PER_BATCH // len(channels_of(scenario.level, scenario.cars))
     by_recording = _RECORDED_REPORTS // (scenario.cars * steps_in(scenario.duration))
-    return max(1, min(_CARS_PER_BATCH // scenario.cars, by_channels, by_recording))
+    usual = min(_CARS_PER_BATCH // scenario.cars, by_channels)
+    return max(1, min(max(usual, trials // 4), 3 * usual, by_recording))
 
 
 def run_trials(

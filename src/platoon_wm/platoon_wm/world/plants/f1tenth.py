@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from platoon_wm.compiled import Bools, Floats, inlined, kernel
+from platoon_wm.compiled import Bools, Floats, in_place, inlined
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.layout import SPEED, STEERING, THROTTLE
 from platoon_wm.model.plant import wheel_angle
@@ -124,7 +124,7 @@ def _within(value: float, limit: float) -> float:
     return min(max(value, -limit), limit)
 
 
-@kernel
+@in_place
 def _advance(
     chassis: Chassis,
     drive: Floats,
