@@ -73,7 +73,7 @@ def test_our_own_files_are_described(inspect, tmp_path, project_root):
     recorded = inspect(tmp_path / "bag")[0]["run"]
     assert (recorded["attack_start"], recorded["switch_time"]) == (4, run.summary["switch_time"])
     assert inspect(tmp_path / "run")[0]["gap_min"] == run.gaps.min()
-    assert inspect(tmp_path / "tables.npz")[0]["keys"]["detector"] == "sequential"
+    assert inspect(tmp_path / "tables.npz")[0]["keys"]["detector"] == "combined"
     assert inspect(tmp_path / "cars.yaml")[0]["cars"] == {"2": {"c6": -2}}
     assert inspect(project_root / "config/ten_vehicle.yaml")[0]["keys"]["cars"] == 10
 

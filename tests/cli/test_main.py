@@ -19,7 +19,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 def test_simulate_prints_one_json_object_and_saves_data_and_figure(capsys, tmp_path):
     assert main(["simulate", *QUICK, "--json"]) == 0
     answer = json.loads(capsys.readouterr().out)
-    assert (answer["steps"], answer["crash_time"], answer["switch_cause"]) == (200, None, "sequential")
+    assert (answer["steps"], answer["crash_time"], answer["switch_cause"]) == (200, None, "combined")
     assert answer["detection_delay"] == pytest.approx(answer["switch_time"] - 5)
     folder = tmp_path / answer.pop("out")
     assert (folder / "run.png").read_bytes().startswith(b"\x89PNG")

@@ -17,7 +17,7 @@ def test_a_stored_run_opens_whole_and_gives_a_report(tmp_path):
     stored = api.load_scenario(
         SCENARIO, {"out": "run", "record": "bag", "calibration": FIRST / "sequential.npz"}
     )
-    assert run.scenario == stored.replace(calibration=None)
+    assert run.scenario == stored.replace(calibration=None, range_offset=0.0)  # its default then
     assert (run.state.shape, run.statistic.shape, run.summary["switch_time"]) == ((80, 2, 4), (80, 4), 3.15)
     assert api.report(FIRST / "run", tmp_path).is_file()
 

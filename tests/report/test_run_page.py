@@ -1,4 +1,5 @@
 import json
+import re
 import time
 from dataclasses import replace
 
@@ -11,7 +12,7 @@ from platoon_wm.report.figure import save_figure
 from platoon_wm.report.page import write_report
 from platoon_wm.scenario import Scenario
 
-ARRAYS = ("time", "state", "gaps", "lateral_error", "level", "guarded", "statistic")
+ARRAYS = ("time", "state", "gaps", "lateral_error", "level", "guarded", "statistic", "distrusted")
 
 
 def report(run, folder):
@@ -92,6 +93,17 @@ def test_play_runs_to_the_end_and_stops(open_page, run_report):
         time.sleep(0.1)
     assert (page["#clock"].text, page["#play"].text) == ("19.95 s", "Play")
     assert page.evaluate("document.getElementById('close-up').toDataURL()") != before
+
+
+def test_the_playback_shows_who_is_distrusted_and_when(open_page, small_keys, tmp_path):
+    keys = small_keys | {"response": "isolate", "attack": "offset", "attack_car": 4, "duration": 14}
+    page = open_page(report(api.simulate("platoon", **keys), tmp_path))
+    canvas = "byId('close-up').getContext('2d').getImageData(0, 0, 2000, 2000).data.buffer"
+    marked = f"new Uint32Array({canvas}).includes(0xFFA5A5FC)"
+    assert page["#state"].text.startswith("Level 3.") and not page.evaluate(marked)
+    slide(page, 270)
+    assert re.match("Divided, with cars? (3 and )?4 distrusted, under attack", page["#state"].text)
+    assert page.evaluate(marked) and "car 4 is the suspect" in page["header"].text
 
 
 def test_users_text_stays_text(open_page, attacked_run, tmp_path):

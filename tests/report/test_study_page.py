@@ -88,8 +88,8 @@ def test_the_channel_map_counts_first_alarms_by_receiver_and_sender(study):
 
 
 def test_a_lone_cell_without_alarms_leaves_out_the_charts_of_alarms(open_page, tmp_path):
-    keys = {"detector": "none", "attack": "none", "duration": 2, "twins": False}
+    keys = {"detector": "none", "attack": "none", "duration": 2, "gap": 0.9, "twins": False}
     quiet = api.study("platoon", **keys, trials=2, workers=1, out=tmp_path)
     page = open_page(write_report(quiet.path))
     assert "Which channel fired" not in page["main"].text
-    assert float(page.table("gaps")[0]["mean gap (m)"]) == pytest.approx(0.5, abs=0.05)
+    assert float(page.table("gaps")[0]["mean gap (m)"]) == pytest.approx(0.9, abs=0.05)

@@ -152,11 +152,8 @@ class Vehicles:
 
         # Control, add the watermark, and let the guard have the last word.
         plain, bounded = controller.command(own, target, mode)
-        marked = (
-            controller.mark(plain, self._watermark.draw(speed) * mode.listening)
-            if response.listening
-            else plain
-        )
+        drawn = self._watermark.draw(speed) * mode.listening if response.listening else np.zeros(plain.shape)
+        marked = controller.mark(plain, drawn)
         warned = self._hearing.warned(intents, response.trusted_channels) & mode.connected
         throttle, vetoed = self._drive.command(marked, own, moving, warned, controller.closeness)
         steering = self._lane.steer(*navigator.for_steering(), self._watermark.dither())

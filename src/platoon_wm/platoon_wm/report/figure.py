@@ -50,7 +50,8 @@ def run_figure(run: Run) -> Figure:
 def headline(run: Run) -> str:
     """What happened, in one line."""
     scenario, summary = run.scenario, run.summary
-    parts = [f"{scenario.cars} cars at level {scenario.level}"]
+    how = f"at level {scenario.level}" if scenario.controller == "paper" else f"under {scenario.controller}"
+    parts = [f"{scenario.cars} cars {how}"]
     if summary["attack_start"] is not None:
         parts.append(f"{scenario.attack} attack at {summary['attack_start']:g} s")
     if summary["alarm_time"] is None:
@@ -61,7 +62,12 @@ def headline(run: Run) -> str:
         parts.append(found)
     if summary["switch_time"] is not None:
         recorded = "recorded " if summary.get("offline") else ""
-        parts.append(f"{recorded}switch to level 1 at {summary['switch_time']:g} s")
+        what = "isolation" if scenario.response == "isolate" else "switch to level 1"
+        parts.append(f"{recorded}{what} at {summary['switch_time']:g} s")
+    if summary.get("suspect"):
+        parts.append(f"car {summary['suspect']} is the suspect")
+    if scenario.recovery and summary.get("return_time"):
+        parts.append(f"back at the gaps at {summary['return_time']:g} s")
     if summary.get("stop_reason"):
         parts.append(f"stopped: {summary['stop_reason']}")
     parts.append("no crash" if summary["crash_time"] is None else f"crash at {summary['crash_time']:g} s")

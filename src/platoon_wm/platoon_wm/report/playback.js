@@ -10,8 +10,8 @@ const lastTime = run.times[run.times.length - 1];
 
 function carsAt(frame) {
   return run.colours.map((colour, index) => {
-    const [x, y, heading, speed, gap] = frames.subarray((frame * run.colours.length + index) * 5);
-    return { x, y, heading, speed, gap, colour, number: index + 1 };
+    const [x, y, heading, speed, gap, distrusted] = frames.subarray((frame * run.colours.length + index) * 6);
+    return { x, y, heading, speed, gap, distrusted, colour, number: index + 1 };
   });
 }
 
@@ -39,7 +39,7 @@ function openView(canvas, area) {
   for (let index = 0; index < track.length; index += 2) pen.lineTo(...place(track[index], track[index + 1]));
   const road = Math.max(5, 1.3 * run.carLength * scale);
   Object.assign(pen, { strokeStyle: "#dde2e7", lineWidth: road }).stroke();
-  pen.setLineDash([0.2 * scale, 0.3 * scale]); // The dashes show the cars' motion on a straight.
+  pen.setLineDash([0.4 * run.carLength * scale, 0.6 * run.carLength * scale]); // The dashes show the cars' motion on a straight.
   if (road > 12) Object.assign(pen, { strokeStyle: "#fff", lineWidth: 2 }).stroke();
   pen.setLineDash([]);
 
@@ -74,6 +74,11 @@ function drawCloseUp(cars, time) {
   Object.assign(pen, { textAlign: "center", lineWidth: 3 });
   for (const car of cars) {
     const [x, y] = place(car.x, car.y);
+    if (car.distrusted) {
+      pen.beginPath();
+      pen.arc(x, y, 0.7 * length + 4, 0, 2 * Math.PI);
+      Object.assign(pen, { fillStyle: "#fca5a5" }).fill();
+    }
     pen.save();
     pen.translate(x, y);
     pen.rotate(-car.heading);
@@ -89,7 +94,7 @@ function drawCloseUp(cars, time) {
     if (Number.isFinite(car.gap)) {
       const ahead = (length + car.gap * scale) / 2, aside = 0.65 * length + 26;
       const [cos, sin] = [Math.cos(car.heading), Math.sin(car.heading)];
-      pen.fillStyle = car.gap < 0.1 ? "#dc2626" : "#1f2933";
+      pen.fillStyle = car.gap < 0.2 * run.carLength ? "#dc2626" : "#1f2933";
       pen.fillText(`${car.gap.toFixed(2)} m`, x + ahead * cos - aside * sin, y - ahead * sin - aside * cos);
     }
   }

@@ -59,10 +59,10 @@ def _frames(run: Run) -> Ints:
 
 
 def _data(run: Run, steps: Ints) -> dict[str, object]:
-    """`track` is (points, 2); `frames` is (frames, cars, 5), with x, y, heading, speed and gap."""
+    """`track` is (points, 2); `frames` is (frames, cars, 6), with x, y, heading, speed, gap and distrust."""
     origin = run.track.mean(axis=0)  # Map coordinates would not survive single precision.
     gaps = np.pad(run.gaps[steps], ((0, 0), (1, 0)), constant_values=np.nan)
-    frames = np.dstack([run.state[steps] - [*origin, 0, 0], gaps])
+    frames = np.dstack([run.state[steps] - [*origin, 0, 0], gaps, run.distrusted[steps]])
     summary, scenario = run.summary, run.scenario
     return {
         "times": run.time[steps].round(3).tolist(),
@@ -70,8 +70,10 @@ def _data(run: Run, steps: Ints) -> dict[str, object]:
         "frames": _packed(frames),
         "colours": car_colours(run.state.shape[1]),
         "carLength": scenario.car_length,
-        "spacing": scenario.spacing,
-        "alarms": {summary["alarm_receiver"]: summary["alarm_time"]} if summary["alarm_receiver"] else {},
+        "spacing": scenario.spacing + scenario.time_gap * float(np.nan_to_num(run.state[0, 0, 3])),
+        "alarms": {summary["alarm_receiver"]: summary["alarm_time"]}
+        if summary["alarm_receiver"] and scenario.latches
+        else {},
         "phases": _phases(run),
     }
 
@@ -82,15 +84,29 @@ def _phases(run: Run) -> list[tuple[float, str]]:
     if run.summary["alarm_time"] is not None:
         began["alarm"] = run.summary["alarm_time"]
     attack_end = run.scenario.attack_end or np.inf
+    flags = np.hstack([run.level, run.distrusted])
+    changes = [] if run.scenario.latches else run.time[1:][np.diff(flags, axis=0).any(axis=1)].tolist()
     phases = []
-    for time in sorted({0.0, *began.values(), attack_end} - {np.inf}):
+    for time in sorted({0.0, *began.values(), attack_end, *changes} - {np.inf}):
         past = {name for name, start in began.items() if start <= time}
-        words = [f"Level {1 if 'switch' in past else run.scenario.level}"]
+        if run.scenario.latches:
+            words = [f"Level {1 if 'switch' in past else run.scenario.level}"]
+            alarm = [f"alarm from car {run.summary['alarm_receiver']}"] * ("alarm" in past)
+        else:
+            step = min(int(np.searchsorted(run.time, time - 1e-6)), len(run.time) - 1)
+            words, alarm = _trust(run, step), []
         words += ["under attack"] * ("attack" in past and time < attack_end)
-        words += [f"alarm from car {run.summary['alarm_receiver']}"] * ("alarm" in past)
-        words += ["crashed"] * ("crash" in past)
-        phases.append((time, ", ".join(words) + "."))
+        phases.append((time, ", ".join(words + alarm + ["crashed"] * ("crash" in past)) + "."))
     return phases
+
+
+def _trust(run: Run, step: int) -> list[str]:
+    levels, distrusted = run.level[step], (np.flatnonzero(run.distrusted[step]) + 1).tolist()
+    if levels.max() == 1:
+        return ["Level 1"]
+    if not distrusted:
+        return [f"Level {levels.max()}"]
+    return [f"Divided, with car{'s' * (len(distrusted) > 1)} {' and '.join(map(str, distrusted))} distrusted"]
 
 
 def _packed(values: Floats) -> str:

@@ -39,13 +39,14 @@ class Event(NamedTuple):
 
 
 def events(run: Run) -> list[Event]:
-    """Those of attack, alarm, switch and crash that happened; a switch stands for its own alarm."""
+    """Those of attack, alarm, switch, return and crash that happened; a switch stands for its own alarm."""
     summary = run.summary
     alarm, switch = summary["alarm_time"], summary["switch_time"]
     marks = [
         ("attack", summary["attack_start"], ATTACK, "o"),
         ("alarm", None if alarm == switch else alarm, SERIES[2], "D"),
-        ("switch", switch, SWITCH, "s"),
+        ("isolation" if run.scenario.response == "isolate" else "switch", switch, SWITCH, "s"),
+        ("return", summary.get("return_time") if run.scenario.recovery else None, SERIES[5], "^"),
         ("crash", summary["crash_time"], CRASH, "X"),
     ]
     return [Event(name, time, *look) for name, time, *look in marks if time is not None]
@@ -85,7 +86,7 @@ def draw_track(axes: Axes, run: Run) -> None:
         return
     axes.plot(*run.state[:, 0, :2].T, color=INK, linewidth=0.7, label="path of car 1")
     for event in events(run):
-        size = 6 if event.marker in "sD" else 12
+        size = 6 if event.marker in "sD^" else 12
         x, y = run.state[np.abs(run.time - event.time).argmin(), 0, :2]
         axes.plot(
             x, y, event.marker, color=event.colour, markersize=size, markeredgecolor="white", label=event.name
@@ -110,6 +111,22 @@ def draw_lateral_errors(axes: Axes, run: Run) -> None:
     """Each car's distance from the centre line."""
     dress(axes, "Lateral error", y="m")
     _draw_cars(axes, run, run.lateral_error, first=0)
+
+
+def draw_distrust(axes: Axes, run: Run) -> None:
+    """For each car, when another distrusted it, and when it followed without the radio."""
+    dress(axes, "Trust", y="car")
+    cars = run.level.shape[1]
+    kinds = ((run.level == 1, FAINT, 0.8, "without the radio"), (run.distrusted, CRASH, 0.4, "distrusted"))
+    for flags, colour, height, _ in kinds:
+        for car in range(cars):
+            edges = np.flatnonzero(np.diff(flags[:, car], prepend=False, append=False))
+            times = np.append(run.time, run.time[-1] + STEP)[edges].reshape(-1, 2)
+            axes.broken_barh([(a, b - a) for a, b in times], (car + 1 - height / 2, height), color=colour)
+    _legend(axes, handles=[Line2D([], [], color=colour, label=label) for _, colour, _, label in kinds])
+    _mark_time(axes, run)
+    axes.set_ylim(cars + 0.6, 0.4)
+    axes.yaxis.set_major_locator(MaxNLocator(8, integer=True))
 
 
 def draw_statistic(axes: Axes, run: Run, close_up: bool = False) -> None:
@@ -150,7 +167,7 @@ def draw_statistic(axes: Axes, run: Run, close_up: bool = False) -> None:
         return
     _legend(axes)
     switch, (start, end) = run.summary["switch_time"], axes.get_xlim()
-    if switch is not None and end - switch > 0.3 * (end - start):
+    if switch is not None and run.scenario.latches and end - switch > 0.3 * (end - start):
         where = ((switch + end) / 2, 0.08)
         axes.text(
             *where,

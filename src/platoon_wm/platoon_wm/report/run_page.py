@@ -27,6 +27,10 @@ def run_page(run: Run, title: str) -> str:
         "Largest lateral error": quantity(summary["lateral_error_max"], "m", 3),
         "Guard acted": quantity(100 * summary["guard_share"], "%", 1) if run.scenario.guard else "off",
     }
+    if summary.get("close_share") is not None:
+        figures["Followed closely"] = quantity(100 * summary["close_share"], "%", 0)
+    if summary.get("suspects"):
+        figures["Suspects"] = ", ".join(f"car {car}" for car in summary["suspects"])
     parts = [
         *(tag("p", warning, class_="warning") for warning in summary.get("warnings", ())),
         tiles(figures),
@@ -43,8 +47,13 @@ def run_page(run: Run, title: str) -> str:
 
 
 def _over_time(run: Run) -> Markup:
-    figure = new_figure(10.8, 8)
-    gaps, speeds, lateral, statistic = figure.subplots(4, sharex=True, height_ratios=[3, 2.4, 1.6, 3])
+    heights = [3, *[2] * (not run.scenario.latches), 2.4, 1.6, 3]
+    figure = new_figure(10.8, 0.8 * sum(heights))
+    gaps, *trust, speeds, lateral, statistic = figure.subplots(
+        len(heights), sharex=True, height_ratios=heights
+    )
+    for axes in trust:
+        run_charts.draw_distrust(axes, run)
     run_charts.draw_gaps(gaps, run)
     run_charts.draw_speeds(speeds, run)
     run_charts.draw_lateral_errors(lateral, run)
@@ -56,7 +65,7 @@ def _over_time(run: Run) -> Markup:
     return section(
         "Over time",
         "Click a chart to move the playback there. Grey is the highest of the other channels, shifted "
-        "to the same threshold. A car stops testing once it is at level 1.",
+        "to the same threshold." + " A car stops testing once it is at level 1." * run.scenario.latches,
         picture(
             figure,
             "Gaps, speeds, lateral errors and the test statistic against time",
@@ -137,7 +146,7 @@ def _channel_figure(run: Run, peaks: Floats, fired: int | None) -> Figure:
 
 
 def _cars(run: Run) -> Markup:
-    rows = []
+    rows, swings = [], [None, *run.summary.get("swing_ratios", [None] * run.gaps.shape[1])]
     for car in range(run.state.shape[1]):
         gap = run.gaps[:, car - 1] if car else np.empty(0)
         gap = gap[np.isfinite(gap)]
@@ -149,11 +158,20 @@ def _cars(run: Run) -> Markup:
                 car + 1,
                 *(quantity(value, digits=3) for value in (*gap_figures, lateral)),
                 quantity(100 * run.guarded[:, car].mean(), digits=1),
+                quantity(swings[car]),
                 quantity(alone[0] if len(alone) else None),
             )
         )
     headings = (
         "Car", "Mean gap (m)", "Deviation (m)", "Smallest gap (m)", "Largest lateral error (m)",
-        "Guarded steps (%)", "At level 1 from (s)",
+        "Guarded steps (%)", "Swing over the car ahead", "At level 1 from (s)",
     )  # fmt: skip
-    return section("Each car", "", table(headings, rows, "cars"))
+    note = (
+        "A swing is the deviation of a car's speed; a string of cars is stable if it shrinks from car to car."
+    )
+    if run.summary.get("jerk_rms") is not None:
+        note += (
+            f" The roughest ride had {run.summary['acceleration_rms']:.2f} m/s\u00b2 of acceleration and "
+            f"{run.summary['jerk_rms']:.1f} m/s\u00b3 of jerk, as root mean squares."
+        )
+    return section("Each car", note, table(headings, rows, "cars"))

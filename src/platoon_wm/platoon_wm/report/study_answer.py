@@ -17,12 +17,19 @@ from platoon_wm.study.summary import CONFIDENCE, rate_interval
 _NAMED = ("detector", "guard", "mitigation")
 _SETTINGS = [
     name
-    for name in ("level", "gap", "watermark_variance", *(item.name for item in fields(DefenceKeys)))
+    for name in (
+        "controller",
+        "headway",
+        "level",
+        "gap",
+        "watermark_variance",
+        *(item.name for item in fields(DefenceKeys)),
+    )
     if name not in (*_NAMED, "after_switch")
 ]
 _HEADINGS = (
     "defence", "trials", "crashes", "crashes undefended", "attacks found", "median delay (s)", "false alarms",
-    "mean gap (m)", "wanted gap (m)",
+    "mean gap (m)", "wanted gap (m)", "follows closely (%)",
 )  # fmt: skip
 
 
@@ -40,6 +47,7 @@ class Verdict:
     false_alarms: int
     gap: float
     wanted_gap: float | None
+    close_share: float | None
 
 
 def verdicts(study: Study) -> list[Verdict]:
@@ -64,7 +72,7 @@ def answer(study: Study) -> Markup:
         (
             v.defence, f"{v.trials:,}", f"{v.crashes:,}", quantity(v.undefended, digits=0),
             f"{v.found:,} of {v.attacked:,}", quantity(v.delay), f"{v.false_alarms:,}", quantity(v.gap),
-            quantity(v.wanted_gap),
+            quantity(v.wanted_gap), quantity(v.close_share and 100 * v.close_share, digits=0),
         )
         for v in found
     )  # fmt: skip
@@ -86,7 +94,13 @@ def _defence(scenario: Scenario, varied: list[str]) -> str:
     words = test + (" and the guard" if scenario.guard else " and no guard")
     if scenario.detector != "none" and not scenario.mitigation:
         words += " but no switch"
-    settings = ", ".join(f"{name}:={text_of(getattr(scenario, name))}" for name in varied)
+    if scenario.controller != "paper":
+        varied = [name for name in varied if name != "level"]
+    settings = ", ".join(
+        f"{name}:={text_of(getattr(scenario, name))}"
+        for name in varied
+        if getattr(scenario, name) is not None or name == "gap"
+    )
     return f"{words} ({settings})" if settings else words
 
 
@@ -103,7 +117,7 @@ def _pool(study: Study, name: str, group: list[tuple[Scenario, dict[str, Any]]])
         counts = [cell[measure] for _, cell in group]
         return None if None in counts else sum(counts)
 
-    wanted = [cell["gap_safe"] if scenario.gap is None else scenario.gap for scenario, cell in group]
+    wanted, close = [_wanted_gap(*pair) for pair in group], total("close_share")
     return Verdict(
         name,
         total("trials"),
@@ -115,7 +129,15 @@ def _pool(study: Study, name: str, group: list[tuple[Scenario, dict[str, Any]]])
         total("false_alarms"),
         float(np.average([cell["gap_mean"] for _, cell in group], weights=steps)),
         None if None in wanted else float(np.average(wanted, weights=steps)),
+        close and close / len(group),
     )
+
+
+def _wanted_gap(scenario: Scenario, cell: dict[str, Any]) -> float | None:
+    """The gap of close following, unless that depends on the speed."""
+    if scenario.time_gap:
+        return None
+    return cell["gap_safe"] if scenario.gap is None else scenario.gap
 
 
 def _sentences(v: Verdict) -> list[str]:
@@ -130,4 +152,5 @@ def _sentences(v: Verdict) -> list[str]:
         sentences.append(f"It found {v.found:,} of {v.attacked:,} attacks{speed}.")
     sentences.append(f"It raised {v.false_alarms:,} false alarm{'s' * (v.false_alarms != 1)}.")
     wanted = "" if v.wanted_gap is None else f", where close following wants {v.wanted_gap:.2f} m"
-    return [*sentences, f"The mean gap was {v.gap:.2f} m{wanted}."]
+    close = "" if v.close_share is None else f", and cars followed closely {v.close_share:.0%} of the time"
+    return [*sentences, f"The mean gap was {v.gap:.2f} m{wanted}{close}."]

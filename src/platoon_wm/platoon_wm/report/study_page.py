@@ -21,6 +21,16 @@ _MAX_CURVES = 16
 
 _RATES = ("detection_rate", "false_alarm_rate", "missed_rate", "potential_crash_rate", "actual_crash_rate")
 _DELAYS = ("delay_mean", "delay_median", "delay_std", "delay_max", "named_share")
+_KEPT = (
+    "length_mean",
+    "close_share",
+    "liar_cut_off",
+    "liar_named",
+    "returns",
+    "return_median",
+    "return_late",
+)
+_RIDE = ("acceleration_rms", "jerk_rms", "swing_ratio")
 _GAPS = ("gap_mean", "gap_std", "gap_min", "lateral_error_max", "guard_share")
 
 
@@ -57,6 +67,13 @@ def study_page(study: Study) -> str:
         ),
         *_detection(study, [cell for cell in cells if study.cells[cell - 1]["detections"]]),
         section("Gaps", "Over every step of every trial.", _measures(study, _GAPS, "gaps")),
+        *_later_measures(
+            study,
+            "Platooning kept",
+            "Means over the trials; returns are timed from the start of the run.",
+            _KEPT,
+        ),
+        *_later_measures(study, "Ride", "Root mean squares of each trial's worst car, averaged.", _RIDE),
         _single_trials(study),
         scenario_section(study.scenario, varied),
     ]
@@ -76,6 +93,12 @@ def _measures(study: Study, names: Sequence[str], table_id: str) -> Markup:
         for cell in study.cells
     )
     return table(["cell", *study.axes, *(MEASURES[name] for name in names)], rows, table_id)
+
+
+def _later_measures(study: Study, title: str, note: str, names: Sequence[str]) -> Iterator[Markup]:
+    """A section with those of the measures that some cell has."""
+    if names := [name for name in names if any(cell[name] for cell in study.cells)]:
+        yield section(title, note, _measures(study, names, title.split()[0].lower()))
 
 
 def _detection(study: Study, cells: Sequence[int]) -> Iterator[Markup]:

@@ -19,7 +19,7 @@ from platoon_wm.ros.launching.build import ensure_messages, message_packages
 from platoon_wm.ros.launching.domain import check_middleware, chosen_domain, private_domain, radio_variables
 from platoon_wm.ros.launching.graph import NodeSpec, describe, follows_clock, has_relay
 from platoon_wm.ros.launching.plan import Plan
-from platoon_wm.ros.launching.viewer import rviz_command
+from platoon_wm.ros.launching.viewer import find_rviz, rviz_command
 from platoon_wm.ros.launching.watch import Watch
 from platoon_wm.ros.release import ros_release
 from platoon_wm.scenario import Scenario
@@ -75,7 +75,8 @@ def open_session(scenario: Scenario) -> Iterator[Session]:
     nodes = describe(scenario)
     chosen_domain()
     check_middleware(scenario)
-    viewer = rviz_command(scenario)
+    if scenario.rviz:
+        find_rviz()
     if scenario.record is not None:
         check_destination(Path(scenario.record).expanduser(), scenario.overwrite)
     platoon = build_platoon(scenario)
@@ -90,7 +91,7 @@ def open_session(scenario: Scenario) -> Iterator[Session]:
         else:
             variables |= radio_variables(len(nodes), folder, scenario.onboard_domain is not None)
         plan.save()
-        yield Session(platoon, plan, nodes, Watch(plan, nodes), variables, viewer)
+        yield Session(platoon, plan, nodes, Watch(plan, nodes), variables, rviz_command(scenario, folder))
 
 
 def check_platoon(platoon: Platoon) -> None:

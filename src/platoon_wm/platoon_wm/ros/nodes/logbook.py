@@ -101,7 +101,14 @@ class Logbook:
             if len(status.statistic) == len(own):
                 own[:] = status.statistic
         self._log.add(
-            step, state, gaps, lateral_error, self._level, guarded, statistic, self._distrusted.any(axis=0)
+            step,
+            state,
+            gaps,
+            lateral_error,
+            self._level,
+            guarded,
+            statistic,
+            np.asarray(self._distrusted.any(axis=0)),
         )
         self._steps += 1
         self._late_steps += len(statuses) < len(self._level) or any(s.late for s in statuses.values())
