@@ -28,7 +28,7 @@ def kernel(function: _F) -> _F:
 
 
 def in_place(function: _F) -> _F:
-    """Like `kernel`, for one that makes no array. It is spared counting references to views, which is slow."""
+    """Like `kernel`, for one that makes no array. It does not count references to views, which is slow."""
     return cast(_F, numba.njit(cache=True, error_model="numpy", _nrt=False)(function))
 
 

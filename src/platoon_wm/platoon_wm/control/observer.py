@@ -132,11 +132,11 @@ def _predict(
                     near += gain[0, car + _ONE, first + car] * estimate[trial, row, first + car]
                     ahead = inputs[car + _ONE] = fade * ahead + near
                 for back in range(members):
-                    car = first - back
-                    near = gain[0, car, car] * estimate[trial, row, car] if back else 0.0
-                    near += gain[0, car, first + car] * estimate[trial, row, first + car]
+                    k = first - back
+                    near = gain[0, k, k] * estimate[trial, row, k] if back else 0.0
+                    near += gain[0, k, first + k] * estimate[trial, row, first + k]
                     behind = fade * behind + near
-                    inputs[car] += behind
+                    inputs[k] += behind
             else:
                 for member in range(members):
                     inputs[member] = 0.0

@@ -9,10 +9,7 @@ import numpy as np
 
 from platoon_wm.compiled import Floats
 
-_BLOCK_VALUES, _BLOCK_STEPS = (
-    1500,
-    200,
-)  # A batch's blocks fit the processor's cache. A power of two would not.
+_BLOCK_VALUES, _BLOCK_STEPS = 1500, 200  # A batch's blocks then stay in the processor's cache.
 _ANY_SEED = np.random.SeedSequence(0)
 
 

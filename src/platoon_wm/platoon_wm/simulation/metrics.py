@@ -121,7 +121,9 @@ def _add(
             continue
         row[_STEPS] += 1
         row[_END] = step + 1
+        highest = 1
         for car in range(lateral_error.shape[1]):
+            highest = max(highest, level[trial, car])
             if abs(lateral_error[trial, car]) > row[_LATERAL]:
                 row[_LATERAL] = abs(lateral_error[trial, car])
             if car == 0 or np.isnan(gaps[trial, car - 1]):
@@ -136,5 +138,5 @@ def _add(
                 row[_LEAST_CONNECTED] = min(row[_LEAST_CONNECTED], gap)
             if gap <= 0:
                 crash_step[trial] = step
-        row[_SWITCHED] += level[trial].max() == 1
+        row[_SWITCHED] += highest == 1
         row[_OVER] = crash_step[trial] >= 0 or row[_SWITCHED] >= after_switch
