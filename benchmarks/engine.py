@@ -1,31 +1,41 @@
-"""The study engine beside SUMO's CACC platoon, and its growth with trials, duration and cars.
+"""The study engine beside SUMO's CACC platoon and beside an earlier release, and its growth with size.
 
-    python benchmarks/engine.py [speed | growth] [--duration SECONDS]
+    python benchmarks/engine.py [table | speed | tables | growth | profile] [--release CHECKOUT] [--share 0.1]
 
-It needs the extra `bench`. Times are CPU time on one core, without imports, compilation and calibration.
-Our figures are those of `platoon-wm study`, and count only the vehicle-steps that were really computed.
+`table`, the default, prints the table of docs/performance.md, with the rows of graph.py. It needs the extras
+`bench` and `ros`. Times are CPU time on one core, without imports and compilation, and but for `tables`
+without calibration. They count only the vehicle-steps that were really computed.
 """
 
 import argparse
+import json
 import multiprocessing
+import os
+import signal
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import redirect_stdout
-from importlib.metadata import version
 from pathlib import Path
 
 from platoon_wm.model.clock import STEP
 
 CARS, REPEATS = 10, 3
 HEADWAY, STANDSTILL, LENGTH = 0.6, 2.0, 5.0
-LEADER_SPEEDS, LEG_SECONDS = (20.0, 24.0, 17.0) * 5, 200.0
+LEADER_SPEEDS, LEG_SECONDS = (20.0, 24.0, 17.0) * 2, 200.0
 
 SHORT_CALIBRATION = {"calibration_runs": 20, "threshold_runs": 5}
 """The tables have their usual size and cost to use; only their accuracy suffers."""
+ENGINES = {
+    "no detector": {"base": "ten_vehicle", "detector": "none"},
+    "`ltv` on 100 channels": {"base": "ten_vehicle", "detector": "ltv"},
+    "the default defence": {"base": "platoon"},
+}
+CLEAN = {"cars": CARS, "level": 3, "attack": "none", "trials": 1200, "duration": 40}
 
 
 def sumo_files(folder):
@@ -90,34 +100,17 @@ def effort(keys):
     from platoon_wm import api
 
     keys = {"mitigation": False, "twins": False, "workers": 1, **SHORT_CALIBRATION, **keys}
+    base = keys.pop("base")
     with tempfile.TemporaryDirectory() as folder:
-        moment = {**keys, "trials": 1, "duration": 5, "attack_start": 1}
-        api.study("ten_vehicle", **moment, out=Path(folder, "warm"))
+        api.study(base, **{**keys, "trials": 1, "duration": 5, "attack_start": 1}, out=Path(folder, "warm"))
         began = time.process_time()
-        found = api.study("ten_vehicle", **keys, out=Path(folder, "timed")).effort
+        found = api.study(base, **keys, out=Path(folder, "timed")).effort
         return {**found, "seconds": time.process_time() - began}
 
 
-def engine_rate(detector, duration):
-    found = effort({"level": 3, "detector": detector, "attack": "none", "trials": 100, "duration": duration})
+def engine_rate(keys):
+    found = effort({**CLEAN, **keys})
     return found["vehicle_steps"] / found["seconds"]
-
-
-def speed(duration):
-    with tempfile.TemporaryDirectory() as folder:
-        files = sumo_files(Path(folder))
-        rounds = [
-            (alone(sumo_rate, files), engine_rate("none", duration), engine_rate("ltv", duration))
-            for _ in range(REPEATS)
-        ]
-    names = (f"SUMO {version('libsumo')}, CACC", "level 3, no detector", "level 3, `ltv` on 100 channels")
-    rates = list(zip(*rounds, strict=True))
-    print(
-        f"| ten cars | vehicle-steps a second (median of {REPEATS}) | range | times SUMO |\n|---|---|---|---|"
-    )
-    for name, taken in zip(names, rates, strict=True):
-        median, base = statistics.median(taken), statistics.median(rates[0])
-        print(f"| {name} | {median:,.0f} | {min(taken):,.0f} to {max(taken):,.0f} | {median / base:.2f} |")
 
 
 def alone(measure, argument):
@@ -126,28 +119,103 @@ def alone(measure, argument):
         return pool.submit(measure, argument).result()
 
 
-def growth(duration):
-    usual = {"level": 2, "detector": "ltv", "attack": "replay", "attack_start": duration // 2}
+def speed(_):
+    """SUMO runs before and after each of ours, since a shared computer's speed drifts."""
+    single = {"a single run of the default defence": {"base": "platoon", "trials": 1, "duration": 100}}
+    ratios = {name: [] for name in ENGINES | single}
+    with tempfile.TemporaryDirectory() as folder:
+        files = sumo_files(Path(folder))
+        sumo = [alone(sumo_rate, files)]
+        for _ in range(REPEATS):
+            for name, keys in (ENGINES | single).items():
+                ours = engine_rate(keys)
+                sumo.append(alone(sumo_rate, files))
+                ratios[name].append(ours / statistics.mean(sumo[-2:]))
+    yield "SUMO, vehicle-steps a second", f"{round(statistics.median(sumo), -4):,.0f}"
+    for name, taken in ratios.items():
+        yield f"{name}, times SUMO", f"{statistics.median(taken):.2g}"
+
+
+def _tables_seconds(checkout, share, *more):
+    sizes = {"trials": 2000, "calibration_runs": 100, "threshold_runs": 500}
+    words = [f"{name}:={max(round(share * size), 2)}" for name, size in sizes.items()]
+    with tempfile.TemporaryDirectory() as folder:
+        variables = {"PYTHONPATH": str(checkout / "src" / "platoon_wm"), "PLATOON_WM_CACHE": folder}
+        command = [sys.executable, "-m", "platoon_wm", "study", "ten_car_tables", *words, *more, "--json"]
+        done = subprocess.run(command, cwd=folder, env=os.environ | variables, stdout=-1, check=True)
+    found = json.loads(done.stdout)
+    counts = [[cell[name] for name in ("detections", "false_alarms", "missed")] for cell in found["cells"]]
+    return found["effort"]["cpu_seconds"] + found["effort"]["calibration_cpu_seconds"], counts
+
+
+def tables(arguments):
+    """Both checkouts run at the same time, each on one core and from an empty cache of calibrations."""
+    if arguments.release is None:
+        yield "`ten_car_tables`, share of the release's time", "needs --release"
+        return
+    checkouts = [Path(__file__).resolve().parents[1], arguments.release.resolve()]
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(lambda checkout: _tables_seconds(checkout, 0, "track:=short", "workers:=1"), checkouts))
+        ours, theirs = pool.map(lambda path: _tables_seconds(path, arguments.share, "workers:=1"), checkouts)
+    if ours[1] != theirs[1]:
+        raise SystemExit(f"the two checkouts give other tables: {ours[1]} and {theirs[1]}")
+    yield f"`ten_car_tables` at {arguments.share:g} of its size, CPU seconds", f"{ours[0]:.0f}"
+    yield "the same, share of the release's time", f"{ours[0] / theirs[0]:.2f}"
+
+
+def growth(arguments):
+    usual = {"base": "ten_vehicle", "level": 2, "detector": "ltv", "attack": "replay", "attack_start": 25}
     usual |= {"calibration_runs": 4, "threshold_runs": 1}  # For a hundred cars, more would take minutes.
-    usual |= {"trials": 100, "duration": duration, "cars": CARS}
-    print("| level 2, `ltv`, replay | CPU (s) | times usual | peak memory (MB) |\n|---|---|---|---|")
-    first = None
-    for name in (None, "trials", "duration", "cars"):
-        keys = usual if name is None else {**usual, name: 10 * usual[name]}
+    usual |= {"trials": 100, "duration": 50, "cars": CARS}
+
+    def measured(keys):
         alone(effort, {**keys, "trials": 1, "duration": 1})  # Keeps calibration out of the peak.
-        found = alone(effort, keys)
-        first = first or found["seconds"]
-        size = f"{keys['trials']} trials, {keys['duration']} s, {keys['cars']} cars"
-        seconds, memory = found["seconds"], found["worker_memory_mb"]
-        print(f"| {size} | {seconds:.1f} | {seconds / first:.1f} | {memory:.0f} |", flush=True)
+        return alone(effort, keys)
+
+    for name in ("cars",) if arguments.part == "table" else ("cars", "trials", "duration"):
+        before, found, after = (measured(keys) for keys in (usual, {**usual, name: 10 * usual[name]}, usual))
+        for what, entry in (("time", "seconds"), ("memory", "worker_memory_mb")):
+            ratio = 2 * found[entry] / (before[entry] + after[entry])
+            yield f"ten times the {name} at level 2, times the {what}", f"{ratio:.1f}"
+
+
+def profile(_):
+    """Sample the stack, and count each sample for the innermost file of ours."""
+    for name, keys in ENGINES.items():
+        files = Counter()
+
+        def count(_, frame, files=files):
+            while frame and f"platoon_wm{os.sep}" not in frame.f_code.co_filename:
+                frame = frame.f_back
+            files[frame.f_code.co_filename.rpartition(f"platoon_wm{os.sep}")[2] if frame else ""] += 1
+
+        engine_rate({**keys, "trials": 1})
+        signal.signal(signal.SIGPROF, count)
+        signal.setitimer(signal.ITIMER_PROF, 0.002, 0.002)
+        rate = engine_rate(keys)
+        signal.setitimer(signal.ITIMER_PROF, 0)
+        yield f"{name}, nanoseconds a vehicle-step", f"{1e9 / rate:.0f}"
+        for file, samples in files.most_common(12):
+            yield f"{name}, in {file}", f"{samples / files.total():.0%}"
+
+
+def table(arguments):
+    import graph
+
+    for part in (speed, tables, growth):
+        yield from part(arguments)
+    yield from graph.rows()
 
 
 if __name__ == "__main__":
+    parts = {part.__name__: part for part in (table, speed, tables, growth, profile)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("part", nargs="?", choices=("speed", "growth"))
-    parser.add_argument("--duration", type=int, default=100, help="of a trial; by default one lap, 100 s")
+    parser.add_argument("part", nargs="?", choices=parts, default="table")
+    parser.add_argument("--release", type=Path, help="a checkout of the release to compare with")
+    parser.add_argument(
+        "--share", type=float, default=0.1, help="of the trials and calibration runs of `tables`"
+    )
     arguments = parser.parse_args()
-    for part in (speed, growth):
-        if arguments.part in (None, part.__name__):
-            part(arguments.duration)
-            print()
+    print("| Measure | Value |\n|---|---|")
+    for measure, value in parts[arguments.part](arguments):
+        print(f"| {measure} | {value} |", flush=True)
