@@ -128,7 +128,7 @@ def _pool(study: Study, name: str, group: list[tuple[Scenario, dict[str, Any]]])
         float(np.median(np.concatenate(delays))) if total("detections") else None,
         total("false_alarms"),
         float(np.average([cell["gap_mean"] for _, cell in group], weights=steps)),
-        None if None in wanted else float(np.average(wanted, weights=steps)),
+        None if None in wanted else float(np.average(np.array(wanted), weights=steps)),
         close and close / len(group),
     )
 
