@@ -18,7 +18,7 @@ MAX_POSES = 120_000
 def playback(run: Run) -> Markup:
     """The section with the two views and the time slider."""
     cars, steps = run.state.shape[1], _frames(run)
-    followed = run.summary["alarm_receiver"] or 2
+    followed = run.summary.get("suspect") or run.summary["alarm_receiver"] or 2
     rates = (
         tag("option", f"{rate:g}\u00d7", value=rate, selected="" if rate == 1 else None)
         for rate in (0.25, 1, 4, 16)

@@ -27,6 +27,7 @@ from platoon_wm.simulation.run import Run
 
 _MAX_POINTS = 3000
 _ROWS_AT_ONCE = 500
+_BRIDGED = 0.5  # s
 
 
 class Event(NamedTuple):
@@ -152,7 +153,7 @@ def draw_statistic(axes: Axes, run: Run, close_up: bool = False) -> None:
         (own, MAIN, f"channel {channel_name(run, channel)}"),
     ):
         axes.plot(
-            *_thinned(run.time[shown], values[shown]),
+            *_thinned(*_bridged(run.time[shown], values[shown])),
             color=colour,
             linewidth=1.4 if close_up else 0.7,
             label=label,
@@ -197,6 +198,14 @@ def _draw_cars(axes: Axes, run: Run, values: Floats, first: int) -> None:
     named = np.unique(np.linspace(first, cars - 1, 6 if cars <= 6 else 4).round().astype(int))
     _legend(axes, handles=[Line2D([], [], color=colours[car], label=f"car {car + 1}") for car in named])
     _mark_time(axes, run)
+
+
+def _bridged(time: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """Leave out the untested steps between beacons, or of a short loss, which would break a line into dots."""
+    tested = ~np.isnan(values)
+    last = np.fmax.accumulate(np.where(tested, time, -np.inf))
+    kept = tested | (time - last > _BRIDGED)
+    return time[kept], values[kept]
 
 
 def _thinned(time: Floats, values: Floats) -> tuple[Floats, Floats]:
