@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 
+import numpy as np
 import psutil
 import pytest
 
@@ -76,7 +77,30 @@ def test_two_workers_survive_every_interruption_and_give_the_table_of_one(
     assert_same(api.load_study(folder))
 
 
-def test_dask_gives_the_same_table_though_a_worker_is_killed(
+NEW_OPTIONS = """\
+base: platoon
+track: ring.csv
+track_columns: x,_,y
+duration: 8
+attack_start: 4
+calibration_runs: 1
+threshold_runs: 1
+twins: false
+trials: 3
+grid:
+  case:
+    - {name: sensors, attack: consistent, attack_shape: wave, attack_size: 0.5, wheel_error: 0.03,
+       speed_lag: 0.1, speed_quantum: 0.04, noise_correlation: 0.7, gap_noise_factor: 2}
+    - {name: isolate, attack: offset, attack_liars: 1, attack_end: 6, response: isolate, recovery: true}
+    - {name: f1tenth, plant: f1tenth, vesc_ramp: 5.4, vesc_dead_band: 0.2, detector: none,
+       brake_uncertainty: 0.2, leader_brake_start: 2, leader_brake_start_max: 6}
+    - {name: acc, controller: acc, headway: 0.8, manoeuvre: brake}
+    - {name: path, controller: path, attack: drop, detector: none, beacon_interval: 0.1}
+    - {name: ploeg, controller: ploeg, car_model: full_size, manoeuvre: sinusoid, detector: none}
+"""
+
+
+def test_dask_gives_the_same_table_with_every_option_and_though_a_worker_is_killed(
     grid_file, assert_same, start, wait_for, tmp_path
 ):
     distributed = pytest.importorskip("distributed", reason="Dask is not installed")
@@ -96,6 +120,14 @@ def test_dask_gives_the_same_table_though_a_worker_is_killed(
     cache = {"PLATOON_WM_CACHE": str(tmp_path / "cache")}
     with distributed.Client(address, set_as_default=False) as client:
         client.wait_for_workers(2, timeout=300)
+        turn = np.linspace(0, 2 * np.pi, 40)
+        np.savetxt("ring.csv", np.column_stack([5 * np.cos(turn), turn, 5 * np.sin(turn)]))
+        (tmp_path / "options.yaml").write_text(NEW_OPTIONS)
+        alone = api.study("options.yaml", workers=1, out="alone").table()
+        assert api.study("options.yaml", scheduler=address, out="apart").table().equals(alone)
+        assert len(set(alone["gap_mean"].to_pylist())) == 18 and alone["suspect"].null_count < 18
+        known = {path.read_bytes() for path in tmp_path.rglob("platoon_wm/*.npz")}
+
         names = client.run(lambda dask_worker: dask_worker.name)
         study = start("platoon_wm", "study", grid_file, f"scheduler:={address}", f"out:={folder}", env=cache)
         wait_for(lambda: study.poll() is not None or parts(folder))
@@ -108,7 +140,7 @@ def test_dask_gives_the_same_table_though_a_worker_is_killed(
     assert_same(api.load_study(folder))
     made = {path.read_bytes() for path in (tmp_path / "cache").rglob("*.npz")}
     received = {path.read_bytes() for name in workers for path in (tmp_path / name).rglob("platoon_wm/*.npz")}
-    assert len(made) == 4 and received and received <= made
+    assert len(made) == 4 and received - known and received - known <= made
 
 
 def test_a_study_runs_without_the_calls_that_windows_lacks(monkeypatch):
