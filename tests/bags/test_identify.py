@@ -11,6 +11,7 @@ from platoon_wm.errors import InputError
 from platoon_wm.fitting.identification import fit_car
 from platoon_wm.model.fleet_file import read_vehicle_file
 from platoon_wm.model.platoon import build_platoon
+from platoon_wm.simulation.drive import read_drive
 from platoon_wm.simulation.engine import Simulation
 from platoon_wm.simulation.record import Recording
 from platoon_wm.simulation.simulate import log_run
@@ -188,3 +189,13 @@ def test_a_delay_of_half_a_step_does_not_bias_the_responses():
     fit = fit_car(*open_loop(OTHER_WAY, delay=1.5, hold=1))
     assert_responses_within_5_percent(fit.values, OTHER_WAY)
     assert fit.values["command_delay"] in (0.05, 0.1) and fit.held_out["heading"] < 0.012
+
+
+def test_a_motor_controllers_ramp_is_found_and_limits_the_braking(tmp_path):
+    """The simulated car has a time constant of 1 / 4.755 s behind its ramp."""
+    keys = {"cars": 2, "plant": "f1tenth", "vesc_ramp": 5.4, "vesc_dead_band": 0.195, "duration": 60}
+    api.simulate("identify", **keys, record=tmp_path / "bag")
+    recorded = read_drive(tmp_path / "bag")
+    fit = fit_car(recorded.samples()[:, 0], recorded.commands()[:, 0])
+    assert fit.ramp == pytest.approx(5.4, rel=0.1) and fit.values["braking_max"] <= fit.ramp
+    assert fit.time_constant.known and fit.time_constant.value == pytest.approx(0.21, rel=0.2)

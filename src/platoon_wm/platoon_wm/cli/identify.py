@@ -48,6 +48,8 @@ def _describe(car: int, fit: CarFit) -> list[str]:
             f"  braking              {values['brake_ratio']:.2f} times as quick, "
             f"up to {values['braking_max']:.1f} m/s²; speeding up to {values['acceleration_max']:.1f} m/s²",
         )
+    if fit.ramp is not None:
+        lines.insert(2, f"  motor's ramp         {fit.ramp:.1f} m/s²")
     if fit.unsettled:
         lines.append(f"  assumed, for want of evidence: {', '.join(fit.unsettled)}")
     return lines

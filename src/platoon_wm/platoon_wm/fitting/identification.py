@@ -8,17 +8,20 @@ because c1 to c4 share a scale.
 
 The drive train is fitted twice: in the paper's form, and as a speed loop with a rate and a limit for each
 direction. The second is kept only if it explains far more, or if the car is far quicker than the paper's.
+A motor controller's ramp clips the brisk commands of this drive, so it is fitted too. The commands of later
+drives are gentle, and the vehicle file has it only as a limit on acceleration and braking.
 """
 
 import copy
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.optimize import least_squares, minimize_scalar
 
 from platoon_wm.compiled import Floats
 from platoon_wm.errors import InputError
-from platoon_wm.fitting.predictor import ACROSS, Pieces, usable_steps
+from platoon_wm.fitting.predictor import ACROSS, Pieces, held_commands, ramped, usable_steps
 from platoon_wm.model import plant
 from platoon_wm.model.clock import STEP, steps_in, time_of
 from platoon_wm.model.fleet import MAX_COMMAND_DELAY
@@ -71,6 +74,7 @@ _EVIDENCE = 25.0
 """By how much the log-likelihood must rise for the further constants to be believed."""
 _QUICK = 2 * PAPER_CONSTANTS[5]
 """The paper's gains do not suit a c6 below this."""
+_RAMPS = (2.0, 5.0, 12.0)  # m/s². The search for a ramp starts from the best of these.
 _LEAST_LAG = 0.015
 """In seconds. A servo lag below this cannot be told from none."""
 _PIECE = 100
@@ -108,6 +112,8 @@ class CarFit:
     """Root mean square errors of speed, heading and position on the held-out part, over `HORIZON`."""
     held_out_paper: dict[str, float]
     """The same for the paper's car."""
+    ramp: float | None = None
+    """The m/s² at which the motor controller follows a new command, if it has such a limit."""
 
 
 @dataclass
@@ -119,6 +125,11 @@ class _Model:
     gains: Floats = field(default_factory=lambda: np.full(4, 0.2))
     deviations: Floats = field(default_factory=lambda: np.ones(4))
     covariance: Floats = field(default_factory=lambda: np.zeros((len(_NAMES), len(_NAMES))))
+
+    @property
+    def time_constant(self) -> Response:
+        rate = -float(self.constants[5])
+        return Response(1 / rate, float(np.sqrt(self.covariance[5, 5])) / rate)
 
     def errors(self, pieces: Pieces, blind: bool = False) -> Floats:
         constants, gains = np.tile(self.constants, (4, 1)), np.tile(self.gains, (4, 1))
@@ -137,25 +148,50 @@ def fit_car(samples: Floats, commands: Floats) -> CarFit:
         )
     fitted = usable & (np.cumsum(usable) <= (1 - HELD_OUT_SHARE) * usable.sum())
     pieces = Pieces.cut(samples, commands, fitted, _PIECE)
-    model = _fit_drive(pieces)
+    model, ramp = _fit_ramp(pieces)
+    if ramp is not None:
+        commands = ramped(held_commands(commands), ramp)
+        pieces = Pieces.cut(samples, commands, fitted, _PIECE)
     for axis in (HEADING, HEADING, ACROSS, ACROSS):  # the first pass finds the noise's size
         _fit_axis(model, pieces, axis)
 
     held_out = Pieces.cut(samples, commands, usable & ~fitted, steps_in(HORIZON))
     paper = _Model(_PAPERS_FORM, _PAPER, gains=model.gains)
     spread = np.sqrt(np.diag(model.covariance))
+    spread[[ACCELERATION_MAX, BRAKING_MAX]] *= ramp is None
     return CarFit(
-        values={**_constants(model), **_noises(model, samples[:, GAP]), **_lags(model)},
+        values={**_constants(model, ramp), **_noises(model, samples[:, GAP]), **_lags(model)},
         seconds=time_of(usable.sum()),
-        time_constant=Response(float(-1 / model.constants[5]), float(spread[5] / -model.constants[5])),
+        time_constant=model.time_constant,
         steering_gain=_steering_gain(model, float(samples[fitted, SPEED].mean())),
         unsettled=[name for name, wide in zip(_NAMES, spread > model.form.prior / 2, strict=True) if wide],
         held_out=_score(model, held_out),
         held_out_paper=_score(paper, held_out),
+        ramp=ramp,
     )
 
 
-def _fit_drive(pieces: Pieces) -> _Model:
+def _fit_ramp(pieces: Pieces) -> tuple[_Model, float | None]:
+    """Fit the speed behind the ramp, in m/s², that explains the drive best; None if it needs none."""
+    direct = _fit_drive(pieces)
+    if direct.form is _PAPERS_FORM and direct.time_constant.known:
+        return direct, None
+
+    @cache
+    def behind(ramp: float) -> _Model:
+        return _fit_drive(replace(pieces, commands=ramped(pieces.commands, ramp)), loop_only=True)
+
+    def misfit(ramp: float) -> float:
+        return float(pieces.scored.sum() * np.log(behind(ramp).deviations[SPEED] / direct.deviations[SPEED]))
+
+    ramp = min(_RAMPS, key=misfit)
+    if misfit(ramp) > -_EVIDENCE:
+        return direct, None
+    ramp = float(minimize_scalar(misfit, bounds=(ramp / 2, 2 * ramp), options={"xatol": ramp / 20}).x)
+    return behind(ramp), ramp
+
+
+def _fit_drive(pieces: Pieces, loop_only: bool = False) -> _Model:
     """Fit the speed in both forms, and return the model that the drive bears out."""
     plain = _best_delays(pieces)
     for _ in range(2):
@@ -165,12 +201,14 @@ def _fit_drive(pieces: Pieces) -> _Model:
     for _ in range(2):
         _fit_axis(loop, pieces, SPEED)
     evidence = pieces.scored.sum() * np.log(plain.deviations[SPEED] / loop.deviations[SPEED])
-    return loop if evidence > _EVIDENCE or plain.constants[5] < _QUICK else plain
+    return loop if loop_only or evidence > _EVIDENCE or plain.constants[5] < _QUICK else plain
 
 
-def _constants(model: _Model) -> Values:
+def _constants(model: _Model, ramp: float | None) -> Values:
     values = dict(zip(_NAMES[:SERVO_LAG], model.constants[:SERVO_LAG].tolist(), strict=True))
     values["brake_ratio"] = min(values["brake_ratio"], FASTEST_RATE / -values["c6"])
+    for limit in ("acceleration_max", "braking_max") if ramp else ():
+        values[limit] = min(values[limit], ramp or np.inf)
     return values
 
 

@@ -1,13 +1,15 @@
 """The plant as a one-step predictor of a recorded drive, for many candidate models at once."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from platoon_wm.compiled import Bools, Floats, Ints
 from platoon_wm.model import plant
+from platoon_wm.model.clock import STEP
 from platoon_wm.model.fleet import MAX_COMMAND_DELAY
-from platoon_wm.model.layout import HEADING, SPEED, STEERING, X, Y
+from platoon_wm.model.layout import HEADING, SPEED, STEERING, THROTTLE, X, Y
 
 WARM_UP = 20
 """Steps at the start of a piece in which the predictor finds the car. They are not scored."""
@@ -38,6 +40,17 @@ def held_commands(commands: Floats) -> Floats:
     steps = np.arange(len(commands))
     last = np.maximum.accumulate(np.where(np.isfinite(commands).all(axis=1), steps, 0))
     return np.where((steps - last <= _HELD)[:, None], commands[last], np.nan)
+
+
+def ramped(commands: Floats, rate: float) -> Floats:
+    """Return each step's mean command, as a motor controller makes it whose speed changes at most at `rate`."""
+    most, means, now = rate * STEP, [], math.nan
+    for wanted in commands[:, THROTTLE].tolist():
+        now = wanted if math.isnan(now) else now
+        change = min(max(wanted - now, -most), most)
+        means.append(now + change * (1 - abs(change) / most / 2))
+        now += change
+    return np.column_stack([means, commands[:, STEERING]])
 
 
 @dataclass(frozen=True)
