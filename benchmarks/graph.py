@@ -1,6 +1,6 @@
-"""The ROS 2 graph: lockstep speed and memory, first-use calibration, and ten cars in real time.
+"""The ROS 2 graph: lockstep speed and memory, first-use calibration, and many cars in real time.
 
-    python benchmarks/graph.py [lockstep | realtime | size]
+    python benchmarks/graph.py [targets | lockstep | realtime | size]
 
 It needs the extras `ros` and `bench`, Linux, and an otherwise idle machine. `size` takes about 6 GB.
 """
@@ -105,20 +105,38 @@ def lockstep():
             print(f"First-use calibration of four_vehicle, kernels {name}: {seconds} s", flush=True)
 
 
+def late_share(cars):
+    """Drive `platoon` at level 3 and 20 Hz for a minute. A switch would spare work, so there is none."""
+    keys = {"cars": cars, "level": 3, "clock": "realtime", "duration": 60, "mitigation": False}
+    return api.launch("platoon", **keys).summary["late_step_share"]
+
+
 def realtime():
-    """Ten cars at level 3 for 60 s. The replay begins at 55 s, so that nearly all steps are at level 3."""
-    print("| scenario | steps | late | alarm (s) | steps from the alarm until all are at level 1 |")
-    print("|---|---|---|---|---|")
-    attack = {"attack": "replay", "attack_start": 55, "attack_start_max": None, "attack_fraction": 1}
-    for source in ("platoon", "ten_vehicle"):
-        summary = api.launch(source, cars=10, level=3, clock="realtime", duration=60, **attack).summary
-        figures = (
-            summary["steps"],
-            f"{summary['late_step_share']:.2%}",
-            summary["alarm_time"],
-            summary["switch_steps"],
-        )
-        print(f"| {source} | {' | '.join(map(str, figures))} |", flush=True)
+    print("| cars at level 3 | late steps |")
+    print("|---|---|")
+    for cars in (10, 13, 16, 20):
+        print(f"| {cars} | {late_share(cars):.2%} |", flush=True)
+
+
+def rows():
+    """Yield the graph's lines of the table in docs/performance.md: a measure, and its value."""
+    api.launch("four_vehicle", duration=1)  # builds, compiles and calibrates
+    with tempfile.TemporaryDirectory() as folder:
+        for name, keys in (("", {}), (" and recorded", {"record": Path(folder, "bag")})):
+            run, _, driving, peak = observed("four_vehicle", **keys)
+            yield (
+                f"four cars in lockstep{name}, times real time",
+                f"{run.summary['steps'] * STEP / driving:.1f}",
+            )
+    yield "memory of a vehicle node", f"{peak['vehicle']:.0f} MB"
+    yield "late steps of 16 cars at level 3 and 20 Hz", f"{late_share(16):.2%}"
+
+
+def targets():
+    print("| measure | value |")
+    print("|---|---|")
+    for measure, value in rows():
+        print(f"| {measure} | {value} |", flush=True)
 
 
 def size():
@@ -130,9 +148,7 @@ def size():
 
 
 if __name__ == "__main__":
-    parts = {"lockstep": lockstep, "realtime": realtime, "size": size, "first_use": first_use}
+    parts = {part.__name__: part for part in (targets, lockstep, realtime, size, first_use)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("part", nargs="?", choices=parts)
-    chosen = parser.parse_args().part
-    for part in [chosen] if chosen else ["lockstep", "realtime"]:
-        parts[part]()
+    parser.add_argument("part", nargs="?", choices=parts, default="targets")
+    parts[parser.parse_args().part]()

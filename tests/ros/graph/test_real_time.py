@@ -108,6 +108,48 @@ def test_without_the_supervisor_cars_switch_restart_at_level_one_and_obey_an_eme
     assert api.load_run(tmp_path / "out").state[-1, :, 3].max() < 0.02
 
 
+def test_without_the_supervisor_cars_cut_a_liar_out_and_a_restarted_car_is_in_probation(start_graph):
+    keys = {
+        "response": "isolate",
+        "recovery": True,
+        "respawn": True,
+        "calibration_runs": 4,
+        "threshold_runs": 4,
+    }
+    jammed = {"attack": "drop", "attack_size": 1, "attack_channels": "2-3", "attack_start": 2}
+    graph = start_graph(**REAL_TIME, **keys, **jammed, silence_timeout=2)
+    probe = graph.probe
+    for name in (*COMMANDS, topics.FINDINGS):
+        probe.listen(name)
+    graph.wait_for("the platoon starts")
+    probe.wait_steps(MIDDLE, 1)
+    graph.process.node("supervisor", 0).kill()
+
+    def distrusted(car):
+        return [list(message.distrusted) for message in probe.heard[topics.FINDINGS] if message.car == car]
+
+    # Only car 2 is cut off from car 3, so the leader can learn of it from nobody but car 2.
+    probe.until(lambda: [3] in distrusted(1))
+    findings = probe.kind(topics.FINDINGS)
+    forger = probe.link.publisher(findings, topics.FINDINGS)
+    for finder, accused, weight in (
+        ([0], [1], [1.0]),
+        ([2], [9], [1.0]),
+        ([2], [1], [math.nan]),
+        ([2], [1], []),
+    ):
+        forger.publish(findings(step=2**32 - 1, car=70, finder=finder, accused=accused, weight=weight))
+    probe.wait_steps(MIDDLE, 20)
+    assert levels(probe)[1] == 2 and distrusted(2)[-1] == [3]
+
+    graph.process.node("vehicle", 2).kill()
+    died = probe.wait_steps(COMMANDS[0], 3)
+    probe.until(lambda: probe.step(MIDDLE) > died + 10)
+    probe.wait_steps(MIDDLE, 10)
+    assert {command.status.level for command in probe.heard[MIDDLE] if command.step > died} == {1}
+    assert distrusted(2)[-1] == [1, 3]
+
+
 def test_every_node_passes_a_stop_on(start_graph):
     graph = start_graph(**REAL_TIME | {"cars": 2}, detector="none")
     probe, order = graph.probe, graph.probe.kind(topics.ORDERS)

@@ -5,9 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
 
-from platoon_wm.compiled import Floats
+from platoon_wm.compiled import Floats, kernel
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.fleet import Fleet
 from platoon_wm.model.full_size import COMFORTABLE
@@ -71,7 +70,7 @@ def safe_gap(scenario: Scenario, fleet: Fleet, reference: Reference, headway: fl
         spread = np.maximum(spread * np.minimum(speed / speed[_SPEEDS // 4], 1), 1e-6)  # The watermark fades.
 
     def is_quiet(gap: float, need: Floats, share: float = QUIET) -> bool:
-        acts = ndtr((need - gap) / spread)
+        acts = _below((need - gap) / spread)
         return bool(acts.mean(axis=0).max() <= share if planned else acts.max() <= SMOOTH)
 
     full = needed(0)
@@ -97,3 +96,12 @@ def _least(holds: Callable[[float], bool], high: float) -> float:
         middle = (low + high) / 2
         low, high = (low, middle) if holds(middle) else (middle, high)
     return high
+
+
+@kernel
+def _below(deviations: Floats) -> Floats:
+    """The normal distribution function. SciPy's would cost each node 16 MB."""
+    shares = deviations.copy().ravel()
+    for at in range(len(shares)):
+        shares[at] = math.erfc(-shares[at] / math.sqrt(2)) / 2
+    return shares.reshape(deviations.shape)

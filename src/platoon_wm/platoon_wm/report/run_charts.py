@@ -201,7 +201,7 @@ def _draw_cars(axes: Axes, run: Run, values: Floats, first: int) -> None:
 
 
 def _bridged(time: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """Leave out the untested steps between beacons, or of a short loss, which would break a line into dots."""
+    """Leave out the untested steps between beacons, or of a short loss, which break a line into dots."""
     tested = ~np.isnan(values)
     last = np.fmax.accumulate(np.where(tested, time, -np.inf))
     kept = tested | (time - last > _BRIDGED)
