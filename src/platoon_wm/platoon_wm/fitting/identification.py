@@ -159,8 +159,11 @@ def fit_car(samples: Floats, commands: Floats) -> CarFit:
     paper = _Model(_PAPERS_FORM, _PAPER, gains=model.gains)
     spread = np.sqrt(np.diag(model.covariance))
     spread[[ACCELERATION_MAX, BRAKING_MAX]] *= ramp is None
+    noises = _noises(model, samples[:, GAP])
+    if ramp is not None:  # What the model misses of the ramp would pass for noise, and blunt the detector.
+        del noises["process_noise"]
     return CarFit(
-        values={**_constants(model, ramp), **_noises(model, samples[:, GAP]), **_lags(model)},
+        values={**_constants(model, ramp), **noises, **_lags(model)},
         seconds=time_of(usable.sum()),
         time_constant=model.time_constant,
         steering_gain=_steering_gain(model, float(samples[fitted, SPEED].mean())),

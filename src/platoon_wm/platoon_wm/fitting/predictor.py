@@ -43,7 +43,7 @@ def held_commands(commands: Floats) -> Floats:
 
 
 def ramped(commands: Floats, rate: float) -> Floats:
-    """Return each step's mean command, as a motor controller makes it whose speed changes at most at `rate`."""
+    """Return each step's mean command, behind a motor controller that ramps it at up to `rate`."""
     most, means, now = rate * STEP, [], math.nan
     for wanted in commands[:, THROTTLE].tolist():
         now = wanted if math.isnan(now) else now
