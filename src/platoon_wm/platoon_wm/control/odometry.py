@@ -23,6 +23,7 @@ _WILD, _LOST = 6.0, 10  # A reading counts up to so many deviations; so many wil
 _TIE = 1.0  # Seconds in which the reported speeds make up for what they differ from the pose.
 _MODEL_ERROR = 0.08  # The share of each change of speed that the model gets wrong, to begin with.
 _CLEARLY, _SLIGHT = 0.9, 0.003  # A share of the squared error, and a speed in m/s.
+_SCALE_ERROR = 0.03  # The share by which a speed sensor may be off, to begin with.
 _SLIP = 0.01  # The share by which progress along the track differs from the speed, in one step.
 
 _PLACE, _SPEED, _PULL, _GAIN = range(4)  # The state: also an unmodelled pull, and the drive's excess gain.
@@ -130,7 +131,7 @@ def _start(x: Floats, p: Floats, learned: Floats, position: float, speed: float,
     pose_noise, speed_noise = keys[0], keys[1]
     x[_PLACE], x[_SPEED], x[_PULL], x[_GAIN] = position, speed, 0.0, 0.0
     p[:] = 0.0
-    p[_PLACE, _PLACE], p[_SPEED, _SPEED] = pose_noise**2, speed_noise**2 + (0.03 * speed) ** 2
+    p[_PLACE, _PLACE], p[_SPEED, _SPEED] = pose_noise**2, speed_noise**2 + (_SCALE_ERROR * speed) ** 2
     p[_PULL, _PULL], p[_GAIN, _GAIN] = (0.05 * speed_noise) ** 2, 0.15**2
     learned[:] = 0.0
     learned[_STEPS], learned[_DOUBT], learned[_SUMMED], learned[_SAID] = 10.0, 1.0, position, speed
@@ -170,6 +171,11 @@ def _take_speed(
     rate: float,
 ) -> None:
     reading, then = speed * learned[_DRIVEN] / learned[_READ], x[_SPEED]
+    # At speed, an unknown scale outweighs the noise. The pose alone must then show the speed first.
+    unscaled = max((_SCALE_ERROR * then) ** 2 - 9 * key * key, 0.0)
+    if p[_SPEED, _SPEED] > unscaled / 50 + 9 * key * key and unscaled > 0 and not np.isnan(x[_PLACE]):
+        return
+    unscaled *= min(20 / (1 + learned[_DRIVEN] / (then * then + 1e-9)), 1e3) ** 3
     noise = max(learned[_NOISE], (key / 3) ** 2)
     limit = _WILD * np.sqrt(noise + p[_SPEED, _SPEED])
     least, miss, change = np.inf, 0.0, 0.0
@@ -191,7 +197,7 @@ def _take_speed(
     learned[_MISS] = miss
     # Errors that last say less than their number suggests, and the lag is known to a step or two.
     echo = min(max(learned[_ECHO] / noise, 0.0), 0.95)
-    _correct(x, p, _SPEED, miss, noise * (1 + echo) / (1 - echo) + change * change * (1 + 300 * rate))
+    _correct(x, p, _SPEED, miss, unscaled + noise * (1 + echo) / (1 - echo) + change * change * (1 + 300 * rate))
 
 
 @kernel

@@ -16,6 +16,8 @@ from platoon_wm.model.platoon import Platoon
 
 _LINKED = 2.0  # Seconds over which wanted accelerations are added up.
 _RECOVERY = 15.0  # Seconds in which an upset of the gaps dies down by a factor of e.
+_AT_FIRST = 0.08  # The upset at the start, over the speed, while the cars learn their sensors.
+_JOLT = 2.0  # The most upset, in m/s, that the guard's short braking stands for.
 _SLACK = 1.5  # Metres by which a gap may stray for each m/s of a recent change of speed.
 _SPEED, _WANTED, _AGE, _MODEL, _PEAK, _USUAL, _UPSET, _SLIP = range(8)
 
@@ -34,6 +36,7 @@ class Others:
         self._at_rest = level.wanted_distances(platoon.gap, scenario.car_length)
         self._state = np.zeros((trials, len(channels), 8))
         self._state[..., [_SPEED, _MODEL, _USUAL]] = np.nan
+        self._state[..., _UPSET], self._steps = _AT_FIRST * platoon.top_speed, 0
         self._drive = full_size.DriveTrain(scenario.drive_lag * scenario.full_size, self._state.shape[:2])
         self._timing = STEP * (scenario.beacon_steps + fleet.command_delay[channels.sender])
         self._most = full_size.COMFORTABLE if scenario.guard else full_size.ACCELERATION
@@ -52,12 +55,15 @@ class Others:
         """(trials, channels)"""
         return np.minimum(self._state[..., _WANTED], self._most)
 
-    def listen(self, reading: Floats, intents: Floats | None) -> Floats:
-        """Take in a step's readings and intents, and return the residuals of distance and of speed."""
+    def listen(self, reading: Floats, intents: Floats | None, own: Floats) -> Floats:
+        """Take in a step's readings, intents and `own` wanted acceleration, and return the residuals."""
         state, scenario = self._state, self._scenario
         if intents is not None:
             said = np.clip(intents[..., INTENT_ACCELERATION], -full_size.BRAKING, full_size.BRAKING)
             np.copyto(state[..., _WANTED], said, where=~np.isnan(said))
+        state[:, ~self._level.channels.radio, _WANTED], self._steps = own, self._steps + 1
+        if self._steps * STEP < _LINKED:
+            state[..., _MODEL] = np.nan
         change = self._drive.advance(state[..., _WANTED], np.fmax(state[..., _SPEED], 0.0))
         return _expect(
             state, reading, change, self._own, self._level.channels.radio, self._level.from_position,
@@ -105,6 +111,8 @@ def _expect(
                 state[_PEAK] * (1 - STEP / _LINKED), timing[channel] * size / STEP, hardest * unheard
             )
             state[_SLIP] += uncertainty * size - state[_SLIP] * STEP / _LINKED
+            if state[_WANTED] < -full_size.COMFORTABLE and state[_UPSET] < _JOLT:
+                state[_UPSET] -= 3 * STEP * state[_WANTED]
             if np.isnan(speed):
                 continue
             speed, elapsed = min(max(speed, -fastest), fastest), min(STEP * state[_AGE], _LINKED)

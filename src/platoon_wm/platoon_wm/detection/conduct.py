@@ -29,6 +29,7 @@ _SIGNALS, _TIMES = 4, len(_RATES)
 _SWAY = 1  # The running mean whose swing is tested too.
 _BRAKES = 8.0  # The CUSUM's threshold: half of an alarm's, so that it comes first.
 _SETTLING = 6.0  # Seconds in which an upset dies down by a factor of e: the slowest mode of ten cars.
+_STRAYING = np.array([1.0, 0.8, 0.6, 0.5])  # What each running mean keeps of the watermarks' wander.
 _LOOSE = 0.06  # The share by which the gaps of a divided platoon stray.
 _LAST, _AGE, _SUM, _UPSET = range(4)
 
@@ -68,6 +69,10 @@ class Conduct:
         self._planned = scenario.controller == "paper"
         if not self._planned:
             self._guarding = self._guarding[:, [_SPACING] * _SIGNALS] * (np.arange(_SIGNALS) == 0)
+            # These residuals are zero much of the time, so a calibration alone would expect too little.
+            wander = scenario.watermark_variance * STEP
+            self._variance[:, _DISTANCE_RESIDUAL] += np.outer(wander / GAP_GAIN * np.sqrt(hops), _STRAYING**2)
+            self._variance[:, _SPEED_RESIDUAL] += wander * _STRAYING**10 / 8
         self._ranges = ~level.from_position
         change = tables.get("kinematic_deviation", np.ones((len(channels), Kinematics.FEATURES)))[:, -1]
         self._change = np.hypot(change, speed / 4)

@@ -19,13 +19,16 @@ from platoon_wm.control.senses import Senses
 from platoon_wm.control.watermark import Shaper
 from platoon_wm.errors import InputError
 from platoon_wm.model.clock import STEP
-from platoon_wm.model.layout import REPORT_GAP
+from platoon_wm.model.layout import REPORT_GAP, REPORT_SPEED
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.model.safe_gap import safe_gap
 from platoon_wm.scenario.settings import controller_class
 
 _AT_REST = 0.02  # m/s
 _LANDING = 4.0  # Seconds over which closing up slows down.
+# Under the safe gap the guard acts late and hard, which the car behind has no room for. So the car's own range
+# also caps its command: at this many m/s² at the wanted gap and none at half of it, less this for each m/s.
+_AT_THE_GAP, _ON_CLOSING = 2.0, 1.5
 _HARD = 5.0  # m/s²
 
 
@@ -74,6 +77,8 @@ class Follower(Controller):
         self._open, self._plain, self._marked, self._cut = np.zeros((4, trials, len(cars)))
         self._open += not scenario.keeps_gap
         self._limits: tuple[Floats, Floats] = (self._plain, self._plain)
+        self._tight = scenario.guard and platoon.safe_gap.relief > 0
+        self._ceiling: Floats = np.full(self._open.shape, np.inf)
         self._alone: Follower | None = None
         self._connected, self._wider = np.ones(self._open.shape, bool), np.zeros(self._open.shape)
         if self.level > 1:
@@ -111,7 +116,7 @@ class Follower(Controller):
         self, newest: Floats, aligned: Floats, intents: Floats | None, target: Target, mode: Mode
     ) -> Floats:
         """See `Others`."""
-        return self._others.listen(aligned, intents)
+        return self._others.listen(aligned, intents, self._plain if self.intended is None else self.intended)
 
     def command(self, own: Floats, target: Target, mode: Mode) -> tuple[Floats, Bools]:
         """See `Controller`."""
@@ -120,12 +125,14 @@ class Follower(Controller):
         if self._alone is not None and not mode.connected.all():
             alone = self._alone.acceleration(replace(view, headway=self._alone.headway))
             wanted = np.where(mode.connected, wanted, alone)
+        bounded = self._follows & (wanted > self._ceiling)
+        wanted = np.where(bounded, self._ceiling, wanted)
         if not self._follows.all():
             leading = cruise(self.platoon.scenario, self.senses.navigator.step, target.speed, view.speed)
             wanted = np.where(self._follows, wanted, leading)
         least, most = self._limits = self.pedal.limits(view.speed)
         self._plain = self._marked = np.fmin(np.fmax(wanted, least), np.fmax(most, least))
-        return self._plain, np.zeros(wanted.shape, bool)
+        return self._plain, bounded
 
     def mark(self, plain: Floats, watermark: Floats) -> Floats:
         """Add the watermark, cut alike on both sides so that a limit gives it no bias."""
@@ -148,14 +155,18 @@ class Follower(Controller):
 
     def _view(self, own: Floats, mode: Mode) -> View:
         odometer, others = self.senses.odometer, self._others
-        speed = odometer.speed
-        gap, ahead = self._radar.observe(own[..., REPORT_GAP], speed, odometer.travel)
+        gap, ahead = self._radar.observe(own[..., REPORT_GAP], odometer.speed, odometer.travel)
+        # A speed that is compared with those of others must be of their kind.
+        speed = np.where(np.isnan(own[..., REPORT_SPEED]), odometer.speed, own[..., REPORT_SPEED])
         wanted, opening = self._wanted_gap(gap, np.fmax(speed, 0.0), mode.connected)
+        if self._tight:
+            near = gap / self.platoon.wanted_gap(np.fmax(speed, 0.0))
+            self._ceiling = _AT_THE_GAP * (2 * near - 1) + _ON_CLOSING * (ahead - odometer.speed)
         # Until a first message has come, the others are taken to be as fast.
         heard = np.where(np.isnan(others.speed), speed[:, self.design.row], others.speed)
         leader = np.where(mode.whole, self._leader, self._ahead)
         return View(
-            self._time_gap, gap - wanted, ahead - speed - opening, speed, odometer.acceleration, self._plain,
+            self._time_gap, gap - wanted, ahead - odometer.speed - opening, speed, odometer.acceleration, self._plain,
             heard[:, self._ahead] - opening, others.wanted[:, self._ahead],
             np.take_along_axis(heard, leader, 1) - opening, np.take_along_axis(others.wanted, leader, 1),
         )  # fmt: skip
