@@ -1,4 +1,4 @@
-# The paper's six ten-car cells against the sequential test: with the guard, without, and at a tenth of the watermark.
+# The paper's six ten-car cells against the best defence: with the guard, without, and at a tenth of its watermark.
 version: 1
 base: platoon
 cars: 10

@@ -1,19 +1,20 @@
-# Every attack against the full defence, and against the guard alone, which never switches.
+# Every attack against the full defence, and against the guard alone with an emergency stop on top.
 version: 1
 base: platoon
 cars: 10
-duration: 120
-attack_start: 10
-attack_start_max: 30
-after_switch: 15
+duration: 45
+attack_start: 3
+attack_start_max: 10
 trials: 200
+twins: false
 grid:
   attack: [replay, faded_replay, model_aware, aggressive, constant, offset, drift, scaling, noise, frozen, delay, drop,
-           flood, false_stop]
+           flood, false_stop, consistent, turncoat, two_liars, accuser]
   defence:
-    - {name: full, detector: sequential}
-    - {name: guard alone, detector: none, mitigation: false}
+    - {name: full, after_switch: 10}
+    - {name: guard alone + stop, detector: none, mitigation: false, leader_brake_start: 10,
+       leader_brake_start_max: 38, leader_brake_duration: 60}
   level: [3, 2]
-show: [potential_crashes, actual_crashes, gap_min]
-rows: [attack]
-columns: [defence, measure]
+show: [detections, delay_median, actual_crashes, gap_min]
+rows: [attack, defence, level]
+columns: [measure]

@@ -1,17 +1,20 @@
-# How well the detectors of the study `detectors` are matched: 100 clean runs of 300 s should give 5 false switches.
+# How well the detectors of the study `detectors` are matched: 60 clean runs of 200 s should give 2 false switches.
 version: 1
-base: ten_vehicle
+base: platoon
+guard: false
+gap: 0.5
 calibration_runs: 50
-threshold_runs: 40
+threshold_runs: 20
 match_false_switches: true
 false_switch_time: 6000
-radio_loss: 0.1
 attack: none
-trials: 100
+duration: 200
+trials: 60
 twins: false
 grid:
+  cars: [4, 10]
   level: [3, 2]
-  detector: [sequential, plausibility, ltv, lti]
+  detector: [combined, sequential, plausibility, ltv, lti]
 show: [false_alarms]
-rows: [level]
+rows: [cars, level]
 columns: [detector]

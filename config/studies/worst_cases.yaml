@@ -1,4 +1,4 @@
-# The seven worst cases at each level that `platoon-wm search detector:=none mitigation:=false` finds, on other seeds.
+# Attacks that `platoon-wm search` has found hard for the guard, on other seeds than it used.
 version: 1
 base: search
 seed: 0
@@ -35,7 +35,7 @@ grid:
     - {name: delay at level 2, level: 2,
        attack: delay, attack_time: 9.2, attack_field: all, attack_fraction: 0.07, attack_car: 1}
   defence:
-    - {name: full, detector: sequential}
+    - {name: full, detector: combined}
     - {name: guard alone, detector: none, mitigation: false}
 show: [potential_crashes, actual_crashes, gap_min]
 rows: [case]

@@ -26,6 +26,7 @@ _CLEARLY, _SLIGHT = 0.9, 0.003  # A share of the squared error, and a speed in m
 _SCALE_ERROR = 0.03  # The share by which a speed sensor may be off, to begin with.
 _SLIP = 0.01  # The share by which progress along the track differs from the speed, in one step.
 
+_MOST_SLIP = 0.0025  # In metres: cars faster than 5 m/s drive wide bends.
 _PLACE, _SPEED, _PULL, _GAIN = range(4)  # The state: also an unmodelled pull, and the drive's excess gain.
 (
     _STEPS,
@@ -197,7 +198,9 @@ def _take_speed(
     learned[_MISS] = miss
     # Errors that last say less than their number suggests, and the lag is known to a step or two.
     echo = min(max(learned[_ECHO] / noise, 0.0), 0.95)
-    _correct(x, p, _SPEED, miss, unscaled + noise * (1 + echo) / (1 - echo) + change * change * (1 + 300 * rate))
+    _correct(
+        x, p, _SPEED, miss, unscaled + noise * (1 + echo) / (1 - echo) + change * change * (1 + 300 * rate)
+    )
 
 
 @kernel
@@ -269,7 +272,7 @@ def _predict(
                 speed = remains * p[i, _SPEED] + moving * p[i, _PULL] + model * p[i, _GAIN]
                 p[i, _PLACE], p[i, _SPEED] = p[i, _PLACE] + STEP / 2 * (p[i, _SPEED] + speed), speed
             floor = keys[car, 2] ** 2 + (0.03 * keys[car, 1]) ** 2
-            p[_PLACE, _PLACE] += keys[car, 2] ** 2 / 2 + (_SLIP * learned[_TRAVEL]) ** 2
+            p[_PLACE, _PLACE] += keys[car, 2] ** 2 / 2 + min(_SLIP * learned[_TRAVEL], _MOST_SLIP) ** 2
             p[_SPEED, _SPEED] += learned[_DOUBT] * (floor + (_MODEL_ERROR * model) ** 2)
             p[_PULL, _PULL] += moving * learned[_DOUBT] * floor / _MEMORY
             p[_GAIN, _GAIN] += 1e-6 * learned[_DOUBT] * (model != 0)

@@ -18,7 +18,7 @@ _LINKED = 2.0  # Seconds over which wanted accelerations are added up.
 _RECOVERY = 15.0  # Seconds in which an upset of the gaps dies down by a factor of e.
 _AT_FIRST = 0.08  # The upset at the start, over the speed, while the cars learn their sensors.
 _JOLT = 2.0  # The most upset, in m/s, that the guard's short braking stands for.
-_SLACK = 1.5  # Metres by which a gap may stray for each m/s of a recent change of speed.
+_SLACK = 3.0  # Metres by which a gap may stray for each m/s of a recent change of speed.
 _SPEED, _WANTED, _AGE, _MODEL, _PEAK, _USUAL, _UPSET, _SLIP = range(8)
 
 

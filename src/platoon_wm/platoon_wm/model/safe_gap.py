@@ -56,7 +56,8 @@ def safe_gap(scenario: Scenario, fleet: Fleet, reference: Reference, headway: fl
         headroom.observe(np.full_like(speed, _FAR), speed, STEP * speed)
     deviation = np.ones_like(speed) * _SPEED_ERROR * fleet.speed_noise[1:]
     travel = speed * (STEP * (fleet.command_delay[1:] + 1) + lag)
-    reached = speed + np.minimum(lag * COMFORTABLE, speed)
+    # Speeding up counts by the lag, and half as much again by the range filter's delay.
+    reached = speed + np.minimum(1.5 * lag * COMFORTABLE, speed)
     given_by_headway = speed * (scenario.time_gap if headway is None else headway)
 
     def needed(relief: float, bound: float = ERROR_BOUND) -> Floats:

@@ -26,9 +26,9 @@ from platoon_wm.scenario.settings import controller_class
 
 _AT_REST = 0.02  # m/s
 _LANDING = 4.0  # Seconds over which closing up slows down.
-# Under the safe gap the guard acts late and hard, which the car behind has no room for. So the car's own range
-# also caps its command: at this many m/s² at the wanted gap and none at half of it, less this for each m/s.
-_AT_THE_GAP, _ON_CLOSING = 2.0, 1.5
+# Under the safe gap the guard acts late and hard, which the car behind has no room for. So the range also
+# caps a command: at this many m/s² at the wanted gap and none at half of it, less this for each m/s.
+_AT_THE_GAP, _ON_CLOSING = 2.6, 1.5
 _HARD = 5.0  # m/s²
 
 
@@ -149,7 +149,8 @@ class Follower(Controller):
             self.intended = np.where(
                 rolling, self._plain + self._cut, np.maximum(self._plain + self._cut, 0.0)
             )
-            self.brakes_hard = rolling & (given < -_HARD)
+            caused = np.minimum(self._plain, self._others.wanted[:, self._ahead]) < -_HARD  # not by one veto
+            self.brakes_hard = rolling & (given < -_HARD) & caused
             if (self.senses.navigator.step + 1) % interval == 0:
                 self._cut[:] = 0.0
 
@@ -166,8 +167,8 @@ class Follower(Controller):
         heard = np.where(np.isnan(others.speed), speed[:, self.design.row], others.speed)
         leader = np.where(mode.whole, self._leader, self._ahead)
         return View(
-            self._time_gap, gap - wanted, ahead - odometer.speed - opening, speed, odometer.acceleration, self._plain,
-            heard[:, self._ahead] - opening, others.wanted[:, self._ahead],
+            self._time_gap, gap - wanted, ahead - odometer.speed - opening, speed, odometer.acceleration,
+            self._plain, heard[:, self._ahead] - opening, others.wanted[:, self._ahead],
             np.take_along_axis(heard, leader, 1) - opening, np.take_along_axis(others.wanted, leader, 1),
         )  # fmt: skip
 
