@@ -95,3 +95,15 @@ def test_a_study_and_its_file_are_described(inspect, tmp_path, capsys):
     assert main(["study", str(file), "workers:=1", f"out:={tmp_path / 'study'}", "--json"]) == 0
     cells = json.loads(capsys.readouterr().out)["cells"]
     assert inspect(tmp_path / "study")[0]["cells"] == cells
+
+
+def test_a_scenario_says_its_gap_or_why_it_cannot_run(tmp_path, capsys):
+    (tmp_path / "lab.yaml").write_text("base: platoon\ntrack: short\n")
+    assert main(["inspect", str(tmp_path / "lab.yaml"), "--json"]) == 0
+    assert (
+        json.loads(capsys.readouterr().out)["gap"]
+        == api.simulate(tmp_path / "lab.yaml", detector="none", duration=1).summary["gap_safe"]
+    )
+    (tmp_path / "lab.yaml").write_text("base: platoon\ntrack: short\ncars: 50\n")
+    assert main(["inspect", str(tmp_path / "lab.yaml")]) == 0
+    assert "cannot run as it is: 50 cars need" in capsys.readouterr().out

@@ -5,6 +5,8 @@ import time
 import psutil
 import pytest
 
+from platoon_wm import api
+from platoon_wm.report.from_bag import run_from_bag
 from platoon_wm.ros.onboard import onboard_environment
 from platoon_wm.scenario import Scenario
 
@@ -95,7 +97,7 @@ def test_a_bridge_that_loses_its_watchdog_stops_every_car(lab):
     assert_stopped(cars, then)
 
 
-def test_no_node_is_on_shared_memory_where_one_that_hangs_could_block_the_others(lab):
+def test_no_node_is_on_shared_memory_where_one_that_hangs_could_block_the_others_and_ctrl_c_stops_all(lab):
     cars, launch = under_way(lab)
 
     def ports(process):
@@ -104,6 +106,11 @@ def test_no_node_is_on_shared_memory_where_one_that_hangs_could_block_the_others
     nodes = psutil.Process(launch.child.pid).children(recursive=True)
     assert len(nodes) == 7 and not any(map(ports, nodes))
     assert ports(psutil.Process(cars.process.child.pid))
+    then = time.time()
+    launch.press_ctrl_c()
+    assert launch.wait() == 130
+    assert "Traceback" not in launch.said
+    assert_stopped(cars, then)
 
 
 def test_on_board_the_drivers_and_the_vehicle_node_write_to_different_participants(lab):
@@ -114,13 +121,16 @@ def test_on_board_the_drivers_and_the_vehicle_node_write_to_different_participan
     assert "participants: 2" in probe.said
 
 
-def test_ctrl_c_stops_every_car(lab):
-    cars, launch = under_way(lab)
-    then = time.time()
-    launch.press_ctrl_c()
-    assert launch.wait() == 130
-    assert "Traceback" not in launch.said
-    assert_stopped(cars, then)
+def test_a_silenced_car_is_cut_off_and_the_pair_ahead_of_it_stays_together(lab):
+    keys = PAIR | {"cars": 4, "duration": 10, "response": "isolate", "record": lab.folder / "bag"}
+    cars = lab.cars(keys)
+    attack = {"attack": "drop", "attack_car": 3, "attack_start": 3, "record_view": False}
+    summary = lab.launch(keys | attack).result()
+    assert "stop_reason" not in summary and not cars.truth("crashed").any()
+    for run in (api.load_run(summary["out"]), run_from_bag(lab.folder / "bag")):
+        assert run.summary["suspect"] == 3
+        assert run.level[120].tolist() == [2, 2, 2, 1]
+        assert run.distrusted[120].tolist() == [False, False, True, False]
 
 
 def test_cars_wait_for_the_operator_s_start_and_obey_the_emergency_stop(lab):

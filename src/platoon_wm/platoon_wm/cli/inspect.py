@@ -137,9 +137,22 @@ def _settings(path: Path) -> Answer:
         data = {"cells": len(design.cells), "trials": design.options.trials}
         return _answer("study_file", data, "{cells} cells of {trials} trials".format(**data))
     scenario, keys = load_scenario(path), read_keys(path)
-    return _answer(
-        "scenario", {"keys": keys}, f"{scenario.cars} cars at level {scenario.level}", f"  {_pairs(keys)}"
-    )
+    shown = {name: "auto" if name == "gap" and value is None else value for name, value in keys.items()}
+    gaps, verdict = _gaps(scenario)
+    size = f"{scenario.cars} cars at level {scenario.level}"
+    return _answer("scenario", {"keys": keys, **gaps}, size, f"  {_pairs(shown)}", f"  {verdict}")
+
+
+def _gaps(scenario: Scenario) -> tuple[dict[str, float | None], str]:
+    """Where to stand the cars, which `gap:=auto` leaves unsaid."""
+    from platoon_wm.model.platoon import build_platoon
+
+    try:
+        platoon = build_platoon(scenario)
+    except InputError as error:
+        return {"gap": scenario.gap, "gap_safe": None}, f"it cannot run as it is: {error}"
+    gaps: dict[str, float | None] = {"gap": platoon.gap, "gap_safe": platoon.safe_gap.gap}
+    return gaps, "the gap is {gap:g} m; the guard's promise needs {gap_safe:g} m".format(**gaps)
 
 
 def _stored(path: Path) -> Answer:

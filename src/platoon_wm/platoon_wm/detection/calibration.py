@@ -61,7 +61,7 @@ class Calibration(Shared):
             for name, table in self.tables.items()
         }
         header = {"release": __version__, "fingerprint": self.fingerprint, "source": self.source}
-        write_archive(path, "calibration", FORMAT_VERSION, header, arrays)
+        write_archive(Path(path), "calibration", FORMAT_VERSION, header, arrays)
 
 
 def needs_calibration(scenario: Scenario) -> bool:
