@@ -18,6 +18,14 @@ ATTACKED = {"attack": "replay", "attack_start": 15, "attack_fraction": 0.5}
     [
         ATTACKED,
         {**ATTACKED, "detector": "ltv", "guard": False, "level": 2, "attack": "aggressive"},
+        {
+            "attack": "offset",
+            "attack_car": 3,
+            "attack_start": 5,
+            "attack_end": 7,
+            "response": "isolate",
+            "recovery": True,
+        },
         {"from_rest": True, "radio_latency": 1, "radio_loss": 0.1},
     ],
 )

@@ -22,6 +22,7 @@ from platoon_wm.fitting.predictor import held_commands
 from platoon_wm.model.layout import SPEED, THROTTLE
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.simulation.drive import Drive
+from platoon_wm.simulation.findings import add_entries
 from platoon_wm.vehicle import Decision, Vehicles
 
 
@@ -40,7 +41,10 @@ def lacking(drive: Drive) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Playback:
-    """A drive made ready for the cars of `platoon`, whose scenario must have ``mitigation`` off."""
+    """A drive made ready for the cars of `platoon`, which follow the recorded switch or findings.
+
+    Its scenario must have ``mitigation`` off, unless the recorded cars exchanged findings.
+    """
 
     platoon: Platoon
     samples: Floats
@@ -52,6 +56,8 @@ class Playback:
     """From the first to the last step of which every topic has its message."""
     switch: int | None
     stop: int | None
+    findings: dict[int, Floats]
+    """By step, (finder, cars)."""
 
     @staticmethod
     def of(drive: Drive, platoon: Platoon) -> "Playback":
@@ -85,7 +91,12 @@ class Playback:
         commands = np.stack([held_commands(commands[:, car]) for car in range(drive.cars)], axis=1)
         steps = range(int(first), int(whole[-1]) + 1)
         stop = drive.stop_step(scenario.run_up)
-        return Playback(platoon, samples, drive.sent(), heard, told, commands, steps, drive.switch_step, stop)
+        switch, findings = drive.switch_step, dict[int, Floats]()
+        if not scenario.latches:
+            switch = drive.emergency_step
+            for message in (message for message in drive.findings if len(message.weight)):
+                add_entries(findings.setdefault(message.step, np.zeros((drive.cars, drive.cars))), message)
+        return Playback(platoon, samples, drive.sent(), heard, told, commands, steps, switch, stop, findings)
 
     def follow(
         self, calibration: Calibration | None, steps: range | None = None
@@ -104,6 +115,8 @@ class Playback:
             arriving.append(self.heard[step] + restated[:, vehicles.channels.sender])
             told = None if self.told is None or step < latency else self.told[None, step - latency]
             yield step, vehicles.act(arriving[0], self.commands[None, step], told)
+            if step in self.findings:
+                vehicles.hear(self.findings[step][None])
 
 
 def altered_reports(playback: Playback) -> int:

@@ -118,7 +118,8 @@ def _platoon(drive: Drive, overrides: dict[str, object]) -> Platoon:
 
 
 def _detect(drive: Drive, platoon: Platoon, progress: bool) -> tuple[Floats, Floats | None, Alarm | None]:
-    watching = with_scenario(platoon, platoon.scenario.replace(attack="none", mitigation=False))
+    divided = bool(drive.findings) and not platoon.scenario.latches
+    watching = with_scenario(platoon, platoon.scenario.replace(attack="none", mitigation=divided))
     playback = Playback.of(drive, watching)
     calibration = calibration_for(watching, progress)
     statistic = np.full(playback.heard.shape[:2], np.nan)
