@@ -9,6 +9,7 @@ from platoon_wm.cli.commands import COMMANDS
 from platoon_wm.cli.main import main
 
 QUICK = ["platoon", "track:=short", "duration:=10", "attack:=replay", "attack_start:=5"]
+QUICK += ["calibration_runs:=4", "threshold_runs:=4"]
 
 
 @pytest.fixture(autouse=True)
@@ -56,7 +57,7 @@ def test_results_are_replaced_only_when_asked(capsys, tmp_path):
 
 
 def test_a_calibration_file_serves_its_scenario_and_no_other(capsys):
-    assert main(["calibrate", *QUICK, "calibration_runs:=3", "threshold_runs:=3", "out:=mine.npz"]) == 0
+    assert main(["calibrate", *QUICK, "out:=mine.npz"]) == 0
     assert main(["simulate", *QUICK, "calibration:=mine.npz"]) == 0
     assert main(["simulate", *QUICK, "calibration:=mine.npz", "cars:=3"]) == 2
     assert "cars is 4 there and 3 here" in capsys.readouterr().err

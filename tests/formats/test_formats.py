@@ -7,8 +7,10 @@ import pytest
 from platoon_wm import api
 from platoon_wm.model.platoon import build_platoon
 from platoon_wm.report.from_bag import run_from_bag
+from platoon_wm.simulation.drive import read_drive
 
 FIRST = Path(__file__).parent / "0.1.0"
+SECOND = FIRST.with_name("0.2.0")
 SCENARIO = FIRST / "scenario.yaml"
 
 
@@ -59,3 +61,23 @@ def test_a_stored_bag_gives_its_run_again_and_can_be_replayed():
 def test_a_stored_vehicle_file_gives_each_car_its_values():
     fleet = build_platoon(api.load_scenario(SCENARIO, {"vehicles": FIRST / "vehicles.yaml"})).fleet
     assert (fleet.constants[:, 5].tolist(), fleet.command_delay.tolist()) == ([-1.2, -1.1], [0, 2])
+
+
+def test_a_run_and_a_bag_of_the_second_release_keep_who_was_distrusted(tmp_path):
+    run, drive = api.load_run(SECOND / "run"), read_drive(SECOND / "bag")
+    assert (run.summary["suspect"], run.distrusted[-1].tolist()) == (3, [False, False, True])
+    assert (drive.trust()[0] == run.distrusted).all() and drive.said()[1:, :, 1].any()
+    again = run_from_bag(SECOND / "bag", {"calibration": SECOND / "combined.npz"}).summary
+    assert (again["suspect"], again["alarm_time"]) == (3, run.summary["alarm_time"])
+    assert api.report(SECOND / "run", tmp_path).is_file()
+
+
+def test_a_calibration_of_the_second_release_still_fits_its_scenario():
+    run = api.simulate(SECOND / "scenario.yaml", calibration=SECOND / "combined.npz", seed=1)
+    assert (run.summary["outcome"], run.summary["suspect"]) == ("detection", 3)
+
+
+@pytest.mark.parametrize(("release", "later"), [(FIRST, False), (SECOND, True)])
+def test_a_stored_study_gives_a_report_with_the_measures_that_it_has(release, later, tmp_path):
+    page = api.report(release / "study", tmp_path).read_text()
+    assert "It found 2 of 2 attacks" in page and ("Platooning kept" in page) == later

@@ -15,8 +15,8 @@ def small_keys():
         "duration": 20,
         "attack": "aggressive",
         "attack_start": 10,
-        "calibration_runs": 8,
-        "threshold_runs": 8,
+        "calibration_runs": 4,
+        "threshold_runs": 4,
     }
 
 

@@ -12,7 +12,8 @@ from platoon_wm.ros.launching import domain
 from platoon_wm.simulation.drive import read_drive
 from platoon_wm.simulation.run import Run
 
-ATTACKED = {"track": "short", "duration": 15, "attack_start": 5}
+QUICK = {"calibration_runs": 4, "threshold_runs": 4}
+ATTACKED = {"track": "short", "duration": 10, "attack_start": 5}
 
 
 def assert_same_run(launched, simulated):
@@ -28,7 +29,10 @@ def assert_same_run(launched, simulated):
     ("source", "keys"),
     [
         ("four_vehicle", {"level": 3, "duration": 30, "seed": 1}),
-        ("platoon", {"level": 2, "attack": "aggressive", "radio_loss": 0.1, "radio_latency": 1, "seed": 2}),
+        (
+            "platoon",
+            {"level": 2, "attack": "aggressive", "radio_loss": 0.1, "radio_latency": 1, "seed": 2, **QUICK},
+        ),
     ],
     ids=["level 3, the paper's test", "level 2, a lossy and slow radio"],
 )
@@ -76,7 +80,7 @@ def test_cars_that_hear_each_other_directly_drive_the_same_run(monkeypatch):
 
 def test_the_highway_is_the_same_in_the_graph_and_its_bag_replays(start_graph, tmp_path):
     keys = {"track": "ring", "cars": 3, "controller": "ploeg", "manoeuvre": "sinusoid", "manoeuvre_start": 1}
-    keys |= {"duration": 12, "calibration_runs": 4, "threshold_runs": 4}
+    keys |= QUICK | {"duration": 7}
     api.simulate("highway", **keys, seed=1, record=tmp_path / "clean")
     keys |= {"attack": "replay", "attack_start": 5, "attack_bag": tmp_path / "clean"}
     summary = start_graph("highway", out=tmp_path / "out", record=tmp_path / "bag", **keys).process.result()
@@ -89,7 +93,7 @@ def test_the_highway_is_the_same_in_the_graph_and_its_bag_replays(start_graph, t
 
 
 def test_a_liar_is_cut_out_and_let_back_in_as_in_the_engine(start_graph, read_bag, tmp_path):
-    keys = {"track": "short", "response": "isolate", "recovery": True, "duration": 30}
+    keys = {"track": "short", "response": "isolate", "recovery": True, "duration": 30, **QUICK}
     keys |= {"attack": "offset", "attack_car": 2, "attack_start": 4, "attack_end": 6}
     summary = start_graph(out=tmp_path / "out", record=tmp_path / "bag", **keys).process.result()
     launched, bag = api.load_run(tmp_path / "out"), read_bag(tmp_path / "bag")
@@ -114,6 +118,7 @@ def test_a_liar_is_cut_out_and_let_back_in_as_in_the_engine(start_graph, read_ba
 
 def test_a_crash_ends_the_run_and_is_a_result(start_graph):
     keys = ATTACKED | {"level": 2, "cars": 3, "attack": "aggressive", "mitigation": False, "guard": False}
+    keys |= QUICK | {"duration": 15}
     summary = start_graph(**keys).process.result()
     assert summary["crash_time"] == api.simulate("platoon", **keys).summary["crash_time"]
     assert 5 < summary["crash_time"] < 15
@@ -122,7 +127,7 @@ def test_a_crash_ends_the_run_and_is_a_result(start_graph):
 
 
 def test_a_recorded_run_is_whole_and_its_replay_is_found(start_graph, read_bag, tmp_path):
-    keys, steps = {"cars": 3, "duration": 25}, 500
+    keys, steps = {"cars": 3, "duration": 25, **QUICK}, 500
     clean = start_graph(seed=3, record=tmp_path / "clean bag", record_commands=False, **keys).process.result()
     bag = read_bag(tmp_path / "clean bag")
     assert clean["alarm_time"] is None

@@ -165,7 +165,14 @@ def test_every_node_passes_a_stop_on(start_graph):
 
 
 def test_a_lap_that_loses_a_tenth_of_its_reports_has_no_crash(start_graph, tmp_path):
-    graph = start_graph(clock="realtime", duration=21, radio_loss=0.1, out=tmp_path / "out")
+    graph = start_graph(
+        clock="realtime",
+        duration=21,
+        radio_loss=0.1,
+        calibration_runs=4,
+        threshold_runs=4,
+        out=tmp_path / "out",
+    )
     probe, status = graph.probe, topics.car_topic(2, topics.STATUS)
     probe.listen(status)
     probe.until(lambda: probe.step(status) >= 400)

@@ -1,0 +1,10 @@
+version: 1
+base: highway
+cars: 3
+duration: 3
+response: isolate
+attack: offset
+attack_car: 3
+attack_start: 2.5
+calibration_runs: 3
+threshold_runs: 2
