@@ -11,10 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from platoon_wm.errors import InputError
-from platoon_wm.files.mapping import read_mapping
+from platoon_wm.files.mapping import Document, read_mapping
 from platoon_wm.ros.launching.graph import MAX_LOCAL_CARS, NodeSpec, join_namespaces
 from platoon_wm.scenario import KEYS, Scenario, load_scenario
-from platoon_wm.scenario.loading import document_keys
+from platoon_wm.scenario.former import settle
+from platoon_wm.scenario.loading import document_keys, find_config, place_of
 from platoon_wm.scenario.parameter_file import BASE, RCLPY_PARAMETERS, addresses, parameters_in
 from platoon_wm.scenario.settings import convert
 from platoon_wm.topics import ROLES
@@ -121,11 +122,30 @@ def launch_parameters(file: str, inherited: Sequence[Any], root: str, car: int |
     for source in [*inherited, *filter(None, [file])]:
         if not isinstance(source, tuple):
             keys |= _file_keys(Path(source).expanduser(), nodes, agreeing=not car, strict=source is file)
-        elif source[0] in KEYS:
+        elif source[0] in (*KEYS, "scenario"):
             keys[source[0]] = source[1]
+    if "scenario" in keys:
+        base = find_config(str(keys.pop("scenario")))
+        keys = settle(document_keys(read_mapping(base), base) | keys)
     return keys
 
 
 def _file_keys(path: Path, nodes: Sequence[str], agreeing: bool, strict: bool = True) -> dict[str, Any]:
-    found = parameters_in(read_mapping(path), path, nodes, agreeing)
-    return document_keys(found, path, others=() if strict else found.keys() - KEYS.keys()) if found else {}
+    """Read what a parameter file says to `nodes`. Its ``scenario`` stays a parameter, as a path."""
+    document = read_mapping(path)
+    flat = not any(isinstance(value, Document) for value in document.values())
+    if flat and document.keys() & {"base", *KEYS}:
+        raise InputError(
+            f"{path}: not a ROS parameter file; give it as scenario:={path}, "
+            "or put its keys under '/**:' and 'ros__parameters:'"
+        )
+    found, keys = parameters_in(document, path, nodes, agreeing), {}
+    if "base" in found:
+        place = place_of(found, "base", path)
+        try:
+            keys["scenario"] = str(find_config(str(found.pop("base")), path.parent))
+        except InputError as error:
+            raise InputError(f"{place}scenario {error}") from None
+    if found:
+        keys |= document_keys(found, path, others=() if strict else found.keys() - KEYS.keys())
+    return keys

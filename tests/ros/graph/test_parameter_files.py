@@ -1,0 +1,58 @@
+"""The parameter ``scenario`` in a ROS parameter file, for a node and for a launch."""
+
+import pytest
+
+from platoon_wm.errors import InputError
+from platoon_wm.paths import data_dir
+from platoon_wm.ros.launching.arguments import configure, launch_parameters, split_arguments
+from platoon_wm.scenario import load_scenario
+
+SCENARIOS = ["platoon", "four_vehicle", "ten_vehicle", "highway", "f1tenth", "f1tenth_gym"]
+
+
+@pytest.fixture
+def parameter_file(tmp_path):
+    def write(scenario):
+        (tmp_path / "lab.yaml").write_text(
+            f"/**:\n  ros__parameters:\n    scenario: {scenario}\n    cars: 3\n"
+        )
+        return str(tmp_path / "lab.yaml")
+
+    return write
+
+
+def supervisor(*words):
+    return configure("supervisor", 0, split_arguments(["--ros-args", *words]))[1]
+
+
+@pytest.mark.parametrize("scenario", SCENARIOS)
+def test_a_file_that_names_a_scenario_gives_a_node_what_it_gives_a_command(parameter_file, scenario):
+    file = parameter_file(scenario)
+    assert supervisor("--params-file", file) == load_scenario(file) == load_scenario(scenario, {"cars": 3})
+
+
+@pytest.mark.parametrize("scenario", ["platoon", "f1tenth", "f1tenth_gym"])
+def test_a_launch_takes_a_file_that_builds_on_its_own_scenario(parameter_file, scenario):
+    file = parameter_file(scenario)
+    assert load_scenario("platoon", launch_parameters(file, [], "", 2)) == load_scenario(file)
+
+
+def test_other_parameters_change_a_file_s_scenario_wherever_they_stand(parameter_file):
+    file = parameter_file("four_vehicle")
+    assert supervisor("-p", "level:=2", "--params-file", file).level == 2
+    assert supervisor("--params-file", file, "-p", "scenario:=highway") == load_scenario(
+        "highway", {"cars": 3}
+    )
+
+
+def test_a_scenario_is_found_beside_the_parameter_file(parameter_file, tmp_path):
+    file = parameter_file("mine.yaml")
+    with pytest.raises(InputError, match=r"lab\.yaml, line 3: scenario .*mine\.yaml: no such file"):
+        supervisor("--params-file", file)
+    (tmp_path / "mine.yaml").write_text("base: platoon\nseed: 7\n")
+    assert supervisor("--params-file", file).seed == launch_parameters(file, [], "", None)["seed"] == 7
+
+
+def test_a_scenario_file_in_a_parameter_file_s_place_is_pointed_to_its_own_argument():
+    with pytest.raises(InputError, match=r"give it as scenario:=.*f1tenth\.yaml"):
+        launch_parameters(str(data_dir("config") / "f1tenth.yaml"), [], "", 2)
