@@ -62,7 +62,7 @@ def test_the_walk_through_leads_from_a_crash_to_a_study_of_ones_own_attack(proje
     assert "0 of 40 trials crashed" in (tmp_path / report["report"]).read_text()
 
 
-def test_an_attack_and_a_detector_from_another_package_work_by_name(project_root, tmp_path):
+def test_an_attack_a_detector_and_a_controller_from_another_package_work_by_name(project_root, tmp_path):
     manual = project_root / "docs" / "extending.md"
     (tmp_path / "my_lab.py").write_text("\n".join(blocks(manual, "python")))
     installed = tmp_path / "my_lab-0.1.dist-info"
@@ -79,6 +79,8 @@ def test_an_attack_and_a_detector_from_another_package_work_by_name(project_root
     if importlib.util.find_spec("rclpy"):
         live = command(line.replace("simulate", "launch"), tmp_path, PYTHONPATH=path)
         assert live["switch_time"] == result["switch_time"]
+    flatbed = command(blocks(manual, "sh")[1], tmp_path, PYTHONPATH=path)
+    assert flatbed["outcome"] == "quiet" and flatbed["gap_mean"] == pytest.approx(5, abs=0.3)
 
 
 def test_the_page_of_keys_is_current(project_root):

@@ -35,9 +35,13 @@ def test_the_channel_of_the_alarm_is_drawn_against_its_own_threshold(attacked_ru
     channel = 4 * (receiver - 1) + sender - 1
     run = replace(attacked_run, threshold=attacked_run.threshold + np.arange(16) / 100)
     lines = labelled(panels(run)["Test statistic"])
-    np.testing.assert_array_equal(
-        lines[f"channel ({receiver}, {sender})"].get_ydata(), run.statistic[:, channel]
+    drawn, tested = (
+        lines[f"channel ({receiver}, {sender})"].get_xydata(),
+        ~np.isnan(run.statistic[:, channel]),
     )
+    expected = np.column_stack([run.time, run.statistic[:, channel]])[tested]
+    assert len(expected) > 100
+    np.testing.assert_array_equal(drawn[~np.isnan(drawn[:, 1])], expected)
     assert lines["threshold"].get_ydata()[0] == run.threshold[channel]
 
 

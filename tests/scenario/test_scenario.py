@@ -9,8 +9,18 @@ from platoon_wm.scenario import KEYS, Scenario, load_scenario
 def test_the_papers_scenarios_keep_its_method_and_the_others_get_the_best_defence():
     for name in ("four_vehicle", "ten_vehicle", None):
         assert (load_scenario(name).detector, load_scenario(name).guard) == ("ltv", False)
-    for scenario in (load_scenario("platoon"), load_scenario(None, {"backend": "drivers"}), Scenario()):
+    for scenario in (load_scenario("platoon"), load_scenario(None, {"backend": "drivers"})):
         assert (scenario.detector, scenario.guard, scenario.attack) == ("combined", True, "none")
+
+
+def test_a_scenario_without_a_base_keeps_the_defaults_of_the_first_release():
+    bare = Scenario()
+    assert (bare.detector, bare.gap, bare.guard_margin, bare.watermark_variance) == (
+        "sequential",
+        0.5,
+        0.15,
+        0.25,
+    )
 
 
 @pytest.mark.parametrize(

@@ -35,4 +35,4 @@ def test_the_aggressive_attack_crashes_every_undefended_level_two_run_and_the_vo
 def test_platoons_of_two_to_fifty_cars_keep_their_gaps(trials, cars, level):
     result = trials("platoon", 1, cars=cars, level=level, detector="none", duration=30)
     assert result["gap_min"][0] > 0.2
-    assert result["gap_mean"][0] == pytest.approx(1.4 if level == 1 else 0.5, abs=0.1)
+    assert result["gap_mean"][0] == pytest.approx(1.4 if level == 1 else result["gap_safe"][0], abs=0.1)

@@ -92,7 +92,7 @@ def test_the_result_does_not_depend_on_batches_or_blocks(monkeypatch):
     keys = {**TINY, "trials": 11, "attack": "noise", "attack_start": 0, "attack_start_max": 0.4}
     whole = api.study(**keys, out="whole")
     monkeypatch.setattr(batches, "BLOCK", 5)
-    monkeypatch.setattr(batches, "batch_size", lambda scenario: 2)
+    monkeypatch.setattr(batches, "batch_size", lambda scenario, trials: 2)
     pieces = api.study(**keys, out="pieces")
     assert pieces.table().equals(whole.table()) and pieces.cells[0]["gap_std"] == whole.cells[0]["gap_std"]
 

@@ -151,8 +151,8 @@ def _gaps(scenario: Scenario) -> tuple[dict[str, float | None], str]:
         platoon = build_platoon(scenario)
     except InputError as error:
         return {"gap": scenario.gap, "gap_safe": None}, f"it cannot run as it is: {error}"
-    gaps: dict[str, float | None] = {"gap": platoon.gap, "gap_safe": platoon.safe_gap.gap}
-    return gaps, "the gap is {gap:g} m; the guard's promise needs {gap_safe:g} m".format(**gaps)
+    gap, safe = platoon.gap, platoon.safe_gap.gap
+    return {"gap": gap, "gap_safe": safe}, f"the gap is {gap:g} m; the guard's promise needs {safe:g} m"
 
 
 def _stored(path: Path) -> Answer:

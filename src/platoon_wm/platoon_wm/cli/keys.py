@@ -9,7 +9,8 @@ _INTRODUCTION = """\
 # Keys
 
 Every command and launch file takes these as `key:=value`, and a scenario file as `key: value`. The defaults
-hold where the scenario is silent; `four_vehicle` and `ten_vehicle` set the paper's detector and attack.
+hold where the scenario is silent; `platoon` sets `combined`, `gap: auto` and a smaller watermark and margin.
+`four_vehicle` and `ten_vehicle` set the paper's detector and attack.
 A file may build on another with `base: NAME`, and its paths are relative to itself. `none` unsets a key that
 has no default. `platoon-wm keys` prints this page.
 """

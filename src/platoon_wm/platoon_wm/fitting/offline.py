@@ -95,7 +95,8 @@ class Playback:
         if not scenario.latches:
             switch = drive.emergency_step
             for message in (message for message in drive.findings if len(message.weight)):
-                add_entries(findings.setdefault(message.step, np.zeros((drive.cars, drive.cars))), message)
+                blank: Floats = np.zeros((drive.cars, drive.cars))
+                add_entries(findings.setdefault(message.step, blank), message)
         return Playback(platoon, samples, drive.sent(), heard, told, commands, steps, switch, stop, findings)
 
     def follow(

@@ -39,13 +39,12 @@ class Riding:
     def summary(self, trial: int) -> dict[str, Any]:
         """Return a trial's results. Acceleration, jerk and swing are those of the worst car."""
         sums, returned = self._cars[trial].T, int(self._platoons[trial, _RETURNED])
-        count = np.maximum(sums[_COUNT], 1)
+        count, ratios = np.maximum(sums[_COUNT], 1), self.swing_ratios(trial)
         return {
             "acceleration_rms": float((sums[_ACCELERATIONS] / np.maximum(count - 1, 1)).max() ** 0.5),
             "jerk_rms": float((sums[_JERKS] / np.maximum(count - 2, 1)).max() ** 0.5),
-            "swing_ratio": max(
-                (ratio for ratio in self.swing_ratios(trial) if ratio is not None), default=None
-            ),
+            "swing_ratios": ratios,
+            "swing_ratio": max((ratio for ratio in ratios if ratio is not None), default=None),
             "close_share": float((sums[_CLOSE] / count)[1:].mean()),
             "return_time": time_of(returned) if returned else None,
         }

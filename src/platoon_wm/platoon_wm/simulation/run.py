@@ -226,7 +226,6 @@ class RunLog:
             self._platoon.scenario,
             {
                 **self._tally.summary(0, alarm, None if attack_start is None else int(attack_start)),
-                "swing_ratios": self._tally.riding.swing_ratios(0),
                 "suspect": suspect,
                 "suspects": suspects,
                 **({"track_read_as": track.read_as} if track.read_as else {}),

@@ -26,8 +26,9 @@ from platoon_wm.study.table import FIRST_MEASURES, MEASURES, layout_of, markdown
 FORMAT, FORMAT_VERSION = "platoon_wm.study", 1
 DESIGN_FILE, TABLE_FILE, CSV_FILE, RUNS_FOLDER = "study.json", "trials.parquet", "trials.csv", "runs"
 
-_TYPES = {int: pa.int64(), float: pa.float64(), str: pa.string(), bool: pa.bool_()}
-_TRIAL_COLUMNS = {
+_TYPES: dict[Any, pa.DataType] = {int: pa.int64(), float: pa.float64(), str: pa.string(), bool: pa.bool_()}
+_TYPES |= {list[int]: pa.list_(pa.int64()), list[float]: pa.list_(pa.float64())}
+_TRIAL_COLUMNS: dict[str, Any] = {
     "seed": int, "outcome": str, "potential_crash": bool, "potential_crash_time": float, "steps": int,
     "gap_mean": float, "gap_std": float, "gap_min": float, "gap_min_before_switch": float,
     "lateral_error_max": float, "guard_share": float, "crash_time": float, "attack_start": float,
@@ -35,6 +36,7 @@ _TRIAL_COLUMNS = {
     "switch_cause": str, "detection_delay": float, "named_attacked_channel": bool, "gap_safe": float,
     "length_mean": float, "close_share": float, "acceleration_rms": float, "jerk_rms": float,
     "swing_ratio": float, "return_time": float, "suspect": int, "liar_cut_off": bool, "liar_named": bool,
+    "swing_ratios": list[float], "suspects": list[int],
 }  # fmt: skip
 TRIAL_SCHEMA = pa.schema({name: _TYPES[kind] for name, kind in _TRIAL_COLUMNS.items()})
 
@@ -119,6 +121,8 @@ class Study:
 
 
 def _inert(value: object) -> object:
+    if isinstance(value, list):
+        return json.dumps(value)
     risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{value}" if risky else value
 
@@ -130,7 +134,7 @@ def run_folder(folder: Path, cell: int, seed: int) -> Path:
 
 @cache
 def _shipped() -> dict[str, dict[str, Any]]:
-    names = ("four_vehicle", "ten_vehicle", "platoon")
+    names = ("four_vehicle", "ten_vehicle", "platoon", "highway")
     return {name: load_scenario(data_dir("config") / f"{name}.yaml").to_dict() for name in names}
 
 

@@ -121,7 +121,7 @@ def _row(simulation: Simulation, tally: Tally, trial: int, seed: int) -> Row:
     network, alarm = simulation.network, simulation.alarms.get(trial)
     start = int(network.start[trial]) if network.attacked[trial].any() else None
     suspect, suspects = simulation.council.verdict(trial)
-    row = {"seed": int(seed), **tally.summary(trial, alarm, start), "suspect": suspect}
+    row = {"seed": int(seed), **tally.summary(trial, alarm, start), "suspect": suspect, "suspects": suspects}
     liars = np.unique(network.channels.sender[network.attacked[trial]])
     judged = row["detection_delay"] is not None and not simulation.platoon.scenario.latches
     row["liar_cut_off"] = bool(tally.cut_off[trial, liars].all()) if judged else None
