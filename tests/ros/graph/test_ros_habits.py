@@ -87,6 +87,15 @@ def test_nodes_that_run_alone_from_a_parameter_file_make_the_run_that_simulate_d
     assert expected.describe() in shared[0].printed
 
 
+def test_nodes_without_a_supervisor_in_their_terminal_say_what_they_wait_for(lab):
+    car = lab.launch(PAIR | {"car": 2})
+    alone = lab.node("vehicle", "-r", "__ns:=/sim/car_1", *(f for word in words(PAIR) for f in ("-p", word)))
+    lab.wait_until(lambda: "[car_2.bridge]: waiting for " in car.said, car)
+    lab.wait_until(lambda: "[car_2.vehicle]: ready for the supervisor's order" in car.said, car)
+    lab.wait_until(lambda: "[sim.car_1.vehicle]: waiting for the simulator" in alone.said, alone)
+    assert "/car_2/" in car.said.partition("[car_2.bridge]: waiting for ")[2].splitlines()[0]
+
+
 def test_the_example_node_takes_the_attacker_s_place_and_is_found(lab, project_root):
     keys = {"cars": 3, "track": "short", "duration": 10, "external_attacker": True, "namespace": "mine"}
     keys |= {"calibration_runs": 4, "threshold_runs": 4}

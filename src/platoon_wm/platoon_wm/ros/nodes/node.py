@@ -26,6 +26,8 @@ from platoon_wm.ros.parameters import declare_keys
 
 POLL = 0.1
 """Seconds between looks at signals, the launcher and readiness."""
+REMINDER = 10.0
+"""Seconds between two messages on what keeps the platoon from starting."""
 _BATCH = 0.02  # s
 _ROUNDING = 1e-4  # of a step: a tick of /clock that falls on a step's beginning counts for that step
 
@@ -86,6 +88,10 @@ class GraphNode:
         self._over = self._finished = False
         self._failure: Exception | None = None
         self._parent = int(os.environ.get(PARENT_VARIABLE, 0))
+        # The supervisor speaks for the nodes of its own launch. The others have a terminal to themselves.
+        unspoken = spec.role != "supervisor" and (self.scenario.car or not self._parent)
+        self._reminder_due = time.monotonic() + REMINDER if unspoken else math.inf
+        self._said_ready = False
         self._poll = self.timer(self._on_poll)
         self._poll.set(0.0)
         self.states = self.radio.publisher(NodeState, topics.NODES, depth=8)
@@ -243,11 +249,19 @@ class GraphNode:
         if self.start_time is None:
             lacking = self.lacking() if self.now() > 0 else f"a simulator's time on {topics.CLOCK}"
             self.announce(NodeState.WAITING if lacking else NodeState.READY, lacking)
+            self._remind(lacking)
         elif self.follows_clock:
             if self.now() < self._clock_seen - STEP:
                 raise RunError(f"{topics.CLOCK} went back from {self._clock_seen:.2f} to {self.now():.2f} s")
             self._clock_seen = self.now()
         self.on_poll()
+
+    def _remind(self, lacking: str) -> None:
+        if time.monotonic() >= self._reminder_due and (lacking or not self._said_ready):
+            self._reminder_due, self._said_ready = time.monotonic() + REMINDER, not lacking
+            self.log.info(
+                f"waiting for {lacking}" if lacking else "ready for the supervisor's order to start"
+            )
 
     def _on_order(self, order: Order, *, own: bool = False) -> None:
         if order.kind in self._obeyed:

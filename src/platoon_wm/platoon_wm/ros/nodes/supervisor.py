@@ -14,7 +14,7 @@ from platoon_wm.model.clock import STEP
 from platoon_wm.ros import qos
 from platoon_wm.ros.launching.graph import NodeSpec, node_timeout, platoon_nodes, waits_for_operator
 from platoon_wm.ros.launching.plan import Plan
-from platoon_wm.ros.nodes.node import GraphNode
+from platoon_wm.ros.nodes.node import REMINDER, GraphNode
 from platoon_wm.ros.nodes.roll_call import RollCall
 from platoon_wm.ros.nodes.view import View, describe_alarm
 
@@ -22,7 +22,6 @@ START_NOTICE = 0.5
 """Seconds from the order to start to step 0, in real time."""
 STOP_NOTICE = 5
 """Steps from the order to stop to its effect, so that all cars slow down together."""
-REMINDER = 10.0
 HEARTBEAT = 0.25
 LOST_AFTER = 2.0
 """Seconds without its status after which a real car is taken to stand on the track."""
