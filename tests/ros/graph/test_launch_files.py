@@ -104,6 +104,31 @@ def test_another_launch_file_includes_two_platoons_under_their_namespaces(lab, w
     assert "[left.platoon.supervisor]: the platoon starts" in process.said
 
 
+OWN = """
+from launch import LaunchDescription
+from launch_ros.actions import Node, PushRosNamespace
+
+def node(role, name, **own):
+    return Node(package="platoon_wm", executable=role, name=name, parameters=["lab.yaml", {"seed": 3} | own])
+
+def generate_launch_description():
+    shared = [node("simulator", None), node("supervisor", "boss")]
+    cars = [node("vehicle", None, car=1), node("vehicle", "vehicle", car=2)]
+    return LaunchDescription([PushRosNamespace("lab"), *shared, *cars])
+"""
+
+
+def test_a_user_s_launch_file_starts_the_nodes_itself(lab, workspace, ros2, tmp_path):
+    keys = {"scenario": "platoon", "cars": 2, "track": "short", "duration": 1, "detector": "none"}
+    keys |= {"relay": False, "node_timeout": 60, "out": "result"}
+    (tmp_path / "lab.yaml").write_text(json.dumps({"/**": {"ros__parameters": keys}}))
+    (tmp_path / "own.launch.py").write_text(OWN)
+    process = ros2("launch", "own.launch.py", variables=workspace | lab.network)
+    assert process.wait() == 0 and "ERROR" not in process.said, process.said
+    run = api.load_run(tmp_path / "result")
+    assert (run.scenario.root, run.scenario.seed, run.state.shape[:2]) == ("/lab", 3, (20, 2))
+
+
 def test_ros2_run_starts_a_vehicle_whose_parameters_ros2_param_dumps(lab, workspace, ros2, tmp_path):
     variables = workspace | lab.network
     keys = ["-p", "car:=2", "-p", "track:=short", "-p", "detector:=none", "-p", "speed_noise:=5e-03"]

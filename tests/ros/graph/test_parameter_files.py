@@ -1,4 +1,4 @@
-"""The parameter ``scenario`` in a ROS parameter file, for a node and for a launch."""
+"""ROS parameter files that name a scenario, and those that a user's own launch file writes."""
 
 import pytest
 
@@ -56,3 +56,34 @@ def test_a_scenario_is_found_beside_the_parameter_file(parameter_file, tmp_path)
 def test_a_scenario_file_in_a_parameter_file_s_place_is_pointed_to_its_own_argument():
     with pytest.raises(InputError, match=r"give it as scenario:=.*f1tenth\.yaml"):
         launch_parameters(str(data_dir("config") / "f1tenth.yaml"), [], "", 2)
+
+
+@pytest.mark.parametrize(
+    ("section", "remaps", "name"),
+    [
+        ("/**", [], "/car_2/bridge"),
+        ("/**", ["__ns:=/lab"], "/lab/car_2/bridge"),
+        ("/lab/bridge", ["__ns:=/lab", "__node:=bridge"], "/lab/car_2/bridge"),
+    ],
+)
+def test_a_car_whose_number_stands_in_a_file_reads_its_own_sections(tmp_path, section, remaps, name):
+    """launch_ros turns ``parameters=[{"car": 2}]`` into such a file."""
+    texts = [
+        "/**: {ros__parameters: {backend: drivers}}\n/platoon/*: {ros__parameters: {seed: 9}}",
+        f"{name}: {{ros__parameters: {{odom_topic: two}}}}",
+        f"{section}: {{ros__parameters: {{car: 2}}}}",
+    ]
+    words = ["--ros-args", *(word for remap in remaps for word in ("-r", remap))]
+    for number, text in enumerate(texts):
+        (tmp_path / f"{number}.yaml").write_text(text)
+        words += ["--params-file", str(tmp_path / f"{number}.yaml")]
+    spec, scenario = configure("bridge", 0, split_arguments(words))
+    assert (scenario.root + spec.name, scenario.odom_topic, scenario.seed) == (name, "two", 0)
+
+
+def test_a_node_whose_namespace_stands_in_a_file_reads_that_platoon_s_sections(tmp_path):
+    (tmp_path / "p.yaml").write_text(
+        "/**: {ros__parameters: {namespace: left}}\n"
+        "/left/**: {ros__parameters: {cars: 2}}\n/right/**: {ros__parameters: {cars: 5}}\n"
+    )
+    assert supervisor("--params-file", str(tmp_path / "p.yaml")).cars == 2

@@ -4,6 +4,7 @@ Parameters are read here and not by rcl. They decide the node's name and its DDS
 first; and rcl takes ``5e-06`` for text, refuses ``2`` for a double, and passes over a misspelt name.
 """
 
+import contextlib
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -68,11 +69,25 @@ def configure(role: str, car: int | None, arguments: RosArguments) -> tuple[Node
     place = _OWN_NAMESPACE.fullmatch(join_namespaces(arguments.namespace))
     assert place is not None
     pushed, numbers = place[1], [convert("car", car), place[2] and int(place[2])]
-    # What a file says to this node depends on the node's name, and so on the parameters outside of files.
-    known = _parameters(arguments, f"{place[0]}/{role}", with_files=False)
-    spec = _spec(role, [*numbers, known.get("car")], strict=False)
-    full_name = f"{join_namespaces(pushed, known.get('namespace'))}{spec.namespace}/{arguments.name or role}"
-    keys = _parameters(arguments, full_name, with_files=True)
+    name = arguments.name or role
+    called = f"{place[0]}/{name}"
+
+    def full_name(known: dict[str, Any]) -> str:
+        spec = _spec(role, [*numbers, known.get("car")], strict=False)
+        if role in ("vehicle", "bridge") and not spec.car:
+            return called
+        return f"{join_namespaces(pushed, known.get('namespace'))}{spec.namespace}/{name}"
+
+    # Which sections of a file are this node's depends on its name, and that on `car` and `namespace`, which
+    # may themselves stand in a file. A launch file addresses a node that it has named by that name.
+    words = [given for given in arguments.parameters if isinstance(given, str)]
+    names = [full_name(_parameters(words, [f"{place[0]}/{role}", called]))]
+    names += [called] if arguments.name else []
+    known: dict[str, Any] = {}
+    for given in arguments.parameters:
+        with contextlib.suppress(InputError):  # the second reading reports what is still wrong
+            known |= _parameters([given], names)
+    keys = _parameters(arguments.parameters, list(dict.fromkeys([full_name(known), *names])))
     spec = _spec(role, [*numbers, keys.get("car")], strict=True)
     source = keys.pop("scenario", BASE)
     scenario = load_scenario(source, keys)
@@ -94,18 +109,18 @@ def _spec(role: str, numbers: list[Any], strict: bool) -> NodeSpec:
     return NodeSpec(role, cars[0] if cars else 0)
 
 
-def _parameters(arguments: RosArguments, node: str, with_files: bool) -> dict[str, Any]:
+def _parameters(parameters: Sequence[str | Path], names: Sequence[str]) -> dict[str, Any]:
+    """Collect the `parameters` for a node that goes by any of the `names`."""
     keys: dict[str, Any] = {}
-    for given in arguments.parameters:
+    for given in parameters:
         if isinstance(given, Path):
-            if with_files:
-                keys |= _file_keys(given, [node], agreeing=False)
+            keys |= _file_keys(given, names, agreeing=False)
             continue
         target, _, value = given.partition(":=")
         whom, _, name = target.lower().rpartition(":")
         if len(value) > 1 and value[0] == value[-1] and value[0] in "'\"":
             value = value[1:-1]
-        if addresses(whom or "/**", node) and not name.startswith(RCLPY_PARAMETERS):
+        if any(addresses(whom or "/**", node) for node in names) and not name.startswith(RCLPY_PARAMETERS):
             keys[name] = value if name == "scenario" else convert(name, value)
     return keys
 
