@@ -61,7 +61,8 @@ def test_the_four_vehicle_file_makes_the_run_that_simulate_does(ros2_launch, tmp
     )
     assert process.wait() == 0, process.said
     summary, expected = json.loads((tmp_path / "my run" / "summary.json").read_text()), api.simulate(**keys)
-    assert {name: summary[name] for name in expected.summary} == pytest.approx(expected.summary, abs=1e-9)
+    for name, value in expected.summary.items():
+        assert summary[name] == pytest.approx(value, abs=1e-9), name
     assert expected.describe() in process.said
     assert "ERROR" not in process.said
 
@@ -173,7 +174,7 @@ def test_a_bad_argument_starts_no_node(ros2_launch, words, complaint):
 def test_each_car_and_the_base_station_have_a_launch_of_their_own(lab, workspace, ros2_launch, tmp_path):
     workspace = workspace | {"ROS_DOMAIN_ID": lab.environment["ROS_DOMAIN_ID"]}
     keys = {"cars": 2, "detector": "none", "run_up": 1, "duration": 8}
-    (tmp_path / "lab.yaml").write_text(json.dumps(lab.keys | keys))
+    (tmp_path / "lab.yaml").write_text(json.dumps({"base": "platoon"} | lab.keys | keys))
     cars, station = lab.cars(keys), lab.launch(keys | {"car": 0})
     launches = [
         ros2_launch("vehicle.launch.py", "scenario:=lab.yaml", f"car:={car}", variables=workspace)
