@@ -95,8 +95,7 @@ class Playback:
         if not scenario.latches:
             switch = drive.emergency_step
             for message in (message for message in drive.findings if len(message.weight)):
-                blank: Floats = np.zeros((drive.cars, drive.cars))
-                add_entries(findings.setdefault(message.step, blank), message)
+                add_entries(findings.setdefault(message.step, np.zeros((drive.cars, drive.cars))), message)
         return Playback(platoon, samples, drive.sent(), heard, told, commands, steps, switch, stop, findings)
 
     def follow(

@@ -17,7 +17,7 @@ def entries_of(findings: NDArray[Any] | None, first: int = 0) -> dict[str, NDArr
     }
 
 
-def add_entries(findings: NDArray[np.float64], message: Any) -> bool:
+def add_entries(findings: NDArray[np.floating[Any]], message: Any) -> bool:
     """Raise `findings`, (cars, cars), to a message's weights. Return whether it held any that make sense."""
     cars, found = len(findings), False
     if len(message.finder) == len(message.accused) == len(message.weight):
