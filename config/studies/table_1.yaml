@@ -9,5 +9,5 @@ grid:
   level: [3, 2, 1]
   watermark_variance: [0, 0.25]
 show: [gap_mean, gap_std]
-rows: [level]
-columns: [watermark_variance]
+rows: [level, watermark_variance]
+columns: [measure]

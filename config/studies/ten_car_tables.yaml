@@ -13,5 +13,5 @@ grid:
     - {name: replay on all, attack: replay}
     - {name: aggressive, attack: aggressive}
 show: [detections, false_alarms, potential_crashes, actual_crashes, missed, delay_mean, delay_std]
-rows: [level, measure]
-columns: [detector]
+rows: [level, detector, case]
+columns: [measure]

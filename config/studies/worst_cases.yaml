@@ -38,5 +38,5 @@ grid:
     - {name: full, detector: combined}
     - {name: guard alone, detector: none, mitigation: false}
 show: [potential_crashes, actual_crashes, gap_min]
-rows: [case]
-columns: [defence, measure]
+rows: [case, defence]
+columns: [measure]

@@ -48,7 +48,11 @@ COMMANDS = {
         "search an attack's parameters for the smallest gap; without an attack, each in turn",
         "attack:=drift trials:=2 rounds:=8",
         "attack attack_start cars level detector guard",
-        {"trials": "Seeds for each candidate.", "rounds": "Generations."},
+        {
+            "trials": "Seeds for each candidate.",
+            "rounds": "Generations.",
+            "unseen": "Shape a free signal against each detector, in place of trying the attacks.",
+        },
     ),
     "calibrate": Command(
         _SCENARIO,
