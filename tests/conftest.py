@@ -1,3 +1,4 @@
+import logging
 import os
 import signal
 from pathlib import Path
@@ -28,6 +29,12 @@ def pytest_runtest_setup(item):
     """Other tests, and the processes that they start, get only the time that real-time tests leave."""
     if "PYTEST_XDIST_WORKER" in os.environ and os.name == "posix" and not item.get_closest_marker("realtime"):
         os.nice(max(BACKGROUND - os.nice(0), 0))
+
+
+@pytest.fixture(autouse=True)
+def plain_loggers():
+    """Importing ROS's `launch` makes every later logger keep its records from `caplog`."""
+    logging.setLoggerClass(logging.Logger)
 
 
 @pytest.fixture(scope="session")

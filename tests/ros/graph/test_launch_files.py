@@ -74,6 +74,15 @@ def test_a_scenario_file_is_not_overridden_by_the_declared_defaults(ros2_launch,
     assert "2 cars from level 2, 1 s" in process.said
 
 
+def test_a_parameter_file_s_scenario_replaces_the_launch_file_s(ros2_launch, tmp_path):
+    (tmp_path / "lab.yaml").write_text(
+        "/**: {ros__parameters: {scenario: four_vehicle, cars: 2, duration: 1, attack: none, detector: none}}"
+    )
+    process = ros2_launch("platoon.launch.py", "params_file:=lab.yaml", "out:=result")
+    assert process.wait() == 0, process.said
+    assert api.load_run(tmp_path / "result").scenario.gap == api.load_scenario("four_vehicle").gap
+
+
 INCLUDING = """
 <launch>
   <group>

@@ -31,10 +31,11 @@ def test_a_file_that_names_a_scenario_gives_a_node_what_it_gives_a_command(param
     assert supervisor("--params-file", file) == load_scenario(file) == load_scenario(scenario, {"cars": 3})
 
 
-@pytest.mark.parametrize("scenario", ["platoon", "f1tenth", "f1tenth_gym"])
-def test_a_launch_takes_a_file_that_builds_on_its_own_scenario(parameter_file, scenario):
+@pytest.mark.parametrize("scenario", SCENARIOS)
+def test_a_launch_takes_the_scenario_that_a_file_names(parameter_file, scenario):
     file = parameter_file(scenario)
-    assert load_scenario("platoon", launch_parameters(file, [], "", 2)) == load_scenario(file)
+    keys = launch_parameters(file, [], "", 2)
+    assert load_scenario(keys.pop("scenario"), keys) == load_scenario(file)
 
 
 def test_other_parameters_change_a_file_s_scenario_wherever_they_stand(parameter_file):
@@ -50,7 +51,8 @@ def test_a_scenario_is_found_beside_the_parameter_file(parameter_file, tmp_path)
     with pytest.raises(InputError, match=r"lab\.yaml, line 3: scenario .*mine\.yaml: no such file"):
         supervisor("--params-file", file)
     (tmp_path / "mine.yaml").write_text("base: platoon\nseed: 7\n")
-    assert supervisor("--params-file", file).seed == launch_parameters(file, [], "", None)["seed"] == 7
+    assert supervisor("--params-file", file).seed == 7
+    assert launch_parameters(file, [], "", None)["scenario"] == str(tmp_path / "mine.yaml")
 
 
 def test_a_scenario_file_in_a_parameter_file_s_place_is_pointed_to_its_own_argument():

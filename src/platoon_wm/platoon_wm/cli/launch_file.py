@@ -61,13 +61,12 @@ def describe_launch(
     def begin(context: LaunchContext) -> list[Any]:
         values = context.launch_configurations
         values.update({name: _Default(values[name]) for name in _ARGUMENTS if name not in given})
-        source, parameters = given.pop("scenario", scenario), given.pop("params_file", "")
+        parameters = given.pop("params_file", "")
         asked, pushed = {**preset, **given}, values.get("ros_namespace")
         root = join_namespaces(pushed, convert("namespace", asked.get("namespace")))
         car = convert("car", asked.get("car"))
-        chosen = prepare(
-            source, launch_parameters(parameters, values.get("global_params", []), root, car) | asked
-        )
+        keys = launch_parameters(parameters, values.get("global_params", []), root, car) | asked
+        chosen = prepare(str(keys.pop("scenario", scenario)), keys)
         root = join_namespaces(pushed, chosen.namespace)
         return _Launch(chosen.replace(namespace=root)).actions()
 

@@ -15,7 +15,6 @@ from platoon_wm.errors import InputError
 from platoon_wm.files.mapping import Document, read_mapping
 from platoon_wm.ros.launching.graph import MAX_LOCAL_CARS, NodeSpec, join_namespaces
 from platoon_wm.scenario import KEYS, Scenario, load_scenario
-from platoon_wm.scenario.former import settle
 from platoon_wm.scenario.loading import document_keys, find_config, place_of
 from platoon_wm.scenario.parameter_file import BASE, RCLPY_PARAMETERS, addresses, parameters_in
 from platoon_wm.scenario.settings import convert
@@ -139,9 +138,6 @@ def launch_parameters(file: str, inherited: Sequence[Any], root: str, car: int |
             keys |= _file_keys(Path(source).expanduser(), nodes, agreeing=not car, strict=source is file)
         elif source[0] in (*KEYS, "scenario"):
             keys[source[0]] = source[1]
-    if "scenario" in keys:
-        base = find_config(str(keys.pop("scenario")))
-        keys = settle(document_keys(read_mapping(base), base) | keys)
     return keys
 
 
