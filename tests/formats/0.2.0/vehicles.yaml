@@ -20,6 +20,7 @@ default:
   heading_noise: 0.0096671
   process_noise: 0.00094872
   command_delay: 0.0
+  command_ramp: 0.0
 cars:
   1:
     c1: 1.6095e-05

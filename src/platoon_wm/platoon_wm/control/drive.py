@@ -8,7 +8,7 @@ from platoon_wm.compiled import Bools, Floats
 from platoon_wm.control.guard import Guard
 from platoon_wm.control.pedals import Pedal
 from platoon_wm.control.senses import Senses
-from platoon_wm.model.delay import DelayLine
+from platoon_wm.model.delay import DelayLine, Ramp
 from platoon_wm.model.layout import REPORT_GAP, REPORT_SPEED
 from platoon_wm.model.platoon import Platoon
 
@@ -22,6 +22,7 @@ class Drive:
         self._senses, self._pedal, self._leads = senses, pedal, cars[0] == 0
         self.guard = Guard(platoon, senses, trials, cars) if platoon.scenario.guard else None
         self._late = [DelayLine(platoon.fleet.command_delay[list(cars)]) for _ in range(3)]
+        self._ramp = Ramp(platoon.fleet.command_ramp[list(cars)], trials)
         self.added: Floats = np.zeros((trials, len(cars)))
 
     def command(
@@ -39,7 +40,7 @@ class Drive:
         """Note the `motor`'s command. Return it in the controller's terms, and the one that acts now."""
         given = self._pedal.applied(motor)
         self.added = self._late[0].push(given - plain)
-        self._senses.predict(self._late[1].push(motor), alpha)
+        self._senses.predict(self._ramp.push(self._late[1].push(motor)), alpha)
         if self.guard is not None:
             self.guard.issue(motor)
         return given, self._late[2].push(given)

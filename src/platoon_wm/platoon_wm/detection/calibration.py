@@ -90,6 +90,8 @@ def fingerprint_of(platoon: Platoon) -> dict[str, Any]:
         scenario.drivetrain_spread > 0
     )
     fleet = [getattr(platoon.fleet, item.name).ravel() for item in fields(platoon.fleet)]
+    if not platoon.fleet.command_ramp.any():  # The first release's calibrations know no ramp.
+        fleet.pop()
     return {
         **{name: getattr(scenario, name) for name in names},
         "track": [float(track.closed), track.length, *_sketch(track.curvature)],

@@ -8,8 +8,8 @@ because c1 to c4 share a scale.
 
 The drive train is fitted twice: in the paper's form, and as a speed loop with a rate and a limit for each
 direction. The second is kept only if it explains far more, or if the car is far quicker than the paper's.
-A motor controller's ramp clips the brisk commands of this drive, so it is fitted too. The commands of later
-drives are gentle, and the vehicle file has it only as a limit on acceleration and braking.
+A motor controller's ramp clips the brisk commands of this drive, so it is fitted too. It also limits
+acceleration and braking.
 """
 
 import copy
@@ -212,7 +212,7 @@ def _constants(model: _Model, ramp: float | None) -> Values:
     values["brake_ratio"] = min(values["brake_ratio"], FASTEST_RATE / -values["c6"])
     for limit in ("acceleration_max", "braking_max") if ramp else ():
         values[limit] = min(values[limit], ramp or np.inf)
-    return values
+    return {**values, "command_ramp": ramp or 0.0}
 
 
 def _lags(model: _Model) -> Values:

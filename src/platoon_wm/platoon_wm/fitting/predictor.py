@@ -1,13 +1,12 @@
 """The plant as a one-step predictor of a recorded drive, for many candidate models at once."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from platoon_wm.compiled import Bools, Floats, Ints
 from platoon_wm.model import plant
-from platoon_wm.model.clock import STEP
+from platoon_wm.model.delay import Ramp
 from platoon_wm.model.fleet import MAX_COMMAND_DELAY
 from platoon_wm.model.layout import HEADING, SPEED, STEERING, THROTTLE, X, Y
 
@@ -44,12 +43,8 @@ def held_commands(commands: Floats) -> Floats:
 
 def ramped(commands: Floats, rate: float) -> Floats:
     """Return each step's mean command, behind a motor controller that ramps it at up to `rate`."""
-    most, means, now = rate * STEP, [], math.nan
-    for wanted in commands[:, THROTTLE].tolist():
-        now = wanted if math.isnan(now) else now
-        change = min(max(wanted - now, -most), most)
-        means.append(now + change * (1 - abs(change) / most / 2))
-        now += change
+    ramp = Ramp(np.array([rate]), 1)
+    means = [ramp.push(wanted)[0, 0] for wanted in commands[:, THROTTLE, None, None]]
     return np.column_stack([means, commands[:, STEERING]])
 
 

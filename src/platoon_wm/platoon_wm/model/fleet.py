@@ -26,6 +26,8 @@ class Fleet(Shared):
     heading_noise: Floats
     process_noise: Floats
     command_delay: Ints
+    command_ramp: Floats
+    """The most that the motor controller lets a command change, in m/s²; 0 for any."""
 
     @staticmethod
     def of(scenario: Scenario) -> "Fleet":
@@ -36,6 +38,7 @@ class Fleet(Shared):
                 full_size.CONSTANTS if scenario.full_size else PAPER_CONSTANTS, (scenario.cars, 1)
             ),
             command_delay=np.zeros(scenario.cars, np.int64),
+            command_ramp=np.zeros(scenario.cars),
             **{name: np.full(scenario.cars, getattr(scenario, name)) for name in noises},
         )
 

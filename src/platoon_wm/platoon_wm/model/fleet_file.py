@@ -53,6 +53,7 @@ FIELDS = {
         _number("servo_lag", 0, 1, "s"),
         *(KEYS[name] for name in NOISES),
         _number("command_delay", 0, time_of(MAX_COMMAND_DELAY), "s"),
+        _number("command_ramp", 0, 100, "m/s²"),
     )
 }
 """What can be said about a car, with the range in which the model still is one."""

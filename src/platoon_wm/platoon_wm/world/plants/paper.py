@@ -5,7 +5,8 @@ import numpy as np
 from platoon_wm.compiled import Bools, Floats
 from platoon_wm.errors import InputError
 from platoon_wm.model import plant
-from platoon_wm.model.layout import STEERING
+from platoon_wm.model.delay import Ramp
+from platoon_wm.model.layout import STEERING, THROTTLE
 from platoon_wm.model.platoon import Platoon
 
 
@@ -19,6 +20,8 @@ class Paper:
         self._constants = platoon.fleet.true_constants(scenario)
         self._lag = plant.extension(self._constants, plant.SERVO_LAG)
         self._servo: Floats = np.zeros((trials, scenario.cars))
+        self._ramp = Ramp(platoon.fleet.command_ramp, trials)
+        self._shaped = self._lag.any() or platoon.fleet.command_ramp.any()
 
     def settle(self, speed: Floats, curvature: Floats, trials: Bools) -> Floats:
         """See `Plant`."""
@@ -28,7 +31,8 @@ class Paper:
 
     def advance(self, state: Floats, command: Floats) -> None:
         """See `Plant`."""
-        if self._lag.any():
+        if self._shaped:
             command = command.copy()
+            command[..., THROTTLE] = self._ramp.push(command[..., THROTTLE])
             command[..., STEERING], self._servo = plant.follow(self._lag, self._servo, command[..., STEERING])
         plant.integrate(self._constants, state, command)
