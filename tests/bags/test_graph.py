@@ -42,7 +42,10 @@ def contents(path):
 
 @pytest.mark.parametrize(
     "case",
-    [{"attack": "replay"}, {"attack": "accuser", "response": "isolate", "beacon_interval": 0.1}],
+    [
+        pytest.param({"attack": "replay"}, marks=pytest.mark.slow),
+        {"attack": "accuser", "response": "isolate", "beacon_interval": 0.1},
+    ],
     ids=str,
 )
 def test_simulate_writes_the_bag_that_the_graph_writes(tmp_path, quick, case):

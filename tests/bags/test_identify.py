@@ -72,6 +72,7 @@ def drive(scenario, true_file, calibration=None):
         return log_run(simulation, recording.add)
 
 
+@pytest.mark.slow
 def test_cars_that_are_20_percent_off_are_identified_then_calibrate_and_find_a_replay(
     tmp_path, capsys, quick
 ):

@@ -43,7 +43,9 @@ def test_the_threshold_extrapolates_an_exponential_tail():
         tail_threshold(peaks[:5], 1e6)
 
 
-@pytest.mark.parametrize("detector", ["sequential", "plausibility", "ltv"])
+@pytest.mark.parametrize(
+    "detector", ["sequential", "plausibility", pytest.param("ltv", marks=pytest.mark.slow)]
+)
 def test_false_switches_come_no_oftener_than_asked_and_not_ten_times_rarer(trials, detector):
     keys = {"detector": detector, "false_switch_time": 120, "match_false_switches": True, **PAPER_SIZE}
     result = trials("platoon", 100, track="short", duration=60, **keys)

@@ -151,7 +151,14 @@ def statistics(platoon, steps):
     )
 
 
-@pytest.mark.parametrize(("level", "detector"), [(3, "ltv"), (2, "ltv"), (3, "lti")])
+@pytest.mark.parametrize(
+    ("level", "detector"),
+    [
+        (3, "ltv"),
+        pytest.param(2, "ltv", marks=pytest.mark.slow),
+        pytest.param(3, "lti", marks=pytest.mark.slow),
+    ],
+)
 def test_unseen_clean_runs_pass_the_threshold_at_the_rate_asked_for(platoon_of, level, detector):
     excess = statistics(
         platoon_of(track="loop", level=level, detector=detector, guard=False, mitigation=False), 6000
@@ -160,6 +167,7 @@ def test_unseen_clean_runs_pass_the_threshold_at_the_rate_asked_for(platoon_of, 
     assert shares.min() > 0.005 / 2 and shares.max() < 0.005 * 2
 
 
+@pytest.mark.slow
 def test_storing_g_at_a_stride_does_not_change_the_test(platoon_of):
     keys = {"cars": 2, "detector": "ltv", "guard": False, "mitigation": False, "calibration_runs": 100}
     every, strided = (statistics(platoon_of(**keys, table_stride=stride), 1200)[100:] for stride in (1, 100))

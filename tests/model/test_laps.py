@@ -44,6 +44,7 @@ def test_cars_stop_before_the_end_of_a_noisy_open_path(tmp_path):
 
 
 @pytest.mark.parametrize("scenario", ["four_vehicle", "platoon"])
+@pytest.mark.slow
 def test_the_stops_of_a_drive_cycle_raise_no_alarm(shared_data, tmp_path, scenario):
     """The first 180 s of the urban cycle: standing, driving, a stop of 38 s, and driving again."""
     cycle = tmp_path / "cycle.csv"

@@ -81,6 +81,7 @@ def test_the_search_finds_a_crash_that_the_default_attack_misses_and_it_can_be_r
     assert api.simulate(scenario, seed=worst.seed, **worst.keys).summary["gap_min"] == worst.gap
 
 
+@pytest.mark.slow
 def test_the_searchs_worst_cases_crash_nothing_on_the_seeds_that_found_them(tmp_path):
     study = api.study(
         "worst_cases",

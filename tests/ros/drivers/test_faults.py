@@ -49,8 +49,18 @@ def assert_stopped(cars, fault_time):
     ("fault", "keys", "reason"),
     [
         ("2 scan nan", {"range_type": "range"}, "Range on /car_2/scan (it does not see the car ahead)"),
-        ("1 pose freeze", {"pose_type": "covariance"}, "Stamped on /car_1/pose (its stamps are old)"),
-        ("2 odom mute", {"pose_type": "odometry"}, "Odometry on /car_2/odom (no reading is newer"),
+        pytest.param(
+            "1 pose freeze",
+            {"pose_type": "covariance"},
+            "Stamped on /car_1/pose (its stamps are old)",
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
+            "2 odom mute",
+            {"pose_type": "odometry"},
+            "Odometry on /car_2/odom (no reading is newer",
+            marks=pytest.mark.slow,
+        ),
     ],
     ids=["range", "pose", "odometry"],
 )
@@ -74,7 +84,10 @@ def test_a_vehicle_node_that_hangs_and_then_dies_stops_every_car(lab):
     assert_stopped(cars, then)
 
 
-@pytest.mark.parametrize(("fault", "keys"), [("suspend", {"onboard_domain": 101}), ("kill", {})])
+@pytest.mark.parametrize(
+    ("fault", "keys"),
+    [("suspend", {"onboard_domain": 101}), pytest.param("kill", {}, marks=pytest.mark.slow)],
+)
 def test_the_watchdog_stops_the_car_of_a_bridge_that_hangs_or_is_killed(lab, fault, keys):
     cars, launch = under_way(lab, **keys)
     bridge, then = launch.node("bridge", 1), time.time()
@@ -89,6 +102,7 @@ def test_the_watchdog_stops_the_car_of_a_bridge_that_hangs_or_is_killed(lab, fau
     lab.wait_until(lambda: not watchdog.is_running() or watchdog.status() == psutil.STATUS_ZOMBIE)
 
 
+@pytest.mark.slow
 def test_a_bridge_that_loses_its_watchdog_stops_every_car(lab):
     cars, launch = under_way(lab)
     (watchdog,), then = launch.node("bridge", 2).children(), time.time()
@@ -151,6 +165,7 @@ def test_cars_wait_for_the_operator_s_start_and_obey_the_emergency_stop(lab):
     assert_stopped(cars, then)
 
 
+@pytest.mark.slow
 def test_ackermann_drivers_are_steered_along_the_track_and_brought_to_a_gentle_stop(lab):
     # A real car's watermark has no seed, and would shift the times below by chance.
     cars, launch = under_way(lab, drive_type="ackermann", run_up=3, watermark_variance=0)

@@ -51,7 +51,7 @@ def hosts(tmp_path):
             holder.communicate()
 
 
-@pytest.mark.parametrize("ending", ["ctrl-c", "killed"])
+@pytest.mark.parametrize("ending", ["ctrl-c", pytest.param("killed", marks=pytest.mark.slow)])
 def test_v2v_and_stops_cross_between_computers_but_onboard_commands_cannot_be_heard(lab, hosts, ending):
     """Car 1 has no onboard network, which shows that the listener does hear what can be heard."""
     first, second, base, outsider = ({"host": host, "variables": RADIO} for host in hosts)

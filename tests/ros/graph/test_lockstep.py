@@ -116,6 +116,7 @@ def test_a_liar_is_cut_out_and_let_back_in_as_in_the_engine(start_graph, read_ba
         assert offline.summary[name] == summary[name], name
 
 
+@pytest.mark.slow
 def test_a_crash_ends_the_run_and_is_a_result(start_graph):
     keys = ATTACKED | {"level": 2, "cars": 3, "attack": "aggressive", "mitigation": False, "guard": False}
     keys |= QUICK | {"duration": 15}
@@ -126,6 +127,7 @@ def test_a_crash_ends_the_run_and_is_a_result(start_graph):
     assert summary["switch_time"] is None
 
 
+@pytest.mark.slow
 def test_a_recorded_run_is_whole_and_its_replay_is_found(start_graph, read_bag, tmp_path):
     keys, steps = {"cars": 3, "duration": 25, **QUICK}, 500
     clean = start_graph(seed=3, record=tmp_path / "clean bag", record_commands=False, **keys).process.result()

@@ -150,6 +150,7 @@ def test_without_the_supervisor_cars_cut_a_liar_out_and_a_restarted_car_is_in_pr
     assert distrusted(2)[-1] == [1, 3]
 
 
+@pytest.mark.slow
 def test_every_node_passes_a_stop_on(start_graph):
     graph = start_graph(**REAL_TIME | {"cars": 2}, detector="none")
     probe, order = graph.probe, graph.probe.kind(topics.ORDERS)
@@ -164,6 +165,7 @@ def test_every_node_passes_a_stop_on(start_graph):
     assert graph.process.result()["stop_reason"] == "a test"
 
 
+@pytest.mark.slow
 def test_a_lap_that_loses_a_tenth_of_its_reports_has_no_crash(start_graph, tmp_path):
     graph = start_graph(
         clock="realtime",

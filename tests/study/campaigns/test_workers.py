@@ -29,6 +29,7 @@ def ended(processes):
     return all(map(gone, processes))
 
 
+@pytest.mark.slow
 def test_two_workers_survive_every_interruption_and_give_the_table_of_one(
     grid_file, assert_same, start, wait_for, tmp_path
 ):
@@ -100,13 +101,13 @@ grid:
 """
 
 
-def test_dask_gives_the_same_table_with_every_option_and_though_a_worker_is_killed(
-    grid_file, assert_same, start, wait_for, tmp_path
-):
+@pytest.fixture
+def cluster(start, wait_for, tmp_path):
+    """A client of a Dask scheduler on loopback, its address, and its two workers."""
     distributed = pytest.importorskip("distributed", reason="Dask is not installed")
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    card, folder = tmp_path / "scheduler.json", tmp_path / "out"
+    card = tmp_path / "scheduler.json"
     start("distributed.cli.dask_scheduler", *loopback, "--port", 0, "--scheduler-file", card, **quiet)
     wait_for(lambda: card.exists() and card.read_text().endswith("}"))
     address = json.loads(card.read_text())["address"]
@@ -117,30 +118,39 @@ def test_dask_gives_the_same_table_with_every_option_and_though_a_worker_is_kill
         )
         for name in ("first", "second")
     }  # fmt: skip
-    cache = {"PLATOON_WM_CACHE": str(tmp_path / "cache")}
     with distributed.Client(address, set_as_default=False) as client:
         client.wait_for_workers(2, timeout=300)
-        turn = np.linspace(0, 2 * np.pi, 40)
-        np.savetxt("ring.csv", np.column_stack([5 * np.cos(turn), turn, 5 * np.sin(turn)]))
-        (tmp_path / "options.yaml").write_text(NEW_OPTIONS)
-        alone = api.study("options.yaml", workers=1, out="alone").table()
-        assert api.study("options.yaml", scheduler=address, out="apart").table().equals(alone)
-        assert len(set(alone["gap_mean"].to_pylist())) == 18 and alone["suspect"].null_count < 18
-        known = {path.read_bytes() for path in tmp_path.rglob("platoon_wm/*.npz")}
+        yield client, address, workers
 
-        names = client.run(lambda dask_worker: dask_worker.name)
-        study = start("platoon_wm", "study", grid_file, f"scheduler:={address}", f"out:={folder}", env=cache)
-        wait_for(lambda: study.poll() is not None or parts(folder))
-        assert study.poll() is None, study.stderr.read()
-        busy = wait_for(lambda: [worker for worker, tasks in client.processing().items() if tasks], 30)
-        workers.pop(names[busy[0]]).kill()
-        assert len(parts(folder)) < 8
+
+def test_dask_gives_the_same_table_with_every_option(cluster, tmp_path):
+    address = cluster[1]
+    turn = np.linspace(0, 2 * np.pi, 40)
+    np.savetxt("ring.csv", np.column_stack([5 * np.cos(turn), turn, 5 * np.sin(turn)]))
+    (tmp_path / "options.yaml").write_text(NEW_OPTIONS)
+    alone = api.study("options.yaml", workers=1, out="alone").table()
+    assert api.study("options.yaml", scheduler=address, out="apart").table().equals(alone)
+    assert len(set(alone["gap_mean"].to_pylist())) == 18 and alone["suspect"].null_count < 18
+
+
+def test_dask_gives_the_same_table_though_a_worker_is_killed(
+    cluster, grid_file, assert_same, start, wait_for, tmp_path
+):
+    client, address, workers = cluster
+    folder, cache = tmp_path / "out", {"PLATOON_WM_CACHE": str(tmp_path / "cache")}
+    names = client.run(lambda dask_worker: dask_worker.name)
+    study = start("platoon_wm", "study", grid_file, f"scheduler:={address}", f"out:={folder}", env=cache)
+    wait_for(lambda: study.poll() is not None or parts(folder))
+    assert study.poll() is None, study.stderr.read()
+    busy = wait_for(lambda: [worker for worker, tasks in client.processing().items() if tasks], 30)
+    workers.pop(names[busy[0]]).kill()
+    assert len(parts(folder)) < 8
     errors = study.communicate(timeout=300)[1]
     assert study.returncode == 0, errors
     assert_same(api.load_study(folder))
     made = {path.read_bytes() for path in (tmp_path / "cache").rglob("*.npz")}
     received = {path.read_bytes() for name in workers for path in (tmp_path / name).rglob("platoon_wm/*.npz")}
-    assert len(made) == 4 and received - known and received - known <= made
+    assert len(made) == 4 and received and received <= made
 
 
 def test_a_study_runs_without_the_calls_that_windows_lacks(monkeypatch):

@@ -87,11 +87,13 @@ class Response:
 
     value: float
     error: float
+    tolerance: float = TOLERANCE
+    """The share within which two standard errors must lie."""
 
     @property
     def known(self) -> bool:
         """Whether the drive settles it."""
-        return 2 * self.error <= TOLERANCE
+        return 2 * self.error <= self.tolerance
 
 
 @dataclass(frozen=True)
@@ -129,7 +131,9 @@ class _Model:
     @property
     def time_constant(self) -> Response:
         rate = -float(self.constants[5])
-        return Response(1 / rate, float(np.sqrt(self.covariance[5, 5])) / rate)
+        # The command delay is rounded to a step, so half of one is fine enough for a quick car.
+        tolerance = max(TOLERANCE, rate * STEP / 2) if self.form is _LOOP_FORM else TOLERANCE
+        return Response(1 / rate, float(np.sqrt(self.covariance[5, 5])) / rate, min(tolerance, 4 * TOLERANCE))
 
     def errors(self, pieces: Pieces, blind: bool = False) -> Floats:
         constants, gains = np.tile(self.constants, (4, 1)), np.tile(self.gains, (4, 1))

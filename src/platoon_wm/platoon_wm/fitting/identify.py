@@ -9,7 +9,7 @@ import numpy as np
 
 from platoon_wm import topics
 from platoon_wm.errors import InputError
-from platoon_wm.fitting.identification import TOLERANCE, CarFit, fit_car
+from platoon_wm.fitting.identification import CarFit, fit_car
 from platoon_wm.model.fleet_file import FIELDS, VehicleFile
 from platoon_wm.progress import progress_bar
 from platoon_wm.simulation.drive import Drive, read_drives
@@ -89,7 +89,7 @@ def _record(drive: Drive) -> dict[int, np.ndarray]:
 def _dullness(car: int, fit: CarFit) -> list[str]:
     return [
         f"car {car}'s {name} response is known to {min(200 * response.error, 999):.1f}%, "
-        f"and {TOLERANCE:.0%} is needed"
+        f"and {response.tolerance:.0%} is needed"
         for name, response in (("speed", fit.time_constant), ("steering", fit.steering_gain))
         if not response.known
     ]
