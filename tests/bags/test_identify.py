@@ -199,5 +199,5 @@ def test_a_motor_controllers_ramp_is_found_and_limits_the_braking(tmp_path):
     recorded = read_drive(tmp_path / "bag")
     fit = fit_car(recorded.samples()[:, 0], recorded.commands()[:, 0])
     assert fit.ramp == pytest.approx(5.4, rel=0.1) and fit.values["braking_max"] <= fit.ramp
-    assert fit.values["command_ramp"] == fit.ramp
+    assert fit.values["command_ramp"] == fit.ramp and "process_noise" not in fit.values
     assert fit.time_constant.known and fit.time_constant.value == pytest.approx(0.21, rel=0.2)

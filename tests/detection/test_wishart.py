@@ -151,14 +151,8 @@ def statistics(platoon, steps):
     )
 
 
-@pytest.mark.parametrize(
-    ("level", "detector"),
-    [
-        (3, "ltv"),
-        pytest.param(2, "ltv", marks=pytest.mark.slow),
-        pytest.param(3, "lti", marks=pytest.mark.slow),
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("level", "detector"), [(3, "ltv"), (2, "ltv"), (3, "lti")])
 def test_unseen_clean_runs_pass_the_threshold_at_the_rate_asked_for(platoon_of, level, detector):
     excess = statistics(
         platoon_of(track="loop", level=level, detector=detector, guard=False, mitigation=False), 6000

@@ -18,6 +18,7 @@ def test_clean_gaps_match_table_one(trials, level, variance, mean, deviation):
     assert result["lateral_error_max"].max() < 0.10
 
 
+@pytest.mark.slow
 def test_replay_crashes_most_undefended_level_three_runs_and_the_test_finds_it(trials):
     result = trials("four_vehicle", 20, twins=True)
     assert result["potential_crash"].sum() > 10

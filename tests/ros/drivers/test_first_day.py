@@ -10,7 +10,7 @@ import os
 import numpy as np
 import pytest
 
-pytestmark = pytest.mark.realtime
+pytestmark = [pytest.mark.realtime, pytest.mark.slow]
 
 TRACK = os.environ.get("PLATOON_WM_LAP", "short")
 LENGTH = {"short": 27.0, "loop": 135.0}[TRACK]
@@ -68,6 +68,6 @@ def test_check_then_identify_then_a_clean_lap_and_its_replay(lab):
     assert cars.truth("travelled")[-1].min() > LENGTH
     assert math.isclose(clean["gap_mean"], cars.truth("gaps")[0].mean(), abs_tol=0.1)
 
-    replay = {"attack": "replay", "attack_bag": lab.folder / "lap", "attack_start": 9}
+    replay = {"attack": "replay", "attack_bag": lab.folder / "lap", "attack_start": 6}
     attacked, _ = drive(lab, 3, "platoon", LAP | known | replay, known)
-    assert attacked["outcome"] == "detection" and attacked["switch_time"] < 14
+    assert attacked["outcome"] == "detection" and attacked["switch_cause"] == "combined"

@@ -133,6 +133,7 @@ def test_dask_gives_the_same_table_with_every_option(cluster, tmp_path):
     assert len(set(alone["gap_mean"].to_pylist())) == 18 and alone["suspect"].null_count < 18
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_table_though_a_worker_is_killed(
     cluster, grid_file, assert_same, start, wait_for, tmp_path
 ):

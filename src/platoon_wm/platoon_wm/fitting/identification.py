@@ -164,7 +164,7 @@ def fit_car(samples: Floats, commands: Floats) -> CarFit:
     spread = np.sqrt(np.diag(model.covariance))
     spread[[ACCELERATION_MAX, BRAKING_MAX]] *= ramp is None
     noises = _noises(model, samples[:, GAP])
-    if ramp is not None:  # What the model misses of the ramp would pass for noise, and blunt the detector.
+    if model.form is _LOOP_FORM:  # What it misses at the limits would pass for noise, and blunt the detector.
         del noises["process_noise"]
     return CarFit(
         values={**_constants(model, ramp), **noises, **_lags(model)},
