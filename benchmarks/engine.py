@@ -155,7 +155,8 @@ def tables(arguments):
         return
     checkouts = [Path(__file__).resolve().parents[1], arguments.release.resolve()]
     with ThreadPoolExecutor(2) as pool:
-        list(pool.map(lambda checkout: _tables_seconds(checkout, 0, "track:=short", "workers:=1"), checkouts))
+        compiling = ("track:=short", "workers:=1", "false_alarm_rate:=0.01")
+        list(pool.map(lambda checkout: _tables_seconds(checkout, 0, *compiling), checkouts))
         ours, theirs = pool.map(lambda path: _tables_seconds(path, arguments.share, "workers:=1"), checkouts)
     if ours[1] != theirs[1]:
         raise SystemExit(f"the two checkouts give other tables: {ours[1]} and {theirs[1]}")
