@@ -145,7 +145,7 @@ def _tables_seconds(checkout, share, *more):
         done = subprocess.run(command, cwd=folder, env=os.environ | variables, stdout=-1, check=True)
     found = json.loads(done.stdout)
     counts = [[cell[name] for name in ("detections", "false_alarms", "missed")] for cell in found["cells"]]
-    return found["effort"]["cpu_seconds"] + found["effort"]["calibration_cpu_seconds"], counts
+    return found["cpu_seconds"] + found["calibration_cpu_seconds"], counts
 
 
 def tables(arguments):
