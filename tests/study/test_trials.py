@@ -2,7 +2,9 @@ import pytest
 
 from platoon_wm import api
 from platoon_wm.fitting.calibrate import calibration_for
+from platoon_wm.model.platoon import build_platoon
 from platoon_wm.scenario import load_scenario
+from platoon_wm.simulation.engine import AttackerTools
 from platoon_wm.study.trials import run_trials
 
 BASE = load_scenario("platoon", {"track": "short", "duration": 15, "attack_start": 4, "attack_start_max": 8})
@@ -21,6 +23,15 @@ def test_sharing_work_between_trials_changes_no_result(keys):
         assert {name: rows[1][name] for name in alone} == alone
         twin = api.simulate(scenario, seed=5, detector="none", guard=False, mitigation=False).summary
         assert rows[1]["potential_crash_time"] == twin["crash_time"]
+
+
+@pytest.mark.parametrize(("detector", "shared"), [("lti", True), ("none", True), ("combined", False)])
+def test_detectors_share_the_attackers_recording_unless_they_change_the_reports(detector, shared):
+    tools = AttackerTools(ahead=False)
+    first, second = (
+        tools.recording(build_platoon(BASE.replace(detector=name)), [0]) for name in ("ltv", detector)
+    )
+    assert (first is second) == shared
 
 
 def test_only_steps_that_were_computed_are_counted():

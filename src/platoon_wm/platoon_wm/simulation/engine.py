@@ -9,7 +9,7 @@ import numpy as np
 from platoon_wm.attacks.base import Recording
 from platoon_wm.attacks.network import Network
 from platoon_wm.compiled import Bools, Floats
-from platoon_wm.detection.calibration import Calibration
+from platoon_wm.detection.calibration import Calibration, has_learned_reports
 from platoon_wm.detection.council import Council
 from platoon_wm.detection.monitor import Alarm
 from platoon_wm.model.layout import INTENT_ACCELERATION, REPORT_SPEED
@@ -198,8 +198,10 @@ class _Shadow(Network):
 
 
 def _clean(platoon: Platoon) -> Platoon:
-    """The attacker's copy of the platoon. It names the detector, which decides how cars report."""
-    calm = {**defaults_of(AttackKeys, TroubleKeys), "detector": platoon.scenario.detector}
+    """The attacker's copy of the platoon. It names the detector only if that changes how cars report."""
+    calm = defaults_of(AttackKeys, TroubleKeys)
+    if has_learned_reports(platoon.scenario):
+        calm["detector"] = platoon.scenario.detector
     return with_scenario(platoon, undefended(platoon.scenario).replace(**calm))
 
 
