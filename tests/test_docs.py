@@ -12,6 +12,8 @@ import pytest
 
 from platoon_wm.cli.keys import page
 
+needs_rclpy = pytest.mark.skipif(not importlib.util.find_spec("rclpy"), reason="rclpy is not installed")
+
 
 def blocks(path, language):
     return re.findall(rf"^```{language}\n(.*?)^```", path.read_text(), re.DOTALL | re.MULTILINE)
@@ -26,7 +28,8 @@ def command(line, folder, **variables):
     return json.loads(done.stdout)
 
 
-@pytest.mark.skipif(not importlib.util.find_spec("rclpy"), reason="rclpy is not installed")
+@needs_rclpy
+@pytest.mark.slow
 def test_the_readmes_commands_do_what_it_says(project_root, tmp_path):
     lines = blocks(project_root / "README.md", "sh")[1].splitlines()
     undefended, report, recorded, replayed, study = (command(line, tmp_path) for line in lines)
@@ -42,7 +45,7 @@ def test_the_readmes_python_example_runs(project_root, capsys):
     assert 0 < delay <= 0.3 and gap > 0
 
 
-@pytest.mark.skipif(not importlib.util.find_spec("rclpy"), reason="rclpy is not installed")
+@needs_rclpy
 def test_the_walk_through_leads_from_a_crash_to_a_study_of_ones_own_attack(project_root, tmp_path):
     manual, site = project_root / "docs" / "walk-through.md", tmp_path / "site"
     (tmp_path / "my_attack").mkdir()
@@ -62,7 +65,8 @@ def test_the_walk_through_leads_from_a_crash_to_a_study_of_ones_own_attack(proje
     assert "0 of 40 trials crashed" in (tmp_path / report["report"]).read_text()
 
 
-def test_an_attack_a_detector_and_a_controller_from_another_package_work_by_name(project_root, tmp_path):
+@pytest.mark.parametrize("way", ["simulate", pytest.param("launch", marks=[pytest.mark.slow, needs_rclpy])])
+def test_an_attack_a_detector_and_a_controller_from_another_package_work_by_name(project_root, tmp_path, way):
     manual = project_root / "docs" / "extending.md"
     (tmp_path / "my_lab.py").write_text("\n".join(blocks(manual, "python")))
     installed = tmp_path / "my_lab-0.1.dist-info"
@@ -76,7 +80,7 @@ def test_an_attack_a_detector_and_a_controller_from_another_package_work_by_name
     line = blocks(manual, "sh")[0]
     result = command(line, tmp_path, PYTHONPATH=path)
     assert (result["outcome"], result["switch_cause"]) == ("detection", "residual")
-    if importlib.util.find_spec("rclpy"):
+    if way == "launch":
         live = command(line.replace("simulate", "launch"), tmp_path, PYTHONPATH=path)
         assert live["switch_time"] == result["switch_time"]
     flatbed = command(blocks(manual, "sh")[1], tmp_path, PYTHONPATH=path)

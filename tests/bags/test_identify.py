@@ -116,6 +116,7 @@ def test_cars_that_are_20_percent_off_are_identified_then_calibrate_and_find_a_r
     assert summary["outcome"] == "detection" and summary["detection_delay"] < 2
 
 
+@pytest.mark.slow
 def test_a_dull_drive_is_called_so_and_writes_nothing(record, tmp_path, capsys):
     bag, _ = record(cars=2, detector="none", track="loop", watermark_variance=0)
     assert main(["identify", str(bag), f"out:={tmp_path / 'cars.yaml'}"]) == 2

@@ -100,7 +100,7 @@ def test_a_bag_of_something_else_is_refused_with_what_it_holds(shared_data):
 NOISY = {"detector": "none", "gap_noise_factor": 3.5, "guard": False, "duration": 60}
 
 
-@pytest.mark.parametrize("detector", ["sequential", "combined"])
+@pytest.mark.parametrize("detector", [pytest.param("sequential", marks=pytest.mark.slow), "combined"])
 def test_bags_calibrate_cars_that_are_noisier_than_their_model(record, quick, caplog, detector):
     """The cars believe in 1 cm of range noise, and have 3.5 cm."""
     quick = {**quick, "detector": detector, "guard": False}

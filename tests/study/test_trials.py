@@ -117,6 +117,7 @@ def test_a_search_chooses_the_moment_of_the_stop_and_it_can_be_repeated():
     assert 2 < worst.keys["leader_brake_start"] < 6 and 0 < again.summary["gap_min"] == worst.gap
 
 
+@pytest.mark.slow
 def test_an_adversary_gets_much_further_against_kinematics_alone_than_against_all_evidence():
     keys = {"track": "short", "duration": 30, "attack_start": 5, "trials": 1, "rounds": 4}
     combined, sequential = (

@@ -135,6 +135,7 @@ def test_on_board_the_drivers_and_the_vehicle_node_write_to_different_participan
     assert "participants: 2" in probe.said
 
 
+@pytest.mark.slow
 def test_a_silenced_car_is_cut_off_and_the_pair_ahead_of_it_stays_together(lab):
     keys = PAIR | {"cars": 4, "duration": 10, "response": "isolate", "record": lab.folder / "bag"}
     cars = lab.cars(keys)

@@ -101,6 +101,7 @@ def test_a_dds_profile_that_would_put_commands_on_the_network_is_refused(lab, ho
     assert "commands could be overheard" in launch.said
 
 
+@pytest.mark.slow
 def test_a_car_that_has_lost_everyone_comes_to_a_controlled_stop(lab, hosts):
     """Car 1 loses its radio. Its drivers are on its own computer."""
     first, rest = ({"host": host, "variables": RADIO} for host in hosts[:2])

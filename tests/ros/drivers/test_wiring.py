@@ -43,7 +43,7 @@ def test_check_lists_each_topic_names_the_keys_and_moves_no_car_unasked(lab):
     ("quirks", "walls", "reason"),
     [
         ({"odometry": -1}, None, "odom_scale:=-"),
-        ({"scan_yaw": math.pi}, [], "car 2 measures a gap of"),
+        pytest.param({"scan_yaw": math.pi}, [], "car 2 measures a gap of", marks=slow),
         pytest.param({"scan_yaw": math.pi}, None, "range_yaw", marks=slow),
         pytest.param({"scan_yaw": math.pi / 2}, None, "range_yaw", marks=slow),
         pytest.param({"scan_yaw": -math.pi / 2}, None, "range_yaw", marks=slow),
@@ -69,6 +69,7 @@ def test_a_pose_in_millimetres_keeps_the_platoon_from_starting_and_is_named(lab)
     assert cars.truth("travelled").max() < 0.05
 
 
+@slow
 def test_a_leader_stops_for_a_box_in_its_lane(lab):
     """The pose comes from TF, and the commands are plain twists."""
     keys = TRIO | {"cars": 2, "run_up": 1, "pose_type": "tf", "drive_type": "plain_twist", "duration": 60}

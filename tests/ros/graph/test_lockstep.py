@@ -29,9 +29,10 @@ def assert_same_run(launched, simulated):
     ("source", "keys"),
     [
         ("four_vehicle", {"level": 3, "duration": 30, "seed": 1}),
-        (
+        pytest.param(
             "platoon",
             {"level": 2, "attack": "aggressive", "radio_loss": 0.1, "radio_latency": 1, "seed": 2, **QUICK},
+            marks=pytest.mark.slow,
         ),
     ],
     ids=["level 3, the paper's test", "level 2, a lossy and slow radio"],
@@ -51,6 +52,7 @@ def test_launch_equals_simulate_and_switches_on_the_same_step(start_graph, tmp_p
     assert (launched.level[alarm + 1 :] == 1).all()
 
 
+@pytest.mark.slow
 def test_a_false_braking_word_stops_the_cars_as_in_the_engine(start_graph, read_bag, tmp_path):
     keys = {"track": "short", "cars": 3, "duration": 6, "detector": "none", "radio_latency": 1}
     keys |= {"attack": "false_stop", "attack_start": 1, "attack_end": 1.5, "leader_brake_start": 4}
@@ -92,6 +94,7 @@ def test_the_highway_is_the_same_in_the_graph_and_its_bag_replays(start_graph, t
     assert run_from_bag(tmp_path / "bag").summary["alarm_time"] == summary["alarm_time"]
 
 
+@pytest.mark.slow
 def test_a_liar_is_cut_out_and_let_back_in_as_in_the_engine(start_graph, read_bag, tmp_path):
     keys = {"track": "short", "response": "isolate", "recovery": True, "duration": 30, **QUICK}
     keys |= {"attack": "offset", "attack_car": 2, "attack_start": 4, "attack_end": 6}

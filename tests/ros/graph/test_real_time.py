@@ -108,6 +108,7 @@ def test_without_the_supervisor_cars_switch_restart_at_level_one_and_obey_an_eme
     assert api.load_run(tmp_path / "out").state[-1, :, 3].max() < 0.02
 
 
+@pytest.mark.slow
 def test_without_the_supervisor_cars_cut_a_liar_out_and_a_restarted_car_is_in_probation(start_graph):
     keys = {
         "response": "isolate",
