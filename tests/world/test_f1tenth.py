@@ -72,3 +72,15 @@ def test_a_vesc_ramps_its_set_speed_and_brakes_below_its_dead_band(platoon_of):
 def test_the_papers_plant_has_no_vesc():
     with pytest.raises(InputError, match="need plant:=f1tenth"):
         api.simulate(vesc_ramp=5.4, detector="none", attack="none")
+
+
+def test_braking_at_the_limit_on_unequal_cars_is_not_taken_for_a_lie(trials, tmp_path):
+    """The cars know the simulator's speed loop and limits, but not their own share of them."""
+    cars = tmp_path / "cars.yaml"
+    cars.write_text(
+        "version: 2\ndefault: {c5: 0, c6: -4.9, c7: 0, brake_ratio: 4.4, acceleration_max: 9.5,"
+        " braking_max: 9.5, servo_lag: 0.05}\n"
+    )
+    stop = {"duration": 16, "leader_brake_start": 10, "leader_brake_start_max": 14}
+    runs = trials("platoon", 100, plant="f1tenth", vehicles=str(cars), speed=3, drivetrain_spread=0.1, **stop)
+    assert set(runs["outcome"]) == {"quiet"}

@@ -25,6 +25,7 @@ RATES = STEP / TIMES
 _FAST, _SLOW = np.array([0, 1, 2, 3]), np.array([3, 3, 4, 5])
 _PAIRS = 4
 _STILL = 300.0  # A speed is frozen if it changes by this many times less than usual.
+_AT_LIMIT = 5.0  # Harder braking, in m/s², is at a limit that ordinary driving teaches no odometer.
 _SPEED, _AGE, _WAY, _DOUBT, _FROZEN = range(5)
 _COUNT, _IMPRINT, _IMPRINT_MEAN, _ABSENT = range(4)
 
@@ -128,6 +129,9 @@ def _test_speeds(
             if np.isnan(last):
                 continue
             state[_WAY] += STEP * steps * (speed + last) / 2
+            row = int(min(max(last, 0.0) / spacing + 1, hardest.shape[1] - 1))
+            most = STEP * steps * hardest[pair[channel], row]
+            state[_DOUBT] += (STEP * max(min(last - speed, most) - STEP * steps * _AT_LIMIT, 0.0)) ** 2
             if steps > 1:  # The speed in between is guessed: it may have wandered, or begun to drop.
                 state[_DOUBT] += (STEP * change[channel, 0]) ** 2 * (steps**3 - steps) / 12
                 state[_DOUBT] += (STEP * (steps - 1) * (speed - last) / 12) ** 2
@@ -138,8 +142,7 @@ def _test_speeds(
                 continue
             still = abs(speed - last) * _STILL < change[channel, 0] and speed > 5 * change[channel, 1]
             state[_FROZEN] = state[_FROZEN] + np.log(_STILL) if still else 0.0
-            row = int(min(max(last, 0.0) / spacing + 1, hardest.shape[1] - 1))
-            beyond = max(last - speed - STEP * steps * hardest[pair[channel], row], 0.0) / change[channel, 1]
+            beyond = max(last - speed - most, 0.0) / change[channel, 1]
             out[trial, channel] = max(state[_FROZEN], beyond * beyond / steps)
     return out
 
