@@ -63,7 +63,7 @@ def test_invalid_beams_and_a_speck_of_dust_leave_the_gap_alone():
 def test_a_scan_without_the_car_ahead_is_no_reading(ranges):
     sensors = follower()
     sensors.add_scan(10.0, scan(ranges))
-    assert sensors.stale(10.0) == {"range": "it does not see the car ahead"}
+    assert sensors.stale(10.0) == {"range": "it does not see the car ahead; if one is there, see range_yaw"}
 
 
 def test_one_jump_of_a_slow_range_sensor_is_ridden_out():

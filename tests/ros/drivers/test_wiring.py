@@ -43,7 +43,7 @@ def test_check_lists_each_topic_names_the_keys_and_moves_no_car_unasked(lab):
     ("quirks", "walls", "reason"),
     [
         ({"odometry": -1}, None, "odom_scale:=-"),
-        pytest.param({"scan_yaw": math.pi}, [], "car 2 measures a gap of", marks=slow),
+        pytest.param({"scan_yaw": math.pi}, [], "range_yaw", marks=slow),
         pytest.param({"scan_yaw": math.pi}, None, "range_yaw", marks=slow),
         pytest.param({"scan_yaw": math.pi / 2}, None, "range_yaw", marks=slow),
         pytest.param({"scan_yaw": -math.pi / 2}, None, "range_yaw", marks=slow),

@@ -230,7 +230,7 @@ class Sensors:
     def _add_gap(self, time: float, gap: float) -> None:
         complaint = ""
         if math.isnan(gap) and not self._leader:
-            complaint = "it does not see the car ahead"
+            complaint = "it does not see the car ahead; if one is there, see range_yaw"
         elif abs(gap - self._gap) > _JUMP + _JUMP_RATE * (time - self._times["range"]) and not self._leader:
             complaint = f"the gap jumped from {self._gap:.2f} to {gap:.2f} m"
         if self._accept("range", time, complaint):
