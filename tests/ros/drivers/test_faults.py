@@ -48,7 +48,11 @@ def assert_stopped(cars, fault_time):
 @pytest.mark.parametrize(
     ("fault", "keys", "reason"),
     [
-        ("2 scan nan", {"range_type": "range"}, "Range on /car_2/scan (it does not see the car ahead;"),
+        (
+            "2 scan nan",
+            {"range_type": "range"},
+            "Range on /car_2/scan (it does not see the car ahead; if one is there, see range_yaw)",
+        ),
         pytest.param(
             "1 pose freeze",
             {"pose_type": "covariance"},

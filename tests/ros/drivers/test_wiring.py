@@ -58,7 +58,8 @@ def test_without_check_a_wrong_wiring_stops_the_platoon_and_crashes_nothing(lab,
     lab.wait_until(lambda: launch.child.poll() is not None or "waits for LaserScan" in launch.said)
     print(launch.said)
     if launch.child.poll() is not None:  # A scanner that sees no car ahead keeps the platoon from starting.
-        assert reason in launch.result()["stop_reason"]
+        given = launch.result()["stop_reason"]
+        assert given.startswith("car 2 ") and reason in given
     assert not cars.truth("crashed").any() and cars.truth("speeds")[-1].max() < 0.05
 
 
