@@ -20,7 +20,9 @@ from platoon_wm.storage import archive_kind
 
 def run(request: Request) -> Answer:
     """Describe PATH. Keys such as ``track_scale`` apply as they would in a run."""
-    path = Path(os.path.expanduser(request.path("a bag, track, speed profile, calibration or result")))
+    path = Path(
+        os.path.expanduser(request.path("a bag, track, speed profile, recording, calibration or result"))
+    )
     scenario = load_scenario(None, request.overrides)
     if not os.path.exists(path):
         raise InputError(f"{path}: no such file or folder")
@@ -32,6 +34,10 @@ def run(request: Request) -> Answer:
         return _stored(path)
     if path.suffix.lower() in (".yaml", ".yml"):
         return _settings(path)
+    from platoon_wm.world.recording_layouts import is_recording
+
+    if is_recording(path):
+        return _recording(path)
     table = read_table(path, (X, Y, TIME, SPEED))
     if any(map(TIME.factor, table.headings)) and not any(map(X.factor, table.headings)):
         return _speed_profile(scenario.replace(speed_profile=path))
@@ -117,6 +123,48 @@ def _speed_profile(scenario: Scenario) -> Answer:
     }
     text = "{points} points over {duration:g} s and {length:.1f} m, up to {speed_max:.2f} m/s"
     return _answer("speed_profile", data, text.format(**data))
+
+
+def _recording(path: Path) -> Answer:
+    from platoon_wm.world.recording import read_recording
+    from platoon_wm.world.recording_quality import WINDOW, quality
+
+    recording = read_recording(path)
+    cars = quality(recording)
+    data = {
+        "cars": recording.cars,
+        "rows": len(recording.time),
+        "duration": recording.duration,
+        "rate": 1 / recording.period,
+        "read_as": "; ".join(recording.notes),
+        "by_car": cars,
+    }
+    columns = {
+        "car": ("car", "d"),
+        "speed_missing": ("no speed", ".0%"),
+        "gap_missing": ("no gap", ".0%"),
+        "speed_noise": ("speed noise, m/s", ".4f"),
+        "gap_noise": ("gap noise, m", ".4f"),
+        "disagreement_median": ("disagreement, m/s", ".3f"),
+        "disagreement_max": ("at worst", ".3f"),
+    }
+    rows = (
+        "  ".join(
+            ("-" if car[name] is None else format(car[name], spec)).rjust(len(title))
+            for name, (title, spec) in columns.items()
+        )
+        for car in cars
+    )
+    return _answer(
+        "recording",
+        data,
+        "{cars} cars over {duration:.1f} s, {rows} rows at {rate:.3g} Hz".format(**data),
+        *(
+            f"  {line}"
+            for line in (*recording.notes, "  ".join(title for title, _ in columns.values()), *rows)
+        ),
+        f"  disagreement: the gap's rate less the difference of the speeds, as a median over {WINDOW:g} s",
+    )
 
 
 def _settings(path: Path) -> Answer:

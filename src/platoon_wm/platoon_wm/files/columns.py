@@ -5,6 +5,24 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+_OTHER_THINGS = frozenset(
+    [
+        "engine",
+        "eng",
+        "motor",
+        "fan",
+        "wind",
+        "air",
+        "angular",
+        "vertical",
+        "max",
+        "min",
+        "accel",
+        "acceleration",
+    ]
+)
+"""Words that make a heading mean something other than the car's own position, speed or time."""
+
 
 def _words(heading: str) -> list[str]:
     return re.findall(r"[^\W_]+", heading.lower())
@@ -42,6 +60,22 @@ class Quantity:
             if size and size == self.units.get("".join(words[cut:])):
                 return size
         return self._headings.get("".join(words))
+
+    def qualified_factor(self, heading: str) -> float | None:
+        """As `factor`, for a name with other words before it, as in `Dyno_Spd[mph]` or `vehicle_x`."""
+        words = _words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))
+        if not _OTHER_THINGS.isdisjoint(words):
+            return None
+        # The unit of another quantity may look like a name: the `sec` of `ft/sec`.
+        named = (cut for cut in range(1, min(len(words), 5)) if words[cut] not in self.units)
+        return next(filter(None, (self.factor(" ".join(words[cut:])) for cut in named)), None)
+
+    def states_unit(self, heading: str) -> bool:
+        """Whether the heading ends in a unit, or is a field of a ROS message, which is in SI units."""
+        words = _words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))
+        if any(words[-len(field.split()) :] == field.split() for field in self.fields):
+            return True
+        return "".join(words).endswith(tuple(self.units)) and "".join(words) not in self.names[:2]
 
     def stated_factor(self, heading: str) -> float | None:
         """The size of the unit in brackets at the end of any heading, if it is one of this quantity."""
@@ -83,12 +117,31 @@ Y = Quantity(
     ("position y", "translation y"),
 )
 TIME = Quantity(
-    ("time", "t", "timestamp", "testtime", "elapsedtime", "elapsed", "seconds", "secs", "sec", "cycsecs"),
-    _units(("s sec secs seconds", 1.0), ("ms", 0.001), ("min minutes", 60.0), ("h hours", 3600.0)),
+    (
+        "time",
+        "t",
+        "timestamp",
+        "testtime",
+        "elapsedtime",
+        "elapsed",
+        "seconds",
+        "secs",
+        "sec",
+        "cycsecs",
+        "datetime",
+    ),
+    _units(
+        ("s sec secs seconds", 1.0),
+        ("ms msec milliseconds", 0.001),
+        ("us", 1e-6),
+        ("ns", 1e-9),
+        ("min minutes", 60.0),
+        ("h hours", 3600.0),
+    ),
     "s, ms or min",
 )
 SPEED = Quantity(
-    ("speed", "v", "vx", "velocity", "vel", "vref", "targetspeed", "vehiclespeed", "cyc", "mps"),
+    ("speed", "v", "vx", "velocity", "vel", "spd", "vref", "targetspeed", "vehiclespeed", "cyc", "mps"),
     _units(
         ("mps ms ms1 msec meterspersecond metrespersecond", 1.0),
         ("kmh kph kmph kmhr", 1 / 3.6),
@@ -98,3 +151,9 @@ SPEED = Quantity(
     "m/s, km/h or mph",
     ("twist linear x",),
 )
+GAP = Quantity(
+    ("gap", "ivs", "range", "spacing", "distance", "dist", "d", "headway", "spaceheadway", "spacegap"),
+    _LENGTHS,
+    "m or ft",
+)
+VEHICLE = Quantity(("car", "vehicle", "veh", "carid", "vehicleid", "vehid", "id"), {}, "a number or a name")

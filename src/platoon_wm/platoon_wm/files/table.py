@@ -3,8 +3,9 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 
 from platoon_wm.errors import InputError
 from platoon_wm.files.columns import Quantity
+from platoon_wm.files.moments import is_moment, seconds_of
 from platoon_wm.files.numbers import decimal_marks, parse_number
 from platoon_wm.files.text import fault, quote, read_text
 
@@ -29,6 +31,7 @@ _OPEN_CELL = re.compile(r"""(^|[,;|\t]) *"([^"]|"")*$""")
 _CELL_END = re.compile(r"""([^"]|"")*" *([,;|\t]|$)""")
 _BLANK = re.compile(r"""[\s,;|"']*""")
 _COMMENT = re.compile(r"""\s*"?\s*(#(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?)|//|%|sep=)""")
+_MISSING = re.compile(r"|-+|\?|[+-]?(nan|inf|infinity)|#?n/?a|null|none", re.IGNORECASE)
 _TOTAL = re.compile(r"\W*(total|sum|mean|average)\b", re.IGNORECASE)
 _END_COMMENT = re.compile(r"""\s(#|//)[^"]*$|(?<=\d)#[^"]*$""")
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^)\]]*[)\]])?)')
@@ -60,27 +63,33 @@ class Table:
     rows: list[_Line]
     remedy: str = "rename or remove one"
     """What to do about two columns that could hold the same."""
+    sparse: bool = False
+    """Whether values may be missing. They are then read as NaN."""
 
     def find(self, quantity: Quantity) -> Column | None:
         """The one column whose heading names `quantity`, if any does."""
-        factors = [quantity.factor(heading) for heading in self.headings]
-        found = [Column(place, factor) for place, factor in enumerate(factors) if factor]
-        name = quantity.names[0]
-        if len(found) > 1:
-            both = " and ".join(quote(self.headings[column.place]) for column in found[:2])
-            raise self._header_fault(f"both {both} could be {name}; {self.remedy}")
+        found, name = self._only(quantity, quantity.factor), quantity.names[0]
         if not found and (near := next(filter(quantity.resembles, self.headings), None)):
-            raise self._header_fault(
+            raise self.header_fault(
                 f"{quote(near)} looks like {name} in an unknown unit; use {quantity.advice}, or rename it"
             )
+        return found
+
+    def _only(self, quantity: Quantity, factor_of: Callable[[str], float | None]) -> Column | None:
+        found = [
+            Column(place, factor) for place, factor in enumerate(map(factor_of, self.headings)) if factor
+        ]
+        if len(found) > 1:
+            both = " and ".join(quote(self.headings[column.place]) for column in found[:2])
+            raise self.header_fault(f"both {both} could be {quantity.names[0]}; {self.remedy}")
         return found[0] if found else None
 
     def require(self, quantity: Quantity) -> Column:
-        """As `find`, for a column that must be there."""
-        column = self.find(quantity)
+        """As `find`, for a column that must be there. Its name may then follow other words."""
+        column = self.find(quantity) or self._only(quantity, quantity.qualified_factor)
         if column is None:
             held = ", ".join(map(quote, self.headings[:12]))
-            raise self._header_fault(
+            raise self.header_fault(
                 f"no column is named {quantity.names[0]} (in {quantity.advice}); found {held}"
             )
         return column
@@ -101,14 +110,38 @@ class Table:
                 try:
                     values[row, index] = _number(text, decimal, is_mixed=len(marks) == 2) * column.factor
                 except ValueError as error:
-                    name = quote(self.headings[column.place]) if self.headings else column.place + 1
-                    raise self.fault(row, f"column {name}: {error}") from None
+                    if not (self.sparse and _MISSING.fullmatch(text)):
+                        raise self.fault(row, f"column {self.name(column)}: {error}") from None
+                    values[row, index] = np.nan
         return values
+
+    def texts(self, column: Column) -> list[str]:
+        """The cells of a column, with "" where a row ends before it."""
+        place = slice(column.place, column.place + 1)
+        return ["".join(_split(row.text, self.separator)[place]) for row in self.rows]
+
+    def seconds(self, column: Column, *others: Column) -> NDArray[np.float64]:
+        """As `numbers`, where the first column is a time, and may hold dates or a clock's readings."""
+        texts = self.texts(column)
+        if not any(map(is_moment, texts[:_SAMPLE])):
+            return self.numbers([column, *others])
+        time = seconds_of(texts)
+        for row in np.flatnonzero(np.isnan(time)).tolist():
+            if not (self.sparse and _MISSING.fullmatch(texts[row])):
+                raise self.fault(row, f"column {self.name(column)}: {quote(texts[row])} is not a time")
+        return np.column_stack([time, self.numbers(others)])
+
+    def name(self, column: Column) -> str:
+        """A column's heading or number, for a message."""
+        return quote(self.headings[column.place]) if self.headings else str(column.place + 1)
 
     def having(self, column: Column) -> "Table":
         """The rows in which `column` is not empty."""
-        place = slice(column.place, column.place + 1)
-        return replace(self, rows=[row for row in self.rows if any(_split(row.text, self.separator)[place])])
+        return self.only(map(bool, self.texts(column)))
+
+    def only(self, chosen: Iterable[bool]) -> "Table":
+        """The chosen rows."""
+        return replace(self, rows=list(compress(self.rows, chosen)))
 
     def line(self, row: int) -> int:
         """The line of the file that holds a row."""
@@ -118,15 +151,18 @@ class Table:
         """The error for `cause` at a row."""
         return fault(self.path, self.line(row), cause)
 
-    def _header_fault(self, cause: str) -> InputError:
+    def header_fault(self, cause: str) -> InputError:
+        """The error for `cause` in the header."""
         return fault(self.path, self.header_line, cause)
 
     def _cells(self, row: int, columns: Sequence[Column]) -> list[str]:
         cells = _split(self.rows[row].text, self.separator)
+        if self.sparse and self.separator != " ":
+            cells += [""] * (self.width - len(cells))
         # Numbers beyond the last column, or a short row between spaces, may have moved the others.
         is_long = any(map(decimal_marks, cells[self.width :]))
         is_short = len(cells) < self.width and (self.separator == " " or not self.headings)
-        if is_long or is_short or len(cells) <= max(column.place for column in columns):
+        if is_long or is_short or len(cells) <= max((column.place for column in columns), default=0):
             hint = (
                 "; with decimal commas, separate the columns by semicolons" if self.separator == "," else ""
             )
@@ -140,14 +176,9 @@ class Table:
 
 def read_table(path: Path | str, quantities: Sequence[Quantity]) -> Table:
     """The table in a file. `quantities` tell its header from the titles and comments around it."""
-    lines = _read_lines(path)
+    lines = _read_lines(path, MAX_ROWS)
     content = [line for line in lines if not line.is_comment]
-    if len(content) > MAX_ROWS + 1:
-        raise fault(path, None, f"more than the limit of {MAX_ROWS:,} rows; keep every second or tenth")
-    if not content:
-        raise fault(path, None, "the file holds no rows")
-    sample = [line.text for line in content[:: len(content) // _SAMPLE + 1] + content[-2:]]
-    separator = max(_SEPARATORS, key=lambda separator: _fit(sample, separator))
+    sample, separator = _sample(content)
     shapes = Counter(_numeric(_split(text, separator)) for text in sample)
     shape = max(shapes, key=lambda shape: (len(shape) > 1, shapes[shape], len(shape)))
     if len(shape) < 2:
@@ -171,11 +202,8 @@ def read_table(path: Path | str, quantities: Sequence[Quantity]) -> Table:
             headings or len(cells) == width and (separator != " " or 0 in _numeric(cells))
         ):
             rows.append(line)
-        elif headings and not set(line.text) <= set("-=|+: \t"):  # A row of units, not a rule.
-            headings = [
-                f"{name} {unit}".strip()
-                for name, unit in zip(headings, cells + [""] * len(headings), strict=False)
-            ]
+        elif headings:
+            headings = _with_units(headings, cells)
     rows += [line for line in content if line.number >= first.number]
     if len(rows) > 1 and _TOTAL.match(rows[-1].text):
         rows.pop()
@@ -186,16 +214,58 @@ def read_table(path: Path | str, quantities: Sequence[Quantity]) -> Table:
     return Table(path, separator, headings, header_line, len(headings) or width, rows)
 
 
-def _read_lines(path: Path | str) -> list[_Line]:
-    text = read_text(path, MAX_BYTES)
-    if text.count("\n") > 3 * MAX_ROWS:
-        raise fault(path, None, f"more than the limit of {MAX_ROWS:,} rows; keep every second or tenth")
+def read_sparse_table(
+    path: Path | str, is_header: Callable[[list[str]], bool], max_rows: int
+) -> Table | None:
+    """The rows below the first line that `is_header`, in which any value may be missing. None without one."""
+    lines = _read_lines(path, max_rows)
+    separator = _sample([line for line in lines if not line.is_comment])[1]
+    for index, line in enumerate(lines[:_MAX_PREAMBLE]):
+        marks = (separator, *_SEPARATORS) if line.is_comment else (separator,)
+        if headings := next(filter(is_header, (_split(line.text, mark) for mark in marks)), None):
+            # Joined logs repeat their header.
+            rows = [row for row in lines[index + 1 :] if not row.is_comment and row.text != line.text]
+            while rows and not _numeric(cells := _split(rows[0].text, separator)):
+                headings = _with_units(headings, cells)
+                del rows[0]
+            if rows and _TOTAL.match(rows[-1].text):
+                rows.pop()
+            if not rows:
+                raise fault(path, line.number, "no rows of numbers follow this header")
+            return Table(path, separator, headings, line.number, len(headings), rows, sparse=True)
+    return None
+
+
+def _sample(content: list[_Line]) -> tuple[list[str], str]:
+    """Some rows from all over the file, and the separator that explains them best."""
+    sample = [line.text for line in content[:: len(content) // _SAMPLE + 1] + content[-2:]]
+    return sample, max(_SEPARATORS, key=lambda separator: _fit(sample, separator))
+
+
+def _with_units(headings: list[str], units: list[str]) -> list[str]:
+    if set("".join(units)) <= set("-=|+: "):  # A rule under the header.
+        return headings
+    return [
+        f"{name} {unit}".strip() for name, unit in zip(headings, units + [""] * len(headings), strict=False)
+    ]
+
+
+def _read_lines(path: Path | str, max_rows: int) -> list[_Line]:
+    text = read_text(path, MAX_BYTES * max_rows // MAX_ROWS)
+    too_long = fault(path, None, f"more than the limit of {max_rows:,} rows; keep every second or tenth")
+    if text.count("\n") > 3 * max_rows:
+        raise too_long
     lines = []
     for number, line in _records(path, text.split("\n")):
         if comment := _COMMENT.match(line):
             lines.append(_Line(number, line.replace(comment[1], "", 1), True))
         elif not _BLANK.fullmatch(line):
             lines.append(_Line(number, _END_COMMENT.sub("", line), False))
+    rows = sum(not line.is_comment for line in lines)
+    if rows > max_rows + 1:
+        raise too_long
+    if not rows:
+        raise fault(path, None, "the file holds no rows")
     return lines
 
 
@@ -238,13 +308,14 @@ def _split(text: str, separator: str) -> list[str]:
 
 
 def _numeric(cells: list[str]) -> frozenset[int]:
-    return frozenset(place for place, cell in enumerate(cells) if decimal_marks(cell))
+    return frozenset(place for place, cell in enumerate(cells) if decimal_marks(cell) or is_moment(cell))
 
 
 def _fit(sample: list[str], separator: str) -> tuple[int, int]:
     """How well a separator explains the rows: many with two numbers, then few cells that are left broken."""
     rows = [cells for text in sample if len(_numeric(cells := _split(text, separator))) > 1]
-    broken = sum(" " in cell or not decimal_marks(cell) for cells in rows for cell in cells if cell)
+    filled = [cell for cells in rows for cell in cells if cell and not is_moment(cell)]
+    broken = sum(" " in cell or not decimal_marks(cell) for cell in filled)
     return len(rows), -broken
 
 
@@ -268,11 +339,24 @@ def _header(
     for line, cells in candidates:
         if known(cells) > 1:
             return line.number, cells
+    for line in reversed(preamble):
+        if width == 2 and (cells := _run_together(line.text, quantities)):
+            return line.number, cells
     for line, cells in candidates:
         may_be_prose = line.is_comment or separator == " "
         if len(cells) == width and not _numeric(cells) and (known(cells) or not may_be_prose):
             return line.number, cells
     return None, []
+
+
+def _run_together(text: str, quantities: Sequence[Quantity]) -> list[str] | None:
+    """Two headings that only spaces part, as in EPA's `Test Time, secs Target Speed, mph`."""
+    words = text.replace('"', " ").split()
+    for cut in range(1, len(words) if len(words) < 12 else 0):
+        cells = [" ".join(words[:cut]), " ".join(words[cut:])]
+        if all(any(quantity.factor(cell) for quantity in quantities) for cell in cells):
+            return cells
+    return None
 
 
 def _number(text: str, decimal: str | None, is_mixed: bool) -> float:
