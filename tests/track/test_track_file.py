@@ -139,7 +139,8 @@ def test_centre_lines_and_race_lines_are_known_without_their_header(drawn):
     [
         ("0,0,1\n5,0,1\n5,5,1\n", "line 1: it is unclear what these 3 columns hold"),
         ("0,5,1,5\n5,5,2,5\n9,5,8,5\n", "separate the columns by semicolons"),
-        ("lat,lon\n48.1,11.5\n48.2,11.6\n", "line 1: no column is named x"),
+        ("a,b\n48.1,11.5\n48.2,11.6\n", "line 1: no column is named x"),
+        ("lat,lon\n4807.03,1131.0\n4807.04,1131.1\n", "line 2: this is no place on Earth"),
         ("1,1\n1,1\n", "at least two different points"),
         ("0,0\n0.5,0\n", "0.5 m long at track_scale:=1"),
         ("0,0\n50000,0\n", "the limits are 2 and 10,000 m"),

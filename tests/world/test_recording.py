@@ -1,4 +1,4 @@
-"""Recorded platoons. The made-up one has three cars whose speeds are sines, so its gaps have a closed form."""
+"""Recorded platoons. The made-up one has three cars with sines for speeds, so its gaps have a closed form."""
 
 import csv
 import json

@@ -87,9 +87,9 @@ COMMANDS = {
     ),
     "inspect": Command(
         "PATH [key:=value ...]",
-        "say what a bag, track, calibration or result holds",
+        "say what a bag, track, recording, calibration or result holds",
         "my_track.csv track_scale:=0.1",
-        "track_columns track_topic track_scale track_closed track_smoothing",
+        "track_columns track_topic track_scale track_closed track_smoothing speed_columns",
     ),
     "report": Command(
         "PATH [key:=value ...]",

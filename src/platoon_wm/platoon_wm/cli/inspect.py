@@ -10,7 +10,7 @@ from typing import Any
 from platoon_wm.bags.layout import is_bag
 from platoon_wm.cli.request import Answer, Request
 from platoon_wm.errors import InputError
-from platoon_wm.files.columns import SPEED, TIME, X, Y
+from platoon_wm.files.columns import LATITUDE, LONGITUDE, SPEED, TIME, X, Y
 from platoon_wm.files.mapping import read_mapping
 from platoon_wm.files.table import read_table
 from platoon_wm.scenario import Scenario, load_scenario
@@ -26,7 +26,13 @@ def run(request: Request) -> Answer:
     scenario = load_scenario(None, request.overrides)
     if not os.path.exists(path):
         raise InputError(f"{path}: no such file or folder")
-    if scenario.track_topic is not None or scenario.track_columns is not None:
+    if scenario.speed_columns is not None:
+        return _speed_profile(scenario.replace(speed_profile=path))
+    if (
+        scenario.track_topic is not None
+        or scenario.track_columns is not None
+        or path.suffix.lower() == ".gpx"
+    ):
         return _track(scenario.replace(track=path.absolute()))
     if is_bag(path) or path.suffix == ".bag":
         return _bag(path)
@@ -34,12 +40,15 @@ def run(request: Request) -> Answer:
         return _stored(path)
     if path.suffix.lower() in (".yaml", ".yml"):
         return _settings(path)
+    from platoon_wm.track.speed_file import looks_like_a_profile
     from platoon_wm.world.recording_layouts import is_recording
 
     if is_recording(path):
         return _recording(path)
-    table = read_table(path, (X, Y, TIME, SPEED))
-    if any(map(TIME.factor, table.headings)) and not any(map(X.factor, table.headings)):
+    table = read_table(path, (X, Y, LATITUDE, LONGITUDE, TIME, SPEED))
+    is_placed = any(map(X.factor, table.headings)) or table.likely(LATITUDE)
+    is_timed = table.likely(TIME) and (table.likely(SPEED) or not table.likely(X))
+    if (is_timed and not is_placed) or looks_like_a_profile(table):
         return _speed_profile(scenario.replace(speed_profile=path))
     return _track(scenario.replace(track=path.absolute()))
 
@@ -111,18 +120,19 @@ def _track(scenario: Scenario) -> Answer:
 
 
 def _speed_profile(scenario: Scenario) -> Answer:
-    from platoon_wm.track.speed_file import load_speed_profile
+    from platoon_wm.track.speed_file import read_speed_file
 
-    time, speed = load_speed_profile(scenario)
+    time, speed, read_as = read_speed_file(scenario)
     distance = float((time[1:] - time[:-1]) @ (speed[1:] + speed[:-1]) / 2)
     data = {
         "points": len(time),
         "duration": float(time[-1]),
         "speed_max": float(speed.max()),
         "length": distance,
+        "read_as": read_as,
     }
     text = "{points} points over {duration:g} s and {length:.1f} m, up to {speed_max:.2f} m/s"
-    return _answer("speed_profile", data, text.format(**data))
+    return _answer("speed_profile", data, text.format(**data), f"  {read_as}")
 
 
 def _recording(path: Path) -> Answer:

@@ -1,5 +1,6 @@
 """What a column's heading means: `Speed (km/h)`, `vx_mps` and `cycMps` all name a speed, in some unit."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -75,7 +76,7 @@ class Quantity:
         words = _words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))
         if any(words[-len(field.split()) :] == field.split() for field in self.fields):
             return True
-        return "".join(words).endswith(tuple(self.units)) and "".join(words) not in self.names[:2]
+        return "".join(words).endswith(tuple(self.units))
 
     def stated_factor(self, heading: str) -> float | None:
         """The size of the unit in brackets at the end of any heading, if it is one of this quantity."""
@@ -116,6 +117,10 @@ Y = Quantity(
     X.advice,
     ("position y", "translation y"),
 )
+Z = Quantity(("z", "posz", "zpos", "tz"), _LENGTHS, X.advice, ("position z", "translation z"))
+_ANGLES = _units(("deg degree degrees", 1.0), ("rad radians", 180 / math.pi))
+LATITUDE = Quantity(("lat", "latitude"), _ANGLES, "deg or rad")
+LONGITUDE = Quantity(("lon", "longitude", "long", "lng"), _ANGLES, LATITUDE.advice)
 TIME = Quantity(
     (
         "time",

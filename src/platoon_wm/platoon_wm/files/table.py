@@ -75,6 +75,14 @@ class Table:
             )
         return found
 
+    def likely(self, quantity: Quantity) -> list[int]:
+        """The places of the columns that could hold `quantity`, for advice."""
+        matches = (
+            [place for place, heading in enumerate(self.headings) if factor_of(heading)]
+            for factor_of in (quantity.factor, quantity.qualified_factor)
+        )
+        return next(filter(None, matches), [])
+
     def _only(self, quantity: Quantity, factor_of: Callable[[str], float | None]) -> Column | None:
         found = [
             Column(place, factor) for place, factor in enumerate(map(factor_of, self.headings)) if factor

@@ -17,7 +17,7 @@ class TrackKeys:
         path=True,
     )
     track_columns: str | None = key(
-        None, "A track file's columns in order, as in `x,_,y,speed_kmh`; `_` skips one."
+        None, "A track file's columns in order, as in `x,_,y,speed_kmh` or `lat,lon`; `_` skips one."
     )
     track_topic: str | None = key(None, "The pose or odometry topic of a bag that has several.")
     track_scale: float = key(1.0, "Factor on the track's coordinates.", low=1e-3, high=1e3)
@@ -47,3 +47,6 @@ class TrackKeys:
     )
     speed_scale: float = key(1.0, "Factor on the speeds of the track or speed profile.", low=1e-3, high=1e3)
     speed_profile: str | None = key(None, "File of time and speed; replaces the track's speeds.", path=True)
+    speed_columns: str | None = key(
+        None, "A speed profile's columns in order, as in `time,_,speed_kmh`; `_` skips one."
+    )

@@ -10,10 +10,12 @@ from platoon_wm.bags.bag import Bag
 from platoon_wm.bags.codec import decode
 from platoon_wm.files.table import MAX_ROWS
 from platoon_wm.files.text import fault
+from platoon_wm.track.geographic import projected
 from platoon_wm.track.waypoints import Waypoints
 
 _ODOMETRY = "nav_msgs/msg/Odometry"
-_TYPES = (_ODOMETRY, "geometry_msgs/msg/PoseStamped", "geometry_msgs/msg/PoseWithCovarianceStamped")
+_FIX = "sensor_msgs/msg/NavSatFix"
+_TYPES = (_ODOMETRY, _FIX, "geometry_msgs/msg/PoseStamped", "geometry_msgs/msg/PoseWithCovarianceStamped")
 _FEWEST = 10
 """A topic with fewer messages holds a goal or an initial pose, and no drive."""
 
@@ -28,6 +30,10 @@ def bag_waypoints(path: str, topic: str | None, with_speed: bool) -> Waypoints:
             if index % every == 0:
                 with suppress(ValueError):
                     content = decode(kind, message.data)
+                    if kind == _FIX:
+                        if content.status.status >= 0:
+                            rows.append((index + 1, content.longitude, content.latitude, 0.0))
+                        continue
                     position, frame = (
                         getattr(content.pose, "pose", content.pose).position,
                         content.header.frame_id,
@@ -44,6 +50,8 @@ def bag_waypoints(path: str, topic: str | None, with_speed: bool) -> Waypoints:
     notes = [
         f"x and y from {topic} in m, in the frame {frame!r}" + ", speed from its twist in m/s" * with_speed
     ]
+    if kind == _FIX:
+        notes = [f"latitude and longitude from {topic}"]
     if _is_dead_reckoned(frame):
         notes.append("that frame drifts, and need not be the one in which the cars will be located")
     waypoints = Waypoints(
@@ -54,6 +62,8 @@ def bag_waypoints(path: str, topic: str | None, with_speed: bool) -> Waypoints:
         "message",
         (*notes, *warnings),
     )
+    if kind == _FIX:
+        waypoints = projected(waypoints)
     # Nobody can delete a line of a bag.
     waypoints = waypoints.only(~waypoints.strays())
     lost = total - len(waypoints.points)
@@ -71,12 +81,13 @@ def _find(bag: Bag, topic: str) -> str:
 
 
 def _choose(bag: Bag) -> str:
-    """A pose in a map goes before dead reckoning."""
+    """A pose in a map goes before dead reckoning, and either before a satellite fix."""
     names = [
         name for name, n in bag.contents.counts.items() if bag.topics.get(name) in _TYPES and n >= _FEWEST
     ]
     if not names:
         raise fault(bag.path, None, f"no pose or odometry topic holds a drive; found {bag.describe()}")
+    names = [name for name in names if bag.topics[name] != _FIX] or names
     if len(names) > 1:
         names = [name for name in names if not _is_dead_reckoned(_frame(bag, name))] or names
     if len(names) > 1:

@@ -5,18 +5,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from platoon_wm.errors import InputError, suggestion
-from platoon_wm.files.columns import SPEED, TIME, Quantity, X, Y
+from platoon_wm.errors import InputError
+from platoon_wm.files.columns import LATITUDE, LONGITUDE, SPEED, Quantity, X, Y, Z
 from platoon_wm.files.table import Column, Table, read_table
 from platoon_wm.files.text import fault, quote
+from platoon_wm.track.geographic import projected
+from platoon_wm.track.named_columns import (
+    TOP_SPEED,
+    first_vehicle,
+    heading_factor,
+    labels,
+    named_columns,
+    spelled,
+    tell,
+    unit_question,
+    word_for,
+)
 from platoon_wm.track.smoothing import Points, Values, estimate_noise, merge_neighbours
 from platoon_wm.track.waypoints import Waypoints
 
+_KEY = "track_columns"
 _QUANTITIES = (X, Y, SPEED)
-_UNUSED = ("_", "z", "height", "yaw", "heading", "width", *TIME.names[:2])
-"""What `track_columns` may call a column that is passed over."""
-_REMEDY = "name the columns in order, as in track_columns:="
-_AUTOWARE = {"x", "y", "z", "yaw", "velocity", "change_flag"}
+_GEOGRAPHIC = (LONGITUDE, LATITUDE, SPEED)
+_REMEDY = f"name the columns in order, as in {_KEY}:="
+_STEEPEST = 0.25
+"""No track's height varies by more than this share of its extent."""
 _POSES = {
     7: ("a list of poses", 0, None),
     8: ("a list of stamped poses", 1, None),
@@ -31,15 +44,18 @@ class _Layout(NamedTuple):
     columns: list[Column]
     """x, y and, if there is one, the speed."""
     name: str = ""
+    quantities: tuple[Quantity, ...] = _QUANTITIES
+    height: int | None = None
+    """The place of z, in a table without a header."""
 
 
-def table_waypoints(path: str, names: str | None, with_speed: bool) -> Waypoints:
+def table_waypoints(path: str, names: str | None, with_speed: bool, speed_scale: float = 1.0) -> Waypoints:
     """Read the points in a table. `names` is the key `track_columns`."""
-    table = read_table(path, _QUANTITIES)
+    table, notes = first_vehicle(read_table(path, (*_QUANTITIES, *_GEOGRAPHIC[:2])))
     if names is not None:
-        layout = _Layout(_named(table, names))
+        layout = _named(table, names)
     else:
-        layout = _Layout(_headed(table, with_speed)) if table.headings else _recognised(table)
+        layout = _headed(table, with_speed) if table.headings else _recognised(table)
     columns = layout.columns[: 2 + with_speed]
     if table.headings[:1] == ["__time"]:
         table, values = _merged_topics(table, columns)
@@ -47,21 +63,34 @@ def table_waypoints(path: str, names: str | None, with_speed: bool) -> Waypoints
         values = table.numbers(columns)
     if (absurd := np.abs(values).max(axis=1) > 1e9).any():
         raise table.fault(int(absurd.argmax()), "a value is beyond 1e9")
-    told = ", ".join(_tell(table, *pair) for pair in zip(_QUANTITIES, columns, strict=False))
-    return Waypoints(
+    if len(columns) == 3:
+        _check_speed_unit(table, layout, names, values[:, 2], speed_scale)
+    told = ", ".join(tell(table, *pair) for pair in zip(layout.quantities, columns, strict=False))
+    waypoints = Waypoints(
         path,
         (values[:, 0] + 1j * values[:, 1]).astype(complex),
         values[:, 2] if len(columns) == 3 else None,
         np.array([row.number for row in table.rows]),
         "line",
-        (f"{layout.name}: {told}" if layout.name else told,),
+        (f"{layout.name}: {told}" if layout.name else told, *notes),
     )
+    return projected(waypoints) if layout.quantities is _GEOGRAPHIC else waypoints
 
 
-def _tell(table: Table, quantity: Quantity, column: Column) -> str:
-    heading = "".join(table.headings[column.place : column.place + 1])
-    source = repr(heading[-60:]) if heading else f"column {column.place + 1}"
-    return f"{quantity.names[0]} from {source} in {quantity.unit(column.factor)}"
+def _ground_plane(table: Table, layout: _Layout) -> _Layout:
+    """Cameras and game engines have y as the height: take x and z where only that way is the path level."""
+    heights = [place for place, heading in enumerate(table.headings) if Z.factor(heading)]
+    if layout.height is None and len(heights) != 1:
+        return layout
+    x, y, *speed = layout.columns
+    z = Column(heights[0], y.factor) if layout.height is None else Column(layout.height)
+    try:
+        wide, tall, deep = np.ptp(table.numbers([x, y, z]).clip(-1e9, 1e9), axis=0)
+    except InputError:  # The height need not be a number.
+        return layout
+    if deep > _STEEPEST * np.hypot(wide, tall) and tall < min(deep, _STEEPEST * np.hypot(wide, deep)):
+        return _Layout([x, z, *speed], f"{layout.name or 'a path'} in the x-z plane")
+    return layout
 
 
 def _merged_topics(table: Table, columns: list[Column]) -> tuple[Table, Values]:
@@ -78,61 +107,67 @@ def _merged_topics(table: Table, columns: list[Column]) -> tuple[Table, Values]:
     return placed, values
 
 
-def _named(table: Table, names: str) -> list[Column]:
-    """A name without a unit takes that of its heading."""
-    words = [word.strip().lower() for word in names.split(",")]
-    if len(words) > table.width:
-        raise table.fault(0, f"track_columns names {len(words)} columns, and this row has {table.width}")
-    found: dict[str, Column] = {}
-    for place, word in enumerate(words):
-        quantity = next((quantity for quantity in _QUANTITIES if quantity.factor(word)), None)
-        if quantity is None:
-            if word not in _UNUSED:
-                raise InputError(
-                    f"track_columns takes x, y, speed and _, with units as in x_mm or speed_kmh, and "
-                    f"not {quote(word)}{suggestion(word, ('x', 'y', 'speed', *_UNUSED))}"
-                )
-            continue
-        if quantity.names[0] in found:
-            raise InputError(f"track_columns names {quantity.names[0]} twice")
-        factor = _heading_factor(table, quantity, place) if word in quantity.names else quantity.factor(word)
-        found[quantity.names[0]] = Column(place, factor or 1.0)
-    if not {"x", "y"} <= found.keys():
-        raise InputError(f"track_columns must name both x and y, and is {quote(names)}")
-    return [found[name] for name in ("x", "y", "speed") if name in found]
+def _named(table: Table, names: str) -> _Layout:
+    found = named_columns(table, _KEY, names, (*_QUANTITIES, *_GEOGRAPHIC[:2]), _heading_factor)
+    for quantities in (_QUANTITIES, _GEOGRAPHIC):
+        wanted = [quantity.names[0] for quantity in quantities]
+        if found.keys() - {"speed"} == set(wanted[:2]):
+            return _Layout([found[name] for name in wanted if name in found], quantities=quantities)
+    raise InputError(f"{_KEY} must name both x and y, or both lat and lon, and is {quote(names)}")
 
 
-def _headed(table: Table, with_speed: bool) -> list[Column]:
+def _headed(table: Table, with_speed: bool) -> _Layout:
+    def has(quantities: tuple[Quantity, ...]) -> bool:
+        return all(any(map(quantity.factor, table.headings)) for quantity in quantities[:2])
+
+    is_geographic = not has(_QUANTITIES) and all(map(table.likely, _GEOGRAPHIC[:2]))
+    quantities = _GEOGRAPHIC if is_geographic else _QUANTITIES
     try:
         table = replace(table, remedy="choose one")
-        columns = [table.require(X), table.require(Y)]
+        columns = [table.require(quantity) for quantity in quantities[:2]]
         speed = table.find(SPEED) if with_speed else None
     except InputError as error:
-        raise InputError(f"{error}; you can {_REMEDY}{_example(table)}") from None
+        raise InputError(f"{error}; you can {_REMEDY}{_example(table, quantities)}") from None
     if speed is not None:
         columns.append(Column(speed.place, _heading_factor(table, SPEED, speed.place) or 1.0))
-    return columns
+    layout = _Layout(columns, quantities=quantities)
+    return layout if is_geographic else _ground_plane(table, layout)
 
 
-def _example(table: Table) -> str:
+def _example(table: Table, quantities: tuple[Quantity, ...]) -> str:
     """A value of `track_columns` that takes the first heading of each kind."""
-    words = ["_"] * table.width
-    for quantity in _QUANTITIES:
-        places = [place for place, heading in enumerate(table.headings) if quantity.factor(heading)]
-        if places:
-            words[places[0]] = quantity.names[0]
-    return ",".join(words).rstrip("_,") if {"x", "y"} <= set(words) else "x,y,_,speed"
+    places = {quantity.names[0]: found[0] for quantity in quantities if (found := table.likely(quantity))}
+    return spelled(places) if len(places.keys() - {"speed"}) == 2 else "x,y,_,speed"
 
 
 def _heading_factor(table: Table, quantity: Quantity, place: int) -> float | None:
     """Autoware saves km/h and radians. Autoware Mini has the same headings, with m/s and degrees."""
-    if not table.headings:
-        return None
     headings = [heading.lower() for heading in table.headings]
-    if quantity is SPEED and headings[place] == "velocity" and set(headings) >= _AUTOWARE:
-        yaw = table.numbers([Column(headings.index("yaw"))])
-        return SPEED.units["kmh"] if np.abs(yaw).max() < 7 else 1.0
-    return quantity.factor(headings[place]) or quantity.stated_factor(headings[place])
+    if quantity is not SPEED or headings[place : place + 1] != ["velocity"]:
+        return heading_factor(table, quantity, place)
+    if "yaw" in headings and np.abs(table.numbers([Column(headings.index("yaw"))])).max() >= 7:
+        return 1.0
+    if set(headings) >= {"x", "y", "yaw", "change_flag"}:
+        return SPEED.units["kmh"]
+    if set(headings) >= {"x", "y", "z", "yaw"} or set(headings) >= {"x", "y", "change_flag"}:
+        others = {name: headings.index(name) for name in "xy"}
+        raise table.header_fault(
+            "these are most of Autoware's columns, whose velocity is in km/h; "
+            + unit_question(_KEY, others, place)
+        )
+    return 1.0
+
+
+def _check_speed_unit(table: Table, layout: _Layout, names: str | None, speeds: Values, scale: float) -> None:
+    *position, speed = layout.columns
+    given = labels(table, names, speed)
+    if given and not any(map(SPEED.states_unit, given)) and speeds.max() * min(scale, 1) > TOP_SPEED:
+        others = {word_for(*pair): pair[1].place for pair in zip(layout.quantities, position, strict=False)}
+        raise table.fault(
+            int(speeds.argmax()),
+            f"the speed {speeds.max():g} has no unit, and as m/s it would be {3.6 * speeds.max():.0f} km/h; "
+            + unit_question(_KEY, others, speed.place),
+        )
 
 
 def _recognised(table: Table) -> _Layout:
@@ -166,7 +201,9 @@ def _recognised(table: Table) -> _Layout:
     if table.width in _POSES:
         name, first, speed = _POSES[table.width]
         if np.allclose(np.linalg.norm(read(first + 3, 4), axis=1), 1, atol=0.01):
-            return layout(name, first, first + 1, speed)
+            return _ground_plane(table, layout(name, first, first + 1, speed)._replace(height=first + 2))
+    if table.width == 12 and np.allclose(np.linalg.norm(read(0, 3), axis=1), 1, atol=0.01):
+        return _ground_plane(table, layout("KITTI's pose matrices", 3, 7)._replace(height=11))
     raise fault(
         table.path,
         table.line(0),

@@ -1,6 +1,5 @@
 """Whether a list of points is a loop, and which of them make one lap."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -33,14 +32,18 @@ def one_lap(waypoints: Waypoints) -> Waypoints | None:
     if lap is None or (again is not None and lap.share > 0.6):
         if again is None:
             return waypoints if _ends_in_line(points) else None
-        return waypoints.only(np.arange(again))
-    chosen = waypoints.only(np.arange(lap.first, lap.end))
-    # No two laps are the same, so the last quarter is bent to meet the start.
-    along = arc_length(chosen.points)
-    late = np.clip(4 * along / along[-1] - 3, 0, 1)
-    chosen = replace(chosen, points=chosen.points - lap.misfit * late**2 * (3 - 2 * late))
+        misfit = lap.misfit if lap is not None and lap.first == 0 and points[again] != points[0] else 0j
+        return _bent_to_meet(waypoints.only(np.arange(again)), misfit)
+    chosen = _bent_to_meet(waypoints.only(np.arange(lap.first, lap.end)), lap.misfit)
     first, last = chosen.numbers[[0, -1]]
     return chosen.noting(f"one lap of {1 / lap.share:.1f}, from {chosen.counted} {first} to {last}")
+
+
+def _bent_to_meet(lap: Waypoints, misfit: complex) -> Waypoints:
+    """No two laps are the same, so the last quarter is bent to meet the start."""
+    along = arc_length(lap.points)
+    late = np.clip(4 * along / along[-1] - 3, 0, 1)
+    return lap.at(lap.points - misfit * late**2 * (3 - 2 * late))
 
 
 def _first_lap(points: Points) -> _Lap | None:

@@ -1,4 +1,4 @@
-"""Where a recording car stood still: such places are no part of the line, nor their speeds of the lap."""
+"""Where a recording car stood or stepped back: that is no part of the line, nor its speeds of the lap."""
 
 from dataclasses import replace
 
@@ -14,6 +14,9 @@ _SLOW = 0.25
 """Below this share, a speed reading agrees with a position that does not change."""
 _LOOK_AHEAD = 1.5
 """A run-up is over where the next so many seconds bring no more speed."""
+_REVERSAL = np.radians(135)
+_LONGEST_STEP_BACK = 5.0
+"""In metres. A path that goes further back has turned round."""
 
 
 def without_stops(waypoints: Waypoints) -> Waypoints:
@@ -35,6 +38,28 @@ def without_stops(waypoints: Waypoints) -> Waypoints:
         if waypoints.speeds is None
         else _driving_speeds(waypoints, waypoints.speeds, stood[kept], along)
     )
+
+
+def without_steps_back(waypoints: Waypoints) -> Waypoints:
+    """Leave out the points from where a path doubles back until it passes that place again, as before.
+
+    A satellite fix or a localiser jumps like that, and so does a car that backs up a little.
+    """
+    points = waypoints.points
+    knots, owner = merge_neighbours(points, False, max(6 * estimate_noise(points), 0.01))
+    chords, kept = np.diff(knots), np.ones(len(knots), bool)
+    reach = max(_LONGEST_STEP_BACK, 3 * float(np.median(np.abs(chords)))) if len(chords) else 0.0
+    for turn in (1 + np.flatnonzero(np.abs(np.angle(chords[1:] * chords[:-1].conj())) > _REVERSAL)).tolist():
+        if not kept[turn]:
+            continue
+        way = np.exp(1j * np.angle(chords[turn - 1]))
+        seen = (knots[turn + 1 :] - knots[turn]) / way
+        again = int(np.argmax((seen.real > abs(chords[turn - 1]) / 2) | (np.abs(seen) > reach)))
+        if seen[again].real > abs(seen[again].imag):
+            kept[turn + 1 : turn + 1 + again] = False
+    if kept.all():
+        return waypoints
+    return waypoints.only(kept[owner]).noting(f"{np.sum(~kept[owner])} points that step back are left out")
 
 
 def _driving_speeds(

@@ -1,7 +1,7 @@
 """Tracks from files and bags: published centre lines and race lines, plain lists, and recorded drives."""
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +11,11 @@ from platoon_wm.files.text import fault
 from platoon_wm.scenario import Scenario
 from platoon_wm.track.bend_speed import moving_average, speed_for_bends
 from platoon_wm.track.from_table import table_waypoints
+from platoon_wm.track.geographic import gpx_waypoints
 from platoon_wm.track.laps import one_lap
 from platoon_wm.track.line import Track
 from platoon_wm.track.smoothing import Curve, Values, arc_length, smooth_curve
-from platoon_wm.track.standing import without_stops
+from platoon_wm.track.standing import without_steps_back, without_stops
 from platoon_wm.track.waypoints import Waypoints
 
 MIN_LENGTH = 2.0
@@ -75,14 +76,15 @@ def load_track(scenario: Scenario) -> Track:
 def read_track(scenario: Scenario) -> TrackFile:
     """Read and scale the file or bag `scenario.track`, take one lap of it, and smooth that."""
     given = _read_waypoints(scenario)
-    used = replace(given, points=given.points * scenario.track_scale)
+    _check_not_degrees(given, scenario.track_scale)
+    used = given.at(given.points * scenario.track_scale)
     if (stray := used.strays()).any():
         point = int(stray.argmax())
         distance = abs(used.points[point + 1] - used.points[point])
         raise used.fault(point, f"this point lies {distance:.3g} m from its neighbours; correct or delete it")
     if (used.points == used.points[0]).all():
         raise used.fault(0, "a track needs at least two different points")
-    used = without_stops(used)
+    used = without_steps_back(without_stops(used))
     lap = None if scenario.track_closed is False else one_lap(used)
     used, closed = lap or used, lap is not None or bool(scenario.track_closed)
     _check_length(used, closed, scenario.track_scale)
@@ -101,12 +103,27 @@ def _read_waypoints(scenario: Scenario) -> Waypoints:
     if not is_bag(Path(path)):
         if scenario.track_topic is not None and Path(path).is_file():
             raise fault(path, None, "track_topic is for a bag; a table's columns go in track_columns")
-        return table_waypoints(path, scenario.track_columns, with_speed)
+        if path.lower().endswith(".gpx"):
+            return gpx_waypoints(path, with_speed)
+        return table_waypoints(path, scenario.track_columns, with_speed, scenario.speed_scale)
     if scenario.track_columns is not None:
         raise fault(path, None, "track_columns is for a table; a bag's topic goes in track_topic")
     from platoon_wm.track.from_bag import bag_waypoints  # Its libraries weigh on each node.
 
     return bag_waypoints(path, scenario.track_topic, with_speed)
+
+
+def _check_not_degrees(waypoints: Waypoints, scale: float) -> None:
+    """No `track_scale` turns degrees into metres, since one of longitude is shorter than one of latitude."""
+    points = waypoints.points
+    size, away = np.abs(points - points[0]).max(), abs(points[0])
+    if 0 < size < min(0.1, MIN_LENGTH / scale) and 10 * size < away < 400:
+        raise fault(
+            waypoints.path,
+            None,
+            f"all points lie within {size:.2g} of the first; if they are degrees, name the columns in order, "
+            "as in track_columns:=lat,lon or lon,lat",
+        )
 
 
 def _check_length(waypoints: Waypoints, closed: bool, scale: float) -> None:

@@ -19,7 +19,7 @@ class Waypoints:
     numbers: NDArray[np.intp]
     """The number of the line, or of the message, that holds each point."""
     counted: str
-    """What those numbers count: ``line`` or ``message``."""
+    """What those numbers count: ``line``, ``message`` or ``point``."""
     notes: tuple[str, ...]
     """For the user: where the values came from, and what was done to them."""
 
@@ -27,6 +27,10 @@ class Waypoints:
         """Keep the chosen points."""
         speeds = None if self.speeds is None else self.speeds[chosen]
         return replace(self, points=self.points[chosen], speeds=speeds, numbers=self.numbers[chosen])
+
+    def at(self, points: Points) -> "Waypoints":
+        """Move the points."""
+        return replace(self, points=points)
 
     def noting(self, note: str) -> "Waypoints":
         """Add a note."""
