@@ -88,7 +88,9 @@ def test_an_attack_a_detector_and_a_controller_from_another_package_work_by_name
 
 
 def test_the_page_of_keys_is_current(project_root):
-    assert (project_root / "docs" / "keys.md").read_text() == page() + "\n", "run: ./run keys > docs/keys.md"
+    assert (project_root / "docs" / "keys.md").read_text() == page() + "\n", (
+        "run: ./run keys all > docs/keys.md"
+    )
 
 
 def test_every_link_in_the_manual_leads_to_a_file_and_a_heading(project_root):

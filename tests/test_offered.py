@@ -7,14 +7,14 @@ from typing import get_args, get_origin
 
 import numpy as np
 import pytest
+from platoon_wm.control.levels import Channels
+from platoon_wm.detection.base import Detector, Evidence, Setup
+from platoon_wm.detection.score import ScoreDetector, moments
 
 from platoon_wm import api, errors, plugins
 from platoon_wm.attacks.base import Attack, Context
 from platoon_wm.bags.codec import type_hash
 from platoon_wm.compiled import Bools, Floats, Ints
-from platoon_wm.control.levels import Channels
-from platoon_wm.detection.base import Detector, Evidence, Setup
-from platoon_wm.detection.score import ScoreDetector, moments
 from platoon_wm.model import clock, layout
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.model.randomness import Purpose, Role, Stream, generator, reserved_seed

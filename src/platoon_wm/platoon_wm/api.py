@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from platoon_wm.bags.writer import check_destination
-from platoon_wm.detection.calibration import Calibration
 from platoon_wm.errors import InputError
 from platoon_wm.fitting.calibrate import calibrate_from_simulation, calibration_for
 from platoon_wm.model.platoon import build_platoon
+from platoon_wm.onboard.detection.calibration import Calibration
 from platoon_wm.report.results import save_run
 from platoon_wm.scenario import Scenario, load_scenario
+from platoon_wm.scenario.idle import warn_of_idle_keys
 from platoon_wm.scenario.loading import Source
 from platoon_wm.simulation.engine import Simulation, make_network
 from platoon_wm.simulation.run import Run, check_loggable, load_run
@@ -47,7 +48,11 @@ __all__ = [
 
 
 def _resolve(scenario: Scenario | Source | None, keys: dict[str, object]) -> Scenario:
-    return scenario.replace(**keys) if isinstance(scenario, Scenario) else load_scenario(scenario, keys)
+    if not isinstance(scenario, Scenario):
+        return load_scenario(scenario, keys)
+    scenario = scenario.replace(**keys)
+    warn_of_idle_keys(keys, [scenario])
+    return scenario
 
 
 def simulate(scenario: Scenario | Source | None = None, **keys: object) -> Run:

@@ -1,19 +1,17 @@
 """Numba kernels, and the array types that they share.
 
 A kernel calls only kernels of its own file: Numba's cache does not notice a change in another one.
+Numba is imported when the first kernel is called, so a program that only reads a scenario does without it.
 """
 
 from collections.abc import Callable
+from functools import cached_property, update_wrapper
 from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from platoon_wm.hiding import hidden
-
-with hidden("coverage"):  # Numba does not import beside Ubuntu 24.04's, which colcon brings along.
-    import numba as numba
-    from numba.extending import intrinsic as intrinsic
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
@@ -22,24 +20,67 @@ Bools = NDArray[np.bool_]
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 
+def load_numba() -> Any:
+    """Import Numba."""
+    with hidden("coverage"):  # Numba does not import beside Ubuntu 24.04's, which colcon brings along.
+        import numba.extending
+    return numba
+
+
+class _Deferred:
+    """Stands in for a compiled function until its first call, when all of its file take their places."""
+
+    def __init__(self, function: Callable[..., Any], decorate: Callable[[Any], Any]):
+        self.py_func, self._decorate = function, decorate
+        update_wrapper(self, function)
+
+    @cached_property
+    def _compiled(self) -> Any:
+        return self._decorate(self.py_func)
+
+    @cached_property
+    def _ready(self) -> Any:
+        names = self.py_func.__globals__
+        names.update({name: f._compiled for name, f in list(names.items()) if isinstance(f, _Deferred)})
+        return self._compiled
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self._ready._numba_type_
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self._ready(*arguments, **keywords)
+
+
+def _jit(function: _F, **options: Any) -> _F:
+    return cast(
+        _F, _Deferred(function, lambda f: load_numba().njit(cache=True, error_model="numpy", **options)(f))
+    )
+
+
 def kernel(function: _F) -> _F:
     """Compile `function` on first use and cache it. Its plain Python form stays at ``.py_func``."""
-    return cast(_F, numba.njit(cache=True, error_model="numpy")(function))
+    return _jit(function)
 
 
 def in_place(function: _F) -> _F:
     """Like `kernel`, for one that makes no array. It does not count references to views, which is slow."""
-    return cast(_F, numba.njit(cache=True, error_model="numpy", _nrt=False)(function))
+    return _jit(function, _nrt=False)
 
 
 def inlined(function: _F) -> _F:
     """Like `kernel`, for a small function that other kernels call in their inner loops."""
-    return cast(_F, numba.njit(cache=True, error_model="numpy", inline="always")(function))
+    return _jit(function, inline="always")
 
 
 def fused_kernel(function: _F) -> _F:
     """Like `kernel`, for long sums of products: a multiplication and an addition may round as one."""
-    return cast(_F, numba.njit(cache=True, error_model="numpy", fastmath={"contract"})(function))
+    return _jit(function, fastmath={"contract"})
+
+
+def intrinsic(function: Callable[..., Any]) -> Any:
+    """Mark a function that writes LLVM code for the kernels of its file."""
+    return _Deferred(function, lambda f: load_numba().extending.intrinsic(f))
 
 
 class Shared:

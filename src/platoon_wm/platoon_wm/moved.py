@@ -1,4 +1,4 @@
-"""Keeps the module names of release 0.1.0 importable. An old name gives the very module that replaced it."""
+"""Keeps the names of earlier releases importable. An old module name gives the module that replaced it."""
 
 import sys
 from importlib import import_module
@@ -11,10 +11,57 @@ MOVED = {
     "bags.offline": "fitting.offline",
     "bags.record": "simulation.record",
     "bags.replay": "simulation.replay",
+    "control.chain": "onboard.controllers.predecessor",
+    "control.controllers.acc": "onboard.controllers.acc",
+    "control.controllers.base": "onboard.controllers.base",
+    "control.controllers.following": "onboard.controllers.following",
+    "control.controllers.paper": "onboard.controllers.paper",
+    "control.controllers.path": "onboard.controllers.path",
+    "control.controllers.ploeg": "onboard.controllers.ploeg",
+    "control.cruise": "onboard.planning.leader",
+    "control.drive": "onboard.actuation.command_gate",
+    "control.fallback": "onboard.controllers.fallback",
+    "control.guard": "onboard.safety.guard",
+    "control.hearing": "onboard.v2v.receiver",
+    "control.lane_keeping": "onboard.controllers.lane_keeping",
+    "control.levels": "onboard.v2v.levels",
+    "control.navigation": "onboard.estimation.navigation",
+    "control.observer": "onboard.controllers.observer",
+    "control.odometry": "onboard.estimation.ego_filter",
+    "control.others": "onboard.v2v.peers",
+    "control.pace": "onboard.planning.run_up",
+    "control.pedals": "onboard.actuation.pedals",
+    "control.radar": "onboard.estimation.lead_tracker",
+    "control.reading": "onboard.v2v.reading",
+    "control.senses": "onboard.estimation.estimator",
+    "control.throttle": "onboard.actuation.throttle",
+    "control.watermark": "onboard.controllers.watermark",
+    "detection.base": "onboard.detection.base",
+    "detection.blame": "onboard.detection.blame",
+    "detection.calibration": "onboard.detection.calibration",
+    "detection.combined": "onboard.detection.combined",
+    "detection.conduct": "onboard.detection.conduct",
+    "detection.council": "simulation.suspects",
+    "detection.ensembles": "onboard.detection.ensembles",
+    "detection.kinematics": "onboard.detection.kinematics",
+    "detection.links": "onboard.detection.links",
+    "detection.monitor": "onboard.detection.monitor",
+    "detection.plausibility": "onboard.detection.plausibility",
+    "detection.propagation": "onboard.detection.propagation",
+    "detection.response": "onboard.response.base",
+    "detection.score": "onboard.detection.score",
+    "detection.sequential": "onboard.detection.sequential",
+    "detection.thresholds": "onboard.detection.thresholds",
+    "detection.trust": "onboard.response.trust",
+    "detection.window": "onboard.detection.window",
+    "detection.wishart": "onboard.detection.wishart",
     "model.bend_speed": "track.bend_speed",
     "model.built_in_tracks": "track.built_in",
+    "model.headroom": "onboard.safety.braking_envelope",
     "model.identification": "fitting.identification",
+    "model.noise": "onboard.estimation.noise",
     "model.predictor": "fitting.predictor",
+    "model.safe_gap": "onboard.safety.safe_gap",
     "model.smoothing": "track.smoothing",
     "model.speed_file": "track.speed_file",
     "model.track": "track.line",
@@ -51,7 +98,24 @@ MOVED = {
     "study.metrics": "simulation.metrics",
     "study.run": "simulation.run",
     "study.simulate": "simulation.simulate",
+    "vehicle": "onboard.vehicle",
 }
+
+RENAMED = {
+    "control.chain": {"Chain": "PredecessorFollowing"},
+    "control.drive": {"Drive": "CommandGate"},
+    "control.hearing": {"Hearing": "Receiver"},
+    "control.odometry": {"Odometer": "EgoFilter"},
+    "control.others": {"Others": "Peers"},
+    "control.pace": {"Pace": "RunUp"},
+    "control.radar": {"Radar": "LeadTracker"},
+    "control.senses": {"Senses": "Estimator"},
+    "detection.council": {"Council": "SuspectVote"},
+    "model.headroom": {"Headroom": "BrakingEnvelope"},
+}
+"""By old module: the old and the new name of each class."""
+
+_EMPTIED = ("control", "control.controllers", "detection")
 
 
 class MovedModules:
@@ -60,13 +124,17 @@ class MovedModules:
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
         """Claim the old names."""
         package, _, module = name.partition(".")
-        return ModuleSpec(name, self) if package == __package__ and module in MOVED else None  # type: ignore[arg-type]
+        if package != __package__ or not (module in MOVED or module in _EMPTIED):
+            return None
+        return ModuleSpec(name, self, is_package=module in _EMPTIED)  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
         """Leave that to Python."""
 
     def exec_module(self, module: ModuleType) -> None:
         """Put the new module in the old one's place."""
-        sys.modules[module.__name__] = import_module(
-            f"{__package__}.{MOVED[module.__name__.partition('.')[2]]}"
-        )
+        old = module.__name__.partition(".")[2]
+        if old in MOVED:
+            new = sys.modules[module.__name__] = import_module(f"{__package__}.{MOVED[old]}")
+            for before, now in RENAMED.get(old, {}).items():
+                setattr(new, before, getattr(new, now))

@@ -1,12 +1,21 @@
-"""Attacks, detectors and controllers by name: ours, and the entry points of installed packages."""
+"""Attacks, detectors, controllers and plants by name: ours, and the entry points of installed packages."""
 
+from collections.abc import Iterator
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any, Literal
 
 from platoon_wm.errors import InputError
 
-Kind = Literal["attacks", "detectors", "controllers"]
+Kind = Literal["attacks", "detectors", "controllers", "plants"]
+
+CHOSEN_BY: dict[str, Kind] = {
+    "controller": "controllers",
+    "detector": "detectors",
+    "attack": "attacks",
+    "plant": "plants",
+}
+"""The key that picks a component of each kind."""
 
 _BUILT_IN: dict[Kind, dict[str, str]] = {
     "attacks": {
@@ -30,18 +39,19 @@ _BUILT_IN: dict[Kind, dict[str, str]] = {
         "accuser": "attacks.insiders:Accuser",
     },
     "detectors": {
-        "combined": "detection.combined:Combined",
-        "ltv": "detection.wishart:TimeVarying",
-        "lti": "detection.wishart:TimeInvariant",
-        "sequential": "detection.sequential:Sequential",
-        "plausibility": "detection.plausibility:Plausibility",
+        "combined": "onboard.detection.combined:Combined",
+        "ltv": "onboard.detection.wishart:TimeVarying",
+        "lti": "onboard.detection.wishart:TimeInvariant",
+        "sequential": "onboard.detection.sequential:Sequential",
+        "plausibility": "onboard.detection.plausibility:Plausibility",
     },
     "controllers": {
-        "paper": "control.controllers.paper:Paper",
-        "acc": "control.controllers.acc:Acc",
-        "path": "control.controllers.path:Path",
-        "ploeg": "control.controllers.ploeg:Ploeg",
+        "paper": "onboard.controllers.paper:Paper",
+        "acc": "onboard.controllers.acc:Acc",
+        "path": "onboard.controllers.path:Path",
+        "ploeg": "onboard.controllers.ploeg:Ploeg",
     },
+    "plants": {"paper": "world.plants.own_model:OwnModel", "f1tenth": "world.plants.f1tenth:F1tenth"},
 }
 
 
@@ -66,3 +76,18 @@ def load(kind: Kind, name: str) -> Any:
         return point.load()
     except (ImportError, AttributeError) as error:
         raise InputError(f"{name!r} is registered as {point.value}, which fails to load: {error}") from error
+
+
+def loadable(kind: Kind, installed: bool = True) -> Iterator[tuple[str, Any]]:
+    """Yield each name with its class. A broken plug-in is passed over: it is reported when it is chosen."""
+    for name in names(kind, installed):
+        try:
+            yield name, load(kind, name)
+        except Exception:
+            continue
+
+
+def known_as(key: str, alias: str) -> str | None:
+    """Return the value of `key` whose class lists `alias` among its `aliases`."""
+    classes = loadable(CHOSEN_BY[key]) if key in CHOSEN_BY else ()
+    return next((name for name, kind in classes if alias in getattr(kind, "aliases", ())), None)

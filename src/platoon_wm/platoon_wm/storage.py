@@ -18,6 +18,17 @@ from platoon_wm.errors import InputError
 MAX_ARCHIVE_BYTES = 8 * 2**30
 """The most that an archive may hold, unpacked."""
 
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    KeyError,
+    ValueError,
+    TypeError,
+    EOFError,
+    MemoryError,
+    RuntimeError,
+)
+
 
 @contextmanager
 def whole_file(path: Path) -> Iterator[Path]:
@@ -82,8 +93,15 @@ def _opened(path: Path, kind: str) -> Iterator[tuple[dict[str, Any], Any]]:
         raise
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}") from error
-    except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, TypeError, EOFError, MemoryError) as error:
+    except _DAMAGE as error:
         raise InputError(f"{path}: is not a platoon_wm {kind}, or is damaged ({error})") from error
+
+
+def verify_archive(path: Path, kind: str) -> None:
+    """Refuse an archive of which any member fails its checksum."""
+    with _opened(path, kind) as (_, archive):
+        if member := archive.zip.testzip():
+            raise ValueError(f"{member} fails its checksum")
 
 
 def archive_kind(path: Path) -> str:

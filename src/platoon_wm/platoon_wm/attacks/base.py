@@ -1,16 +1,16 @@
 """What an attack knows, and what it must provide."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Literal, Protocol
+from typing import Any, ClassVar, Literal, Protocol
 
 import numpy as np
 
 from platoon_wm.compiled import Bools, Floats, Ints, Shared
-from platoon_wm.control.levels import Channels
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.platoon import Platoon
+from platoon_wm.onboard.v2v.levels import Channels
 from platoon_wm.scenario import Scenario
 
 
@@ -88,9 +88,20 @@ class Attack(ABC):
     """Whether `forge` must see the steps before the start. False saves time if it keeps no state."""
     copies = 1
     """How often the attacker node sends each attacked message."""
+    keys: ClassVar[Mapping[str, Any]] = {}
+    """Keys of its own, each made by `key`. Their values are attributes of the scenario."""
+
+    reads: ClassVar[tuple[str, ...]] = ()
+    """Which of `attack_shape`, `attack_split`, `attack_bag` and `replay_distance` it reads."""
 
     def __init__(self, context: Context):
         self.context = context
+
+    @classmethod
+    def uses(cls, name: str) -> bool:
+        """Whether the key `name` makes a difference. A user who sets one that makes none is warned."""
+        has_size, has_time = cls.size or cls.size_range, cls.time < np.inf or cls.time_range
+        return bool({"attack_size": has_size, "attack_time": has_time}.get(name, name in cls.reads))
 
     @staticmethod
     def targets(channels: Channels) -> Bools:

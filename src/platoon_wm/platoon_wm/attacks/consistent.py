@@ -1,14 +1,16 @@
 """A lie whose gaps, speeds and positions agree with each other."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from platoon_wm.attacks import plan
 from platoon_wm.attacks.base import Attack, Context
 from platoon_wm.compiled import Floats
-from platoon_wm.control.levels import Channels
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.layout import REPORT_GAP, REPORT_POSITION, REPORT_SPEED
 from platoon_wm.model.randomness import Purpose, generator
+from platoon_wm.onboard.v2v.levels import Channels
 from platoon_wm.scenario import Scenario
 
 
@@ -34,6 +36,7 @@ class Consistent(Attack):
     size, size_range, scales_with = 0.05, (-0.5, 0.5), "length"
     time, time_range = 10.0, (0.5, 60.0)
     listens = False
+    reads: ClassVar[tuple[str, ...]] = ("attack_shape", "attack_split")
 
     def __init__(self, context: Context):
         super().__init__(context)

@@ -5,9 +5,9 @@ import numpy as np
 from platoon_wm.attacks.base import Context
 from platoon_wm.attacks.timing import Frozen
 from platoon_wm.compiled import Bools, Floats
-from platoon_wm.control.levels import Channels
 from platoon_wm.errors import InputError
 from platoon_wm.model.layout import INTENT_BRAKING, REPORT_GAP, REPORT_POSITION, REPORT_SPEED
+from platoon_wm.onboard.v2v.levels import Channels
 
 
 class FalseStop(Frozen):

@@ -15,6 +15,7 @@ class TwoLiars(Consistent):
     """Two cars each seem `size` m/s faster than they are, which draws the car behind closer."""
 
     size, size_range, liars = 0.3, (-1.0, 1.0), 2
+    reads = ("attack_shape",)
 
 
 class Turncoat(TwoLiars):

@@ -5,11 +5,11 @@ import numpy as np
 from platoon_wm import plugins
 from platoon_wm.attacks.base import Attack
 from platoon_wm.compiled import Bools
-from platoon_wm.control.levels import Channels, channels_of
 from platoon_wm.errors import InputError
 from platoon_wm.model.clock import steps_in
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.model.randomness import Purpose, generator
+from platoon_wm.onboard.v2v.levels import Channels, channels_of
 from platoon_wm.scenario import KEYS, Scenario
 from platoon_wm.scenario.keys_attack import parse_channels
 

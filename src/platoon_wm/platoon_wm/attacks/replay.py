@@ -32,7 +32,7 @@ def transplant(context: Context, step: int, other: Floats, sent: Floats, distanc
 class Replay(Attack):
     """The paper's: the same step of a separate clean run, or of `attack_bag`. A short recording loops."""
 
-    listens = False
+    listens, reads = False, ("attack_bag", "replay_distance")
 
     def __init__(self, context: Context):
         super().__init__(context)

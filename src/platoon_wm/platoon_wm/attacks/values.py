@@ -4,8 +4,8 @@ import numpy as np
 
 from platoon_wm.attacks.base import Attack, Context
 from platoon_wm.compiled import Bools, Floats
-from platoon_wm.control.levels import Channels
 from platoon_wm.model.randomness import Purpose, Stream
+from platoon_wm.onboard.v2v.levels import Channels
 
 
 class Constant(Attack):

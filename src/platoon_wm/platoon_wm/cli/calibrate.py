@@ -5,10 +5,10 @@ from pathlib import Path
 from platoon_wm import api
 from platoon_wm.bags.layout import split_paths
 from platoon_wm.cli.request import Answer, Request
-from platoon_wm.detection.calibration import read_header
 from platoon_wm.errors import InputError
 from platoon_wm.fitting.calibrate import calibration_path
 from platoon_wm.model.platoon import build_platoon
+from platoon_wm.onboard.detection.calibration import read_header
 from platoon_wm.storage import refuse_overwrite
 
 DEFAULT_FILE = "calibration.npz"

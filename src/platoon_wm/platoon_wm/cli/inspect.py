@@ -214,7 +214,7 @@ def _gaps(scenario: Scenario) -> tuple[dict[str, float | None], str]:
 
 
 def _stored(path: Path) -> Answer:
-    from platoon_wm.detection.calibration import read_header
+    from platoon_wm.onboard.detection.calibration import read_header
     from platoon_wm.simulation.run import DATA_FILE, load_run
     from platoon_wm.study.results import is_study, load_study
 

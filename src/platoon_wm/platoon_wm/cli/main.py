@@ -12,6 +12,7 @@ from platoon_wm import __version__
 from platoon_wm.cli.commands import COMMANDS, help_for
 from platoon_wm.cli.request import Answer, Request
 from platoon_wm.errors import InputError, RunError
+from platoon_wm.scenario import KEYS
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -51,6 +52,14 @@ def _request(words: Sequence[str]) -> Request:
     return request
 
 
+def _point_to_study(command: str, request: Request) -> None:
+    if command in ("simulate", "launch") and (unknown := sorted(request.overrides.keys() - KEYS.own.keys())):
+        from platoon_wm.study.design import STUDY_KEYS  # brings in the maths
+
+        for name in (name for name in unknown if name in STUDY_KEYS):
+            raise InputError(f"{command} makes one run; {name} belongs to `platoon-wm study`")
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run ``platoon-wm``. Return 0, 1 for a run that failed, 2 for bad input, or 130 after Ctrl-C."""
     words = list(sys.argv[1:] if argv is None else argv)
@@ -61,6 +70,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_intermixed_args(words)
     try:
         request = _request(arguments.words)
+        _point_to_study(arguments.command, request)
         with redirect_stdout(sys.stderr):
             answer: Answer = import_module(f"platoon_wm.cli.{arguments.command}").run(request)
         print(json.dumps(answer.data, allow_nan=False) if arguments.json else answer.text, flush=True)

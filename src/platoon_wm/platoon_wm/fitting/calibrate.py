@@ -4,9 +4,12 @@ import math
 from collections.abc import Iterator
 from pathlib import Path
 
-from platoon_wm.control.levels import channels_of
-from platoon_wm.detection.base import Evidence
-from platoon_wm.detection.calibration import (
+from platoon_wm.errors import InputError
+from platoon_wm.model.clock import steps_in
+from platoon_wm.model.platoon import Platoon
+from platoon_wm.model.randomness import Role, reserved_seed
+from platoon_wm.onboard.detection.base import Evidence
+from platoon_wm.onboard.detection.calibration import (
     Calibration,
     cache_name,
     check_fit,
@@ -15,10 +18,7 @@ from platoon_wm.detection.calibration import (
     needs_calibration,
     read_header,
 )
-from platoon_wm.errors import InputError
-from platoon_wm.model.clock import steps_in
-from platoon_wm.model.platoon import Platoon
-from platoon_wm.model.randomness import Role, reserved_seed
+from platoon_wm.onboard.v2v.levels import channels_of
 from platoon_wm.paths import cache_dir
 from platoon_wm.progress import progress_bar
 from platoon_wm.scenario import KEYS
@@ -26,6 +26,7 @@ from platoon_wm.scenario.keys_attack import AttackKeys
 from platoon_wm.scenario.keys_car import PLANT_KEYS
 from platoon_wm.scenario.keys_platoon import FaultKeys
 from platoon_wm.simulation.engine import Simulation, defaults_of, make_network, with_scenario
+from platoon_wm.storage import verify_archive
 
 _LAPS, _ENOUGH_SECONDS, _OVERLAP_SECONDS = 3, 300.0, 5.0
 _CHANNELS_PER_BATCH = 10_000
@@ -97,7 +98,8 @@ def calibration_path(platoon: Platoon, progress: bool = True) -> Path | None:
         return path
     path = cache_dir() / "calibrations" / cache_name(platoon)
     try:
-        read_header(path)
+        verify_archive(path, "calibration")
+        load_calibration(path, platoon)
     except InputError:  # Absent or damaged: a cache can always be made again.
         calibrate_from_simulation(platoon, progress).save(path)
     return path

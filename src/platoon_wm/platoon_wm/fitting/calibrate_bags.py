@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from platoon_wm.detection.base import Evidence
-from platoon_wm.detection.calibration import Calibration, fit_calibration, needs_calibration
 from platoon_wm.errors import InputError
 from platoon_wm.fitting.offline import Playback, altered_reports
 from platoon_wm.model.clock import time_of
 from platoon_wm.model.layout import GAP, HEADING, SPEED, X, Y
 from platoon_wm.model.platoon import Platoon
+from platoon_wm.onboard.detection.base import Evidence
+from platoon_wm.onboard.detection.calibration import Calibration, fit_calibration, needs_calibration
 from platoon_wm.progress import progress_bar
 from platoon_wm.scenario.loading import Source
 from platoon_wm.simulation.drive import Drive, read_drives

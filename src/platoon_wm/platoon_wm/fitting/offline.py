@@ -15,15 +15,15 @@ import numpy as np
 
 from platoon_wm import topics
 from platoon_wm.compiled import Floats
-from platoon_wm.control.levels import channels_of
-from platoon_wm.detection.calibration import Calibration
 from platoon_wm.errors import InputError
 from platoon_wm.fitting.predictor import held_commands
 from platoon_wm.model.layout import SPEED, THROTTLE
 from platoon_wm.model.platoon import Platoon
+from platoon_wm.onboard.detection.calibration import Calibration
+from platoon_wm.onboard.v2v.levels import channels_of
+from platoon_wm.onboard.vehicle import Decision, Vehicles
 from platoon_wm.simulation.drive import Drive
 from platoon_wm.simulation.findings import add_entries
-from platoon_wm.vehicle import Decision, Vehicles
 
 
 def lacking(drive: Drive) -> str:

@@ -102,7 +102,7 @@ def _too_fast(platoon: Platoon, drive: _Drive) -> _Problem | None:
 
 def _too_abrupt(platoon: Platoon, drive: _Drive) -> _Problem | None:
     """Follow the reference as closely as the commands allow, through each stretch where they fall short."""
-    if platoon.scenario.controller != "paper":  # The leader's cruise control takes the time that it needs.
+    if not platoon.scenario.law.knows_plan:  # The leader's cruise control takes the time that it needs.
         return None
     top, speed = platoon.scenario.command_max, drive.speed
     wanted = np.diff(speed) / STEP

@@ -49,7 +49,7 @@ class Fleet(Shared):
 
     @cached_property
     def response(self) -> Floats:
-        """The constants of each car as its controllers see it, through `control.throttle`.
+        """The constants of each car as its controllers see it, through `onboard.actuation.throttle`.
 
         A shaped car has one rate and no friction: the paper's rate, or its own if that is slower.
         """

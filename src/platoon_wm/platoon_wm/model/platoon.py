@@ -1,7 +1,7 @@
 """A scenario made concrete: its track, reference and cars, read and checked once."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,6 @@ from platoon_wm.errors import InputError
 from platoon_wm.model.clock import steps_in
 from platoon_wm.model.fleet import Fleet
 from platoon_wm.model.reference import Reference
-from platoon_wm.model.safe_gap import SafeGap, safe_gap
 from platoon_wm.scenario import KEYS, Scenario
 from platoon_wm.scenario.keys_track import BUILT_IN_TRACKS
 from platoon_wm.track.built_in import built_in_track
@@ -22,6 +21,18 @@ HEADWAY = 1.0
 
 STANDSTILL_GAP = 0.4
 """The floor under level 1's gap, in metres."""
+
+
+@dataclass(frozen=True)
+class SafeGap:
+    """What the guard asks of a run."""
+
+    gap: float
+    """In metres."""
+    for_noise: float
+    """The metres of it that provide for noise."""
+    relief: float
+    """At a smaller gap, the guard leaves out `relief` x speed of its worst case, so as to obey the user."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +64,13 @@ class Platoon(Shared):
     @cached_property
     def safe_gap(self) -> SafeGap:
         """The smallest gap at which the guard keeps its promise."""
-        return safe_gap(self.scenario, self.fleet, self.reference)
+        needed: SafeGap = self.scenario.law.safe_gap(self)
+        return needed
+
+    @cached_property
+    def on_board(self) -> "Platoon":
+        """The platoon as a car knows it: the keys that describe the truth are back at their defaults."""
+        return replace(self, scenario=self.scenario.without_truth())
 
     def wanted_gap(self, speed: Floats) -> Floats:
         """Return the gap at which a car of this `speed` follows closely."""

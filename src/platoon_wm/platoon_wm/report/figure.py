@@ -50,7 +50,7 @@ def run_figure(run: Run) -> Figure:
 def headline(run: Run) -> str:
     """What happened, in one line."""
     scenario, summary = run.scenario, run.summary
-    how = f"at level {scenario.level}" if scenario.controller == "paper" else f"under {scenario.controller}"
+    how = f"at level {scenario.level}" if scenario.law.knows_plan else f"under {scenario.controller}"
     parts = [f"{scenario.cars} cars {how}"]
     if summary["attack_start"] is not None:
         parts.append(f"{scenario.attack} attack at {summary['attack_start']:g} s")

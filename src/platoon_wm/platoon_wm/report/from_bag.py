@@ -8,22 +8,22 @@ import numpy as np
 
 from platoon_wm.bags.layout import split_paths
 from platoon_wm.compiled import Floats
-from platoon_wm.control.levels import channels_of
-from platoon_wm.control.navigation import Navigator
-from platoon_wm.detection.council import Council
-from platoon_wm.detection.monitor import Alarm
 from platoon_wm.errors import InputError
 from platoon_wm.fitting.calibrate import calibration_for
 from platoon_wm.fitting.offline import Playback, lacking
 from platoon_wm.model.clock import time_of
 from platoon_wm.model.layout import GAP, SPEED
 from platoon_wm.model.platoon import Platoon, build_platoon
+from platoon_wm.onboard.detection.monitor import Alarm
+from platoon_wm.onboard.estimation.navigation import Navigator
+from platoon_wm.onboard.v2v.levels import channels_of
 from platoon_wm.progress import progress_bar
 from platoon_wm.scenario import Scenario, load_scenario
 from platoon_wm.scenario.settings import convert
 from platoon_wm.simulation.drive import EVERYTHING, STATISTIC, Drive, read_drives
 from platoon_wm.simulation.engine import with_scenario
 from platoon_wm.simulation.run import Run, RunLog
+from platoon_wm.simulation.suspects import SuspectVote
 from platoon_wm.track.line import LATERAL
 
 _FILES = ("track", "speed_profile", "vehicles", "calibration")
@@ -63,7 +63,7 @@ def run_from_bag(
     if drive.attack_step is not None:
         pairs = set(zip(drive.attack.receiver.tolist(), drive.attack.sender.tolist(), strict=False))
         attacked[:] = [pair in pairs for pair in zip(channels.receiver + 1, channels.sender + 1, strict=True)]
-    council = Council(scenario, 1)
+    council = SuspectVote(scenario, 1)
     council.add(drive.trust()[1][None])
     run = _log(drive, platoon, statistic, threshold).finish(alarm, drive.attack_step, attacked, council)
     switch = drive.switch_step

@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 from platoon_wm.report.markup import Markup, section, table, tag
 from platoon_wm.scenario import KEYS, Scenario
+from platoon_wm.scenario.key import Key
 
 
 def scenario_section(scenario: Scenario, varied: Collection[str] = ()) -> Markup:
@@ -12,7 +13,7 @@ def scenario_section(scenario: Scenario, varied: Collection[str] = ()) -> Markup
     rest: list[tuple[str, str, str]] = []
     for name, value in scenario.to_dict().items():
         if name not in varied:
-            key = KEYS[name]
+            key = KEYS.get(name) or Key(name, str, True, None, "", "", None, None, None, False)
             row = (
                 name,
                 f"{as_typed(value)} {key.unit if value is not None else ''}",

@@ -94,7 +94,7 @@ def _defence(scenario: Scenario, varied: list[str]) -> str:
     words = test + (" and the guard" if scenario.guard else " and no guard")
     if scenario.detector != "none" and not scenario.mitigation:
         words += " but no switch"
-    if scenario.controller != "paper":
+    if not scenario.law.knows_plan:
         varied = [name for name in varied if name != "level"]
     settings = ", ".join(
         f"{name}:={text_of(getattr(scenario, name))}"

@@ -44,7 +44,7 @@ def _load_numba_lean() -> None:
     It is hidden for that one look. A kernel that does need BLAS still imports it.
     """
     with hidden("scipy.linalg"):
-        import_module("platoon_wm.compiled")
+        import_module("platoon_wm.compiled").load_numba()
         import_module("numba.np.arraymath")
 
 

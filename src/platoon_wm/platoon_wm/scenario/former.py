@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from platoon_wm.errors import InputError
-from platoon_wm.scenario.settings import controller_class
+from platoon_wm.scenario.settings import KEYS, controller_class
 from platoon_wm.storage import read_archive
 
 FORMER = {"detector": "sequential", "gap": 0.5, "guard_margin": 0.15, "watermark_variance": 0.25}
@@ -26,7 +26,7 @@ def settle(values: Mapping[str, Any]) -> dict[str, Any]:
     Full-size cars for which no file sets a gap keep their controller's.
     """
     if values.get("car_model") == "full_size" and "gap" not in values:
-        values = {**values, "gap": controller_class(values.get("controller", "paper")).gap}
+        values = {**values, "gap": controller_class(values.get("controller", KEYS["controller"].default)).gap}
     inherited = {name: value.value for name, value in values.items() if isinstance(value, Inherited)}
     if (
         inherited

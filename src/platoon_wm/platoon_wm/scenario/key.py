@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar, get_args, get_type_hints
 
+from platoon_wm import plugins
 from platoon_wm.errors import suggestion
 from platoon_wm.files.numbers import parse_number
 
@@ -17,6 +18,7 @@ _TRUTH |= {"false": False, "no": False, "off": False, "0": False}
 _UNSET = ("", "none", "null", "auto", "~")
 
 Choices = Sequence[str] | Callable[[], Sequence[str]]
+Idle = Callable[[Any], str | None]
 
 
 def key(
@@ -29,13 +31,33 @@ def key(
     choices: Choices | None = None,
     path: bool = False,
     check: Callable[[str], None] | None = None,
+    idle: Idle | Sequence[Idle] = (),
+    common: bool = False,
 ) -> _T:
     """Declare a dataclass field as a key. A `path` in a file is relative to that file.
 
-    `check` raises ValueError, with the cause, for a text that the key cannot take.
+    `check` raises ValueError, with the cause, for a text that the key cannot take. Each of `idle` returns why
+    the key has no effect in a scenario, if it has none. The short list of keys shows the `common` ones.
     """
     details = {"help": help, "unit": unit, "low": low, "high": high, "choices": choices, "path": path}
-    return field(default=default, metadata=details | {"check": check})
+    more = {"check": check, "idle": (idle,) if callable(idle) else tuple(idle), "common": common}
+    return field(default=default, metadata=details | more)
+
+
+def unless(holds: Callable[[Any], object], reason: str) -> Idle:
+    """Declare that a key has no effect, for `reason`, unless something `holds` of the scenario."""
+    return lambda scenario: None if holds(scenario) else reason
+
+
+def after_the_end(name: str) -> Idle:
+    """Declare that a key has no effect if the time in the key `name` is not within the run."""
+
+    def reason(scenario: Any) -> str | None:
+        time = getattr(scenario, name)
+        late = time is not None and time >= scenario.duration
+        return f"{name} is {time:g} s, and the run ends at {scenario.duration:g} s" if late else None
+
+    return reason
 
 
 @dataclass(frozen=True)
@@ -53,6 +75,12 @@ class Key:
     choices: Choices | None
     path: bool
     check: Callable[[str], None] | None = None
+    idle: tuple[Idle, ...] = ()
+    common: bool = False
+
+    def why_idle(self, scenario: Any) -> str | None:
+        """Say why the key has no effect in `scenario`; None if it has one."""
+        return next(filter(None, (reason(scenario) for reason in self.idle)), None)
 
     def allowed(self) -> Sequence[str]:
         """List the words that the key takes; empty if it is not a choice."""
@@ -87,7 +115,8 @@ class Key:
             return text
         allowed = self.allowed()
         if text.lower() not in allowed:
-            raise ValueError(f"must be one of {', '.join(allowed)}, not {text!r}{suggestion(text, allowed)}")
+            meant = plugins.known_as(self.name, text.lower()) or text
+            raise ValueError(f"must be one of {', '.join(allowed)}, not {text!r}{suggestion(meant, allowed)}")
         return text.lower()
 
     def _number(self, value: str | numbers.Real) -> float:
@@ -122,7 +151,7 @@ def keys_of(settings: type) -> dict[str, Key]:
     """Collect the keys that a dataclass declares."""
     hints = get_type_hints(settings)
     found = {}
-    for item in fields(settings):
+    for item in (item for item in fields(settings) if item.metadata):
         options = get_args(hints[item.name]) or (hints[item.name],)
         found[item.name] = Key(item.name, options[0], type(None) in options, item.default, **item.metadata)
     return found

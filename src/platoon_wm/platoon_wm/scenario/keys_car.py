@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from platoon_wm.scenario.key import key
+from platoon_wm import plugins
+from platoon_wm.scenario.key import key, unless
 from platoon_wm.scenario.keys_platoon import MAX_SEED
 
 
@@ -15,9 +16,19 @@ class CarKeys:
         "A 1/10 car that is told a speed, or a full-size one that is told an acceleration.",
         choices=("paper", "full_size"),
     )
-    drive_lag: float = key(0.5, "`full_size`: lag from command to acceleration.", unit="s", low=0.05, high=2)
+    drive_lag: float = key(
+        0.5,
+        "`full_size`: lag from command to acceleration.",
+        unit="s",
+        low=0.05,
+        high=2,
+        idle=unless(lambda s: s.full_size, "it is for car_model:=full_size"),
+    )
     vehicles: str | None = key(
-        None, "Vehicle file from `identify`; it replaces the paper's constants and the noise keys.", path=True
+        None,
+        "Vehicle file from `identify`; it replaces the paper's constants and the noise keys.",
+        path=True,
+        common=True,
     )
     gap_noise: float = key(0.01, "Deviation of a range reading.", unit="m", low=1e-4, high=2)
     speed_noise: float = key(0.001**0.5, "Deviation of a speed reading.", unit="m/s", low=1e-4, high=0.5)
@@ -29,11 +40,17 @@ class CarKeys:
     drivetrain_spread: float = key(
         0.0, "Share by which each car's true drive train may differ from what it believes.", low=0, high=0.5
     )
-    fleet_seed: int = key(0, "Seed of those differences.", low=0, high=MAX_SEED)
+    fleet_seed: int = key(
+        0,
+        "Seed of those differences.",
+        low=0,
+        high=MAX_SEED,
+        idle=unless(lambda s: s.drivetrain_spread, "drivetrain_spread is 0"),
+    )
     plant: str = key(
         "paper",
         "The simulated physics: the cars' own model, or the F1TENTH simulator's. The cars are not told.",
-        choices=("paper", "f1tenth"),
+        choices=lambda: plugins.names("plants"),
     )
     vesc_ramp: float | None = key(
         None,

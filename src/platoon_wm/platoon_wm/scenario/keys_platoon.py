@@ -1,25 +1,37 @@
 """Keys for the cars, and for the honest trouble that they meet."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from platoon_wm import plugins
-from platoon_wm.scenario.key import key
+from platoon_wm.scenario.key import after_the_end, key, unless
 
 MAX_SEED = 2**32 - 1
+
+_RADIO = unless(lambda s: s.level > 1, "at level 1 no car listens to the radio")
+
+
+def _manoeuvre_late(scenario: Any) -> str | None:
+    return None if scenario.manoeuvre == "cruise" else after_the_end("manoeuvre_start")(scenario)
 
 
 @dataclass(frozen=True)
 class PlatoonKeys:
     """The platoon"""
 
-    cars: int = key(4, "Number of cars; car 1 leads.", low=2, high=100)
+    cars: int = key(4, "Number of cars; car 1 leads.", low=2, high=100, common=True)
     level: int = key(
-        3, "Starting level: 3 hears every car, 2 the leader and neighbours, 1 none.", low=1, high=3
+        3,
+        "Starting level: 3 hears every car, 2 the leader and neighbours, 1 none.",
+        low=1,
+        high=3,
+        common=True,
     )
     controller: str = key(
         "paper",
         "The followers' control law; it lowers `level` to what it hears.",
         choices=lambda: plugins.names("controllers"),
+        common=True,
     )
     headway: float | None = key(
         None, "`acc`, `ploeg`: time gap on top of `gap`; by default 1.2 and 0.5.", unit="s", low=0.1, high=5
@@ -28,19 +40,31 @@ class PlatoonKeys:
         "cruise",
         "With a controller other than `paper`: what the leader does, unknown to the others.",
         choices=("cruise", "sinusoid", "brake"),
+        idle=_manoeuvre_late,
+        common=True,
     )
-    manoeuvre_start: float = key(5.0, "When that begins.", unit="s", low=0, high=7200)
+    manoeuvre_start: float = key(
+        5.0,
+        "When that begins.",
+        unit="s",
+        low=0,
+        high=7200,
+        idle=(unless(lambda s: s.manoeuvre != "cruise", "the leader only cruises"), _manoeuvre_late),
+    )
     beacon_interval: float = key(
-        0.05, "Time between two messages of the simulated radio.", unit="s", low=0.05, high=0.25
+        0.05, "Time between two messages of the simulated radio.", unit="s", low=0.05, high=0.25, idle=_RADIO
     )
-    duration: float = key(300.0, "Length of the run.", unit="s", low=0.05, high=7200)
-    seed: int = key(0, "Seed of the noise, the simulated watermarks and the attack.", low=0, high=MAX_SEED)
+    duration: float = key(300.0, "Length of the run.", unit="s", low=0.05, high=7200, common=True)
+    seed: int = key(
+        0, "Seed of the noise, the simulated watermarks and the attack.", low=0, high=MAX_SEED, common=True
+    )
     gap: float | None = key(
         0.5,
         "Wanted gap, bumper to bumper, at levels 3 and 2; `auto` is the smallest that the guard can promise.",
         unit="m",
         low=0.1,
         high=200,
+        common=True,
     )
     brake_uncertainty: float = key(
         0.1,
@@ -50,7 +74,7 @@ class PlatoonKeys:
     )
     car_length: float = key(0.5, "Length of a car.", unit="m", low=0.05, high=25)
     watermark_variance: float = key(
-        0.25, "Variance of each car's watermark; 0 turns it off.", unit="m²/s²", low=0, high=4
+        0.25, "Variance of each car's watermark; 0 turns it off.", unit="m²/s²", low=0, high=4, common=True
     )
     command_max: float = key(
         5.0, "Highest speed command; at most 5.8 on the paper's car.", unit="m/s", low=0.1, high=70
@@ -69,15 +93,37 @@ class PlatoonKeys:
 class TroubleKeys:
     """Honest trouble"""
 
-    radio_loss: float = key(0.0, "Share of V2V messages that the simulated radio loses.", low=0, high=0.9)
+    radio_loss: float = key(
+        0.0,
+        "Share of V2V messages that the simulated radio loses.",
+        low=0,
+        high=0.9,
+        idle=_RADIO,
+        common=True,
+    )
     radio_burst: int = key(
-        1, "Messages lost in a row each time; 1 makes losses independent.", low=1, high=200
+        1,
+        "Messages lost in a row each time; 1 makes losses independent.",
+        low=1,
+        high=200,
+        idle=(_RADIO, unless(lambda s: s.radio_loss, "radio_loss is 0")),
     )
     radio_latency: int = key(
-        0, "Age of the V2V messages that a car uses; later ones count as lost.", unit="steps", low=0, high=4
+        0,
+        "Age of the V2V messages that a car uses; later ones count as lost.",
+        unit="steps",
+        low=0,
+        high=4,
+        idle=_RADIO,
     )
     leader_brake_start: float | None = key(
-        None, "When the leader brakes as hard as it can, unannounced.", unit="s", low=0, high=7200
+        None,
+        "When the leader brakes as hard as it can, unannounced.",
+        unit="s",
+        low=0,
+        high=7200,
+        idle=after_the_end("leader_brake_start"),
+        common=True,
     )
     leader_brake_start_max: float | None = key(
         None,
@@ -86,7 +132,14 @@ class TroubleKeys:
         low=0,
         high=7200,
     )
-    leader_brake_duration: float = key(3.0, "How long it keeps braking.", unit="s", low=0.05, high=7200)
+    leader_brake_duration: float = key(
+        3.0,
+        "How long it keeps braking.",
+        unit="s",
+        low=0.05,
+        high=7200,
+        idle=unless(lambda s: s.leader_brake_start is not None, "there is no leader_brake_start"),
+    )
 
 
 @dataclass(frozen=True)

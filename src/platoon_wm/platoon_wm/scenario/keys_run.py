@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from platoon_wm.scenario.key import key
+from platoon_wm.scenario.key import key, unless
 
 
 @dataclass(frozen=True)
@@ -13,10 +13,22 @@ class RunKeys:
         None,
         "As fast as the nodes answer, or 20 Hz; by default `lockstep`, and `realtime` with drivers.",
         choices=("lockstep", "realtime"),
+        common=True,
     )
     backend: str = key("sim", "The simulator, or real cars' drivers.", choices=("sim", "drivers"))
-    record: str | None = key(None, "Bag to write.", path=True)
-    record_format: str = key("mcap", "Its storage.", choices=("mcap", "sqlite3"))
-    record_commands: bool = key(True, "Also record the commands, which reveal that run's watermarks.")
-    out: str | None = key(None, "Results folder; by default a new one under `results`.", path=True)
+    record: str | None = key(None, "Bag to write.", path=True, common=True)
+    record_format: str = key(
+        "mcap",
+        "Its storage.",
+        choices=("mcap", "sqlite3"),
+        idle=unless(lambda s: s.record, "nothing is recorded"),
+    )
+    record_commands: bool = key(
+        True,
+        "Also record the commands, which reveal that run's watermarks.",
+        idle=unless(lambda s: s.record, "nothing is recorded"),
+    )
+    out: str | None = key(
+        None, "Results folder; by default a new one under `results`.", path=True, common=True
+    )
     overwrite: bool = key(False, "Replace an existing bag or result.")

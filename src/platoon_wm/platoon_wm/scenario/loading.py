@@ -9,6 +9,7 @@ from platoon_wm.errors import InputError, suggestion
 from platoon_wm.files.mapping import Document, read_mapping
 from platoon_wm.paths import data_dir
 from platoon_wm.scenario.former import FORMER, Inherited, settle
+from platoon_wm.scenario.idle import warn_of_idle_keys
 from platoon_wm.scenario.keys_track import BUILT_IN_TRACKS
 from platoon_wm.scenario.parameter_file import as_scenario
 from platoon_wm.scenario.settings import KEYS, Scenario, convert
@@ -28,7 +29,15 @@ def load_scenario(source: Source | None = None, overrides: Mapping[str, object] 
     if source is None:
         source = "platoon" if changes.get("backend") == "drivers" else "four_vehicle"
     path = find_config(source)
-    return Scenario.from_dict(settle({**document_keys(read_mapping(path), path), **changes}))
+    document = read_mapping(path)
+    scenario = Scenario.from_dict(settle({**document_keys(document, path), **changes}))
+    warn_of_idle_keys([*own_keys(document, path), *changes], [scenario])
+    return scenario
+
+
+def own_keys(document: Document, path: Path) -> list[str]:
+    """List the names that a user's own file sets; none for a shipped one."""
+    return [] if path.resolve().is_relative_to(data_dir("config").resolve()) else list(document)
 
 
 def find_config(source: Source, folder: Path = Path()) -> Path:

@@ -2,19 +2,21 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 from platoon_wm import plugins
 from platoon_wm.errors import InputError, suggestion
-from platoon_wm.scenario.key import Key, keys_of
+from platoon_wm.scenario.key import keys_of
 from platoon_wm.scenario.keys_attack import AttackKeys, parse_channels
-from platoon_wm.scenario.keys_car import CarKeys
+from platoon_wm.scenario.keys_car import PLANT_KEYS, CarKeys
 from platoon_wm.scenario.keys_defence import CalibrationKeys, DefenceKeys
 from platoon_wm.scenario.keys_drivers import DriverKeys
 from platoon_wm.scenario.keys_graph import GraphKeys
 from platoon_wm.scenario.keys_platoon import FaultKeys, PlatoonKeys, TroubleKeys
 from platoon_wm.scenario.keys_run import RunKeys
 from platoon_wm.scenario.keys_track import TrackKeys
+from platoon_wm.scenario.registry import Keys
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,9 +35,15 @@ class Scenario(
 ):
     """All settings of a run. Build one with `load_scenario`, or with keywords."""
 
+    options: tuple[tuple[str, Any], ...] = ()
+    """The components' keys that differ from their defaults. Each is an attribute too."""
+
     def __post_init__(self) -> None:
-        for name in KEYS:
+        for name in KEYS.own:
             object.__setattr__(self, name, convert(name, getattr(self, name)))
+        options = {name: convert(name, value) for name, value in self.options}
+        changed = sorted(item for item in options.items() if item[1] != KEYS[item[0]].default)
+        object.__setattr__(self, "options", tuple(changed))
         self._check_attack()
         self._check_controller()
         self._check_car()
@@ -44,7 +52,7 @@ class Scenario(
             raise InputError(f"leader_brake_start_max ({last:g} s) needs a leader_brake_start before it")
         if self.vote_count > self.vote_window:
             raise InputError(f"vote_count ({self.vote_count}) cannot exceed vote_window ({self.vote_window})")
-        if not self.latches and self.detector not in ("combined", "none"):
+        if not self.latches and self.detector != "none" and not self.component("detector").names_liar:
             raise InputError(
                 f"response:=isolate and recovery:=true need detector:=combined: {self.detector} cannot "
                 "name a liar, or go on testing in a divided platoon"
@@ -59,18 +67,18 @@ class Scenario(
             raise InputError(f"bursts of {self.radio_burst} cannot lose a share of {self.radio_loss}")
 
     def _check_controller(self) -> None:
-        if self.controller == "paper":
+        law = self.law
+        if law.knows_plan:
             if self.manoeuvre != "cruise" or self.headway is not None or self.full_size:
                 raise InputError(
                     "the paper's controller drives 1/10 cars at a fixed gap, on speeds that all know; "
                     "manoeuvre, headway and car_model:=full_size need controller:=acc, path or ploeg"
                 )
             return
-        law = controller_class(self.controller)
         object.__setattr__(self, "level", min(self.level, law.level))
         if self.headway is not None and not law.headway:
             raise InputError(f"the controller {self.controller} keeps a fixed gap; set gap, not headway")
-        if self.detector in ("ltv", "lti") and self.level > 1:
+        if self.level > 1 and getattr(self.component("detector"), "needs_observer", False):
             raise InputError(
                 f"the detector {self.detector} tests the residual of the paper's observer, which the "
                 f"controller {self.controller} lacks; use detector:=combined"
@@ -88,9 +96,9 @@ class Scenario(
                         f"{name} must be 0.1 to {most} m/s on 1/10 cars, not {getattr(self, name):g}; "
                         "the scenario highway has full-size ones"
                     )
-        elif self.backend == "drivers" or self.plant != "paper" or self.vehicles is not None:
+        elif self.backend == "drivers" or not self.component("plant").full_size or self.vehicles is not None:
             raise InputError(
-                "backend:=drivers, plant and vehicles are for 1/10 cars, not car_model:=full_size"
+                "backend:=drivers, this plant and vehicles are for 1/10 cars, not car_model:=full_size"
             )
 
     def _check_attack(self) -> None:
@@ -108,7 +116,7 @@ class Scenario(
             raise InputError(
                 "attack_liars draws the cars; give neither attack_car nor attack_channels with it"
             )
-        if self.attack_field == "acceleration" and self.controller == "paper":
+        if self.attack_field == "acceleration" and self.law.knows_plan:
             raise InputError("attack_field:=acceleration needs a controller that sends one: path or ploeg")
         if self.attack_channels is not None:
             if self.attack_car is not None:
@@ -117,6 +125,45 @@ class Scenario(
                 parse_channels(self.attack_channels)
             except ValueError as error:
                 raise InputError(f"attack_channels {error}") from None
+
+    if not TYPE_CHECKING:  # A type checker would take any misspelt name for a component's key.
+
+        def __getattr__(self, name: str) -> Any:
+            if name.startswith("_") or name not in KEYS:
+                raise AttributeError(name)
+            return self.option(name, KEYS[name].default)
+
+    def option(self, name: str, otherwise: Any) -> Any:
+        """Return the value of a component's key if it is set, and else `otherwise`."""
+        return dict(self.options).get(name, otherwise)
+
+    def component(self, chooser: str) -> Any:
+        """Return the class that a key such as `detector` picks; None if no installed one has its name."""
+        name, kind = getattr(self, chooser), plugins.CHOSEN_BY[chooser]
+        return plugins.load(kind, name) if name in plugins.names(kind) else None
+
+    @cached_property
+    def law(self) -> Any:
+        """The controller's class. In a stored result, `ploeg` stands in for one that is not installed."""
+        return controller_class(self.controller if self.component("controller") else _STAND_INS["controller"])
+
+    @cached_property
+    def component_keys(self) -> list[str]:
+        """The keys that the chosen components declare, with those of the controller's fall-back."""
+        chosen = {getattr(self, chooser): self.component(chooser) for chooser in ("detector", "attack")}
+        kinds = [*chosen.items(), (self.plant, self.component("plant")), (self.controller, self.law)]
+        if fallback := getattr(self.law, "fallback", None):
+            kinds.append((fallback, controller_class(fallback)))
+        for name, kind in kinds:
+            KEYS.refuse_taken(kind, name)
+        return list(dict.fromkeys(word for _, kind in kinds for word in getattr(kind, "keys", ())))
+
+    def without_truth(self) -> "Scenario":
+        """Return what a car may know: the keys of the attack and the truth have their defaults."""
+        hidden = {name: KEYS[name].default for name in _TRUTH}
+        for chooser in ("attack", "plant"):
+            hidden |= {name: KEYS[name].default for name in getattr(self.component(chooser), "keys", ())}
+        return self.replace(**hidden)
 
     @property
     def full_size(self) -> bool:
@@ -131,7 +178,7 @@ class Scenario(
     @property
     def keeps_gap(self) -> bool:
         """Whether the cars start at `gap`, and not at the wider one of their fall-back."""
-        return self.level > 1 or (self.controller != "paper" and controller_class(self.controller).level == 1)
+        return self.level > 1 or self.law.level == 1
 
     @property
     def beacon_steps(self) -> int:
@@ -141,9 +188,9 @@ class Scenario(
     @property
     def time_gap(self) -> float:
         """The `headway` that applies: the wanted gap is `gap` and this many seconds of the car's speed."""
-        if self.controller == "paper" or self.controller not in KEYS["controller"].allowed():
+        if self.controller not in KEYS["controller"].allowed():
             return self.headway or 0.0
-        return self.headway or float(controller_class(self.controller).headway)
+        return self.headway or float(self.law.headway)
 
     @property
     def realtime(self) -> bool:
@@ -153,7 +200,7 @@ class Scenario(
     @property
     def sends_intents(self) -> bool:
         """Whether cars send an intent beside each report."""
-        return (self.guard or self.controller != "paper") and self.level > 1
+        return (self.guard or not self.law.knows_plan) and self.level > 1
 
     @property
     def starts_from_rest(self) -> bool:
@@ -176,30 +223,39 @@ class Scenario(
 
     def to_dict(self) -> dict[str, Any]:
         """Return every key's value, ready for JSON."""
-        return {name: getattr(self, name) for name in KEYS}
+        return {name: getattr(self, name) for name in (*KEYS.own, *self.component_keys)} | dict(self.options)
 
     @staticmethod
     def from_dict(values: Mapping[str, Any]) -> "Scenario":
         """Build a scenario; missing keys take their defaults, and unknown ones are refused."""
-        return Scenario(**{name: convert(name, value) for name, value in values.items()})
+        own = {name: value for name, value in values.items() if name in KEYS.own}
+        return Scenario(**own, options=tuple(item for item in values.items() if item[0] not in own))
 
     @staticmethod
     def from_stored(values: Mapping[str, Any]) -> "Scenario":
         """Rebuild the scenario of a stored result, even if its plug-ins are not installed here."""
         foreign = {
             name: values[name]
-            for name in ("attack", "detector", "controller")
+            for name in _STAND_INS
             if isinstance(values.get(name), str) and values[name] not in KEYS[name].allowed()
         }
-        stand_ins = {name: "ploeg" if name == "controller" else "none" for name in foreign}
-        scenario = Scenario.from_dict({**values, **stand_ins})
+        absent = {name: value for name, value in values.items() if foreign and name not in KEYS}
+        known = {name: value for name, value in values.items() if name not in absent}
+        scenario = Scenario.from_dict(known | {name: _STAND_INS[name] for name in foreign})
+        object.__setattr__(scenario, "options", (*scenario.options, *absent.items()))
         for name, value in foreign.items():
             object.__setattr__(scenario, name, value)
         return scenario
 
 
-KEYS: dict[str, Key] = keys_of(Scenario)
+KEYS = Keys(keys_of(Scenario))
 """Every key, by name."""
+
+_STAND_INS = {"attack": "none", "detector": "none", "controller": "ploeg", "plant": "paper"}
+_TRUTH = (
+    *keys_of(AttackKeys), *keys_of(FaultKeys), *PLANT_KEYS, "seed", "fleet_seed", "drivetrain_spread",
+    "leader_brake_start", "leader_brake_start_max", "leader_brake_duration",
+)  # fmt: skip
 
 GROUPS: tuple[type, ...] = Scenario.__bases__[::-1]
 """The keys by subject; each class's docstring is its title."""
@@ -208,7 +264,7 @@ GROUPS: tuple[type, ...] = Scenario.__bases__[::-1]
 def controller_class(name: str) -> Any:
     """Return the class of a controller, whose `level`, `gap` and `headway` shape a scenario."""
     found = plugins.load("controllers", name)
-    if not (isinstance(found, type) and all(hasattr(found, item) for item in ("level", "gap", "headway"))):
+    if not (isinstance(found, type) and all(hasattr(found, item) for item in ("level", "gap", "knows_plan"))):
         raise InputError(f"the controller {name!r} is not a subclass of platoon_wm's Controller")
     return found
 

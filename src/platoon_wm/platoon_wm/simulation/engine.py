@@ -9,17 +9,18 @@ import numpy as np
 from platoon_wm.attacks.base import Recording
 from platoon_wm.attacks.network import Network
 from platoon_wm.compiled import Bools, Floats
-from platoon_wm.detection.calibration import Calibration, has_learned_reports
-from platoon_wm.detection.council import Council
-from platoon_wm.detection.monitor import Alarm
 from platoon_wm.model.layout import INTENT_ACCELERATION, REPORT_SPEED
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.model.randomness import Role, reserved_seed
+from platoon_wm.onboard.detection.calibration import Calibration, has_learned_reports
+from platoon_wm.onboard.detection.monitor import Alarm
+from platoon_wm.onboard.v2v.findings import merged
+from platoon_wm.onboard.vehicle import Decision, Vehicles
 from platoon_wm.scenario import Scenario
 from platoon_wm.scenario.keys_attack import AttackKeys
 from platoon_wm.scenario.keys_defence import CalibrationKeys, DefenceKeys
 from platoon_wm.scenario.keys_platoon import TroubleKeys
-from platoon_wm.vehicle import Decision, Vehicles
+from platoon_wm.simulation.suspects import SuspectVote
 from platoon_wm.world.world import World
 
 
@@ -46,7 +47,7 @@ class Step:
 class Simulation:
     """One trial for each seed. `alarms` holds each trial's first, as the supervisor would see it.
 
-    With `thrifty`, the network rests once no car listens to it.
+    With `thrifty`, the network rests once no car listens to it. `world` takes the simulated one's place.
     """
 
     def __init__(
@@ -56,13 +57,14 @@ class Simulation:
         seeds: Sequence[int],
         network: Network | None = None,
         thrifty: bool = False,
+        world: World | None = None,
     ):
         self.platoon = platoon
-        self.world = World(platoon, seeds)
+        self.world = world or World(platoon, seeds)
         self.vehicles = Vehicles(platoon, calibration, seeds)
         self.network = network or make_network(platoon, seeds)
         self.alarms: dict[int, Alarm] = {}
-        self.council = Council(platoon.scenario, len(seeds))
+        self.suspects = SuspectVote(platoon.scenario, len(seeds))
         self.step = 0
         self._thrifty = thrifty
         latency = platoon.scenario.radio_latency
@@ -71,30 +73,31 @@ class Simulation:
         )
         self._intents: deque[Floats | None] = deque([None] * (latency + 1), maxlen=latency + 1)
 
+    @property
+    def council(self) -> SuspectVote:
+        """The name of `suspects` in release 0.2.0."""
+        return self.suspects
+
     def advance(self) -> Step:
         """Run one step."""
         world, vehicles, step = self.world, self.vehicles, self.step
         sample = world.sample()
         sent = vehicles.sense(step, sample)
         resting = self._thrifty and not vehicles.listening
-        self._in_flight.append(vehicles.nothing_heard if resting else self.network.deliver(step, sent))
+        self._in_flight.append(
+            vehicles.nothing_heard if resting else self.network.deliver(step, sent, world.position)
+        )
         said = None if resting else vehicles.intents()
         if said is not None:
             self._intents.append(self.network.deliver_intents(step, said, self._in_flight[-1]))
         decision = vehicles.act(self._in_flight[0], intents=self._intents[0])
         for trial, alarm in decision.alarms:
             self.alarms[trial] = min(alarm, self.alarms.get(trial, alarm))
-        forged = None
-        if not self.platoon.scenario.latches:
-            forged = self.network.deliver_findings(step, None)
-            findings = decision.findings if forged is None else forged
-            if forged is not None and decision.findings is not None:
-                findings = np.fmax(forged, decision.findings)
-            if findings is not None:
-                vehicles.hear(findings)
-                self.council.add(findings)
-        elif decision.alarms and self.platoon.scenario.mitigation:
-            vehicles.degrade([trial for trial, _ in decision.alarms])
+        forged = self.network.injector.findings(step)
+        findings = merged(decision.findings, forged)
+        vehicles.hear(findings, [trial for trial, _ in decision.alarms])
+        if findings is not None and decision.distrusted is not None:
+            self.suspects.add(findings)
         record = Step(
             step, world.state, world.gaps, world.lateral_error, sample, sent, self._in_flight[-1], decision,
             said, self._intents[-1], forged,
@@ -159,7 +162,7 @@ class AttackerTools:
 class _CleanRecording:
     def __init__(self, clean: Platoon, seeds: Sequence[int], ahead: bool):
         self._run = _attackers_run(clean, seeds)
-        entries = 3 + (clean.scenario.controller != "paper" and clean.scenario.level > 1)
+        entries = 3 + (not clean.scenario.law.knows_plan and clean.scenario.level > 1)
         self._reports = np.empty((clean.steps, len(seeds), clean.scenario.cars, entries), np.float32)
         self._record(clean.steps if ahead else 0)
 
@@ -187,8 +190,8 @@ class _Shadow(Network):
         self._lie: Floats = np.zeros(3)
         self.intents: Floats | None = None
 
-    def deliver(self, step: int, sent: Floats) -> Floats:
-        return super().deliver(step, sent + self._lie)
+    def deliver(self, step: int, sent: Floats, position: Floats | None = None) -> Floats:
+        return super().deliver(step, sent + self._lie, position)
 
     def step(self, position: Floats, speed: Floats, follow: Bools, lie: Floats) -> Floats:
         if follow.any():

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from platoon_wm.compiled import Bools, Floats, Ints, in_place
-from platoon_wm.detection.monitor import Alarm
 from platoon_wm.model.clock import steps_in, time_of
 from platoon_wm.model.platoon import Platoon
+from platoon_wm.onboard.detection.monitor import Alarm
 from platoon_wm.simulation.riding import Riding
 
 OUTCOMES = ("crash", "false_alarm", "detection", "missed", "quiet")

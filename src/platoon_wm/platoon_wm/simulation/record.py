@@ -10,13 +10,13 @@ from platoon_wm.attacks.network import Network
 from platoon_wm.bags.codec import build, encode, typestore
 from platoon_wm.bags.writer import BagWriter
 from platoon_wm.compiled import Floats
-from platoon_wm.detection.monitor import Alarm
 from platoon_wm.errors import InputError
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.layout import REPORT_SPEED
 from platoon_wm.model.platoon import Platoon
+from platoon_wm.onboard.detection.monitor import Alarm
+from platoon_wm.onboard.vehicle import Decision
 from platoon_wm.simulation.findings import entries_of
-from platoon_wm.vehicle import Decision
 
 _STEP_NS = round(STEP * 1e9)
 _LATCHED = (topics.RUN_INFO, topics.ORDERS, topics.ATTACK_TRUTH, topics.ALARM, topics.SWITCH)

@@ -37,7 +37,7 @@ def load_recording(path: str | Path, platoon: Platoon) -> Floats:
     drive.check_size_and_level(platoon.scenario.cars, platoon.scenario.level)
     for car in np.flatnonzero(~present.any(axis=0)):
         raise InputError(f"{drive.name}: holds no V2V messages of car {car + 1}. It holds {drive.holds}")
-    if platoon.scenario.controller != "paper":
+    if not platoon.scenario.law.knows_plan:
         sent = np.dstack([sent, drive.said()[..., INTENT_ACCELERATION]])
     sent[~present] = np.nan
     end, cause = _clean_end(drive)

@@ -9,14 +9,14 @@ import numpy as np
 
 from platoon_wm import __version__
 from platoon_wm.compiled import Bools, Floats, Ints
-from platoon_wm.control.levels import channels_of
-from platoon_wm.detection.council import Council
-from platoon_wm.detection.monitor import Alarm
 from platoon_wm.errors import InputError
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.platoon import Platoon
+from platoon_wm.onboard.detection.monitor import Alarm
+from platoon_wm.onboard.v2v.levels import channels_of
 from platoon_wm.scenario import Scenario
 from platoon_wm.simulation.metrics import Tally
+from platoon_wm.simulation.suspects import SuspectVote
 from platoon_wm.storage import read_archive, whole_file, write_archive
 
 FORMAT_VERSION = 2
@@ -213,7 +213,7 @@ class RunLog:
         alarm: Alarm | None,
         attack_start: int | None = None,
         attacked: Bools | None = None,
-        council: Council | None = None,
+        council: SuspectVote | None = None,
     ) -> Run:
         """Return the run, given its first alarm, the attack's first step and channels, and the findings."""
         suspect, suspects = (None, []) if council is None else council.verdict(0)

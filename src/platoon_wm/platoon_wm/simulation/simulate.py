@@ -26,5 +26,5 @@ def log_run(
                 watch(step)
             bar.update()
     return log.finish(
-        simulation.alarms.get(0), int(network.start[0]), network.attacked[0], simulation.council
+        simulation.alarms.get(0), int(network.start[0]), network.attacked[0], simulation.suspects
     )

@@ -14,12 +14,12 @@ from platoon_wm.attacks.base import Attack, Context
 from platoon_wm.attacks.consistent import as_if_moved
 from platoon_wm.attacks.network import Network
 from platoon_wm.compiled import Floats
-from platoon_wm.control.levels import channels_of
-from platoon_wm.detection.calibration import Calibration
 from platoon_wm.errors import InputError
 from platoon_wm.fitting.calibrate import calibration_for
 from platoon_wm.model.clock import STEP, steps_in
 from platoon_wm.model.platoon import Platoon, build_platoon
+from platoon_wm.onboard.detection.calibration import Calibration
+from platoon_wm.onboard.v2v.levels import channels_of
 from platoon_wm.progress import progress_bar
 from platoon_wm.scenario import Scenario
 from platoon_wm.simulation.engine import AttackerTools, Simulation

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from platoon_wm.attacks.plan import attack_class, check_plan
-from platoon_wm.control.levels import channels_of
-from platoon_wm.detection.calibration import cache_name, needs_calibration, read_header
 from platoon_wm.errors import InputError
 from platoon_wm.fitting.calibrate import calibration_path
 from platoon_wm.model.platoon import build_platoon
+from platoon_wm.onboard.detection.calibration import cache_name, needs_calibration, read_header
+from platoon_wm.onboard.v2v.levels import channels_of
 from platoon_wm.paths import cache_dir
 from platoon_wm.progress import progress_bar
 from platoon_wm.scenario import Scenario

@@ -138,11 +138,19 @@ def _shipped() -> dict[str, dict[str, Any]]:
     return {name: load_scenario(data_dir("config") / f"{name}.yaml").to_dict() for name in names}
 
 
+def usual(values: dict[str, Any], name: str) -> Any:
+    """Return what a key has in a shipped scenario with these `values`."""
+    return values.get(name, KEYS[name].default if name in KEYS else None)
+
+
 def command_for(scenario: Scenario, seed: int) -> str:
     """Return the shortest ``simulate`` command for one trial. With ``launch`` it runs on the graph."""
     wanted = {name: value for name, value in scenario.to_dict().items() if name != "seed"}
     options = [
-        [base, *(f"{name}:={text_of(value)}" for name, value in wanted.items() if value != values[name])]
+        [
+            base,
+            *(f"{name}:={text_of(value)}" for name, value in wanted.items() if value != usual(values, name)),
+        ]
         for base, values in _shipped().items()
     ]
     return shlex.join(["platoon-wm", "simulate", *min(options, key=len), f"seed:={seed}"])

@@ -54,7 +54,7 @@ def candidate_keys(scenario: Scenario, point: Floats, factor: float = 1.0) -> di
     if kind.time_range is not None and scenario.attack_time is None:
         low, high = kind.time_range
         keys["attack_time"] = round(low * (high / low) ** time, 2)
-    fields = _FIELDS + ("acceleration",) * (scenario.controller != "paper")
+    fields = _FIELDS + ("acceleration",) * (not scenario.law.knows_plan)
     if scenario.attack_field is None and (chosen := fields[int(field * len(fields))]):
         keys["attack_field"] = chosen
     if (

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from platoon_wm.attacks.network import Network
-from platoon_wm.control.levels import channels_of
-from platoon_wm.detection.calibration import Calibration
 from platoon_wm.model.clock import steps_in
 from platoon_wm.model.platoon import Platoon, build_platoon
+from platoon_wm.onboard.detection.calibration import Calibration
+from platoon_wm.onboard.v2v.levels import channels_of
 from platoon_wm.scenario import Scenario
 from platoon_wm.scenario.keys_attack import AttackKeys
 from platoon_wm.simulation.engine import AttackerTools, Simulation, defaults_of, undefended, with_scenario
@@ -120,7 +120,7 @@ def _run(simulation: Simulation, tally: Tally, until: int, listeners: Sequence[N
 def _row(simulation: Simulation, tally: Tally, trial: int, seed: int) -> Row:
     network, alarm = simulation.network, simulation.alarms.get(trial)
     start = int(network.start[trial]) if network.attacked[trial].any() else None
-    suspect, suspects = simulation.council.verdict(trial)
+    suspect, suspects = simulation.suspects.verdict(trial)
     row = {"seed": int(seed), **tally.summary(trial, alarm, start), "suspect": suspect, "suspects": suspects}
     liars = np.unique(network.channels.sender[network.attacked[trial]])
     judged = row["detection_delay"] is not None and not simulation.platoon.scenario.latches

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from platoon_wm.compiled import Bools, Floats, kernel
+from platoon_wm.errors import InputError
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.delay import DelayLine
 from platoon_wm.model.layout import HEADING, SPEED, X, Y
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.model.randomness import Purpose, Stream
 from platoon_wm.track.line import LATERAL, POSITION
-from platoon_wm.world.plants import PLANTS
+from platoon_wm.world.plants.base import Plant
 from platoon_wm.world.sensors import Sensors
 from platoon_wm.world.surprises import Obstacle
 
@@ -24,9 +25,10 @@ class World:
     def __init__(self, platoon: Platoon, seeds: Sequence[int]):
         scenario, fleet = platoon.scenario, platoon.fleet
         self._platoon = platoon
-        self._plant = PLANTS[scenario.car_model if scenario.full_size else scenario.plant](
-            platoon, len(seeds)
-        )
+        kind = scenario.component("plant")
+        if not (isinstance(kind, type) and issubclass(kind, Plant)):
+            raise InputError(f"the plant {scenario.plant!r} is not a subclass of platoon_wm's Plant")
+        self._plant = kind(platoon, len(seeds))
         self._delay = DelayLine(fleet.command_delay)
         self._stream = Stream.of(seeds, Purpose.WORLD, (scenario.cars, 7))
         self._sensors = Sensors(platoon)

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from platoon_wm.bags.writer import check_destination
-from platoon_wm.detection.calibration import cache_name, load_calibration, needs_calibration
 from platoon_wm.errors import InputError, RunError
 from platoon_wm.fitting.calibrate import ensure_calibration
 from platoon_wm.model.platoon import Platoon, build_platoon
+from platoon_wm.onboard.detection.calibration import cache_name, load_calibration, needs_calibration
 from platoon_wm.paths import cache_dir
 from platoon_wm.ros.launching.build import ensure_messages, message_packages
 from platoon_wm.ros.launching.domain import check_middleware, chosen_domain, private_domain, radio_variables

@@ -8,10 +8,10 @@ from platoon_wm_msgs.msg import V2V, AttackTruth, Findings, Intent
 
 from platoon_wm import topics
 from platoon_wm.compiled import Floats
-from platoon_wm.control.reading import LARGEST
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.layout import REPORT_POSITION, REPORT_SPEED
 from platoon_wm.model.platoon import build_platoon
+from platoon_wm.onboard.v2v.reading import LARGEST
 from platoon_wm.ros.launching.graph import NodeSpec
 from platoon_wm.ros.launching.plan import Plan
 from platoon_wm.ros.link import split_time

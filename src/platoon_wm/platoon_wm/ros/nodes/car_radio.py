@@ -10,9 +10,9 @@ from platoon_wm_msgs.msg import V2V, Intent
 
 from platoon_wm import topics
 from platoon_wm.compiled import Floats
-from platoon_wm.control.levels import Channels
-from platoon_wm.control.reading import LARGEST
 from platoon_wm.model.layout import REPORT_SPEED
+from platoon_wm.onboard.v2v.levels import Channels
+from platoon_wm.onboard.v2v.reading import LARGEST
 from platoon_wm.ros.launching.graph import has_relay
 from platoon_wm.ros.nodes.inbox import Inbox, IntentInbox
 from platoon_wm.ros.nodes.messages import IntentOutbox, send_rows

@@ -9,16 +9,16 @@ from platoon_wm_msgs.msg import AttackTruth, Findings, Status
 
 from platoon_wm import topics
 from platoon_wm.compiled import Floats
-from platoon_wm.control.levels import channels_of
-from platoon_wm.detection.council import Council
-from platoon_wm.detection.monitor import Alarm
 from platoon_wm.model.platoon import Platoon
+from platoon_wm.onboard.detection.monitor import Alarm
+from platoon_wm.onboard.v2v.levels import channels_of
 from platoon_wm.ros import qos
 from platoon_wm.ros.launching.graph import has_relay
 from platoon_wm.ros.nodes.exchange import listen_to_findings
 from platoon_wm.ros.nodes.node import GraphNode
 from platoon_wm.simulation.findings import add_entries, note_distrust
 from platoon_wm.simulation.run import RunLog
+from platoon_wm.simulation.suspects import SuspectVote
 
 
 class Logbook:
@@ -37,7 +37,7 @@ class Logbook:
         self._all_alone_at: int | None = None
         self.alarm: Alarm | None = None
         """The first alarm."""
-        self._council, self._distrusted = Council(scenario, 1), np.zeros((scenario.cars,) * 2, bool)
+        self._council, self._distrusted = SuspectVote(scenario, 1), np.zeros((scenario.cars,) * 2, bool)
         self._findings: defaultdict[int, list[Findings]] = defaultdict(list)
         self._on_news = on_findings
         if not scenario.latches:

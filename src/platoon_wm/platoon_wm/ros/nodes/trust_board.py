@@ -4,17 +4,17 @@ import numpy as np
 from platoon_wm_msgs.msg import Findings, Trust
 
 from platoon_wm import topics
-from platoon_wm.detection.council import Council
 from platoon_wm.ros.nodes.exchange import listen_to_findings
 from platoon_wm.ros.nodes.node import GraphNode
 from platoon_wm.simulation.findings import add_entries, note_distrust
+from platoon_wm.simulation.suspects import SuspectVote
 
 
 class TrustBoard:
     """Gathers the cars' findings. `distrusted` is (receiver, sender)."""
 
     def __init__(self, owner: GraphNode) -> None:
-        self._owner, self._council = owner, Council(owner.scenario, 1)
+        self._owner, self._council = owner, SuspectVote(owner.scenario, 1)
         self.distrusted = np.zeros((owner.scenario.cars,) * 2, bool)
         self._findings = np.zeros(self.distrusted.shape)
         self._step, self._shown = 0, Trust()

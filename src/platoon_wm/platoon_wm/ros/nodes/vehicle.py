@@ -4,9 +4,10 @@ import numpy as np
 from platoon_wm_msgs.msg import Alarm, Command, NodeState, Order, Sample, Status
 
 from platoon_wm import topics
-from platoon_wm.detection.calibration import load_calibration
 from platoon_wm.model.clock import STEP, steps_in
 from platoon_wm.model.platoon import build_platoon
+from platoon_wm.onboard.detection.calibration import load_calibration
+from platoon_wm.onboard.vehicle import Decision, Vehicles
 from platoon_wm.ros import qos
 from platoon_wm.ros.launching.graph import NodeSpec
 from platoon_wm.ros.launching.plan import Plan
@@ -16,7 +17,6 @@ from platoon_wm.ros.nodes.exchange import CarExchange
 from platoon_wm.ros.nodes.messages import car_numbers, sample_values
 from platoon_wm.ros.nodes.node import GraphNode
 from platoon_wm.ros.wire import wire
-from platoon_wm.vehicle import Decision, Vehicles
 
 RESTART = "restart"
 """The cause of the alarm of a car that joins a moving platoon."""

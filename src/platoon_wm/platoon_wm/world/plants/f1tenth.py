@@ -13,6 +13,7 @@ from platoon_wm.model.clock import STEP
 from platoon_wm.model.layout import SPEED, STEERING, THROTTLE
 from platoon_wm.model.plant import wheel_angle
 from platoon_wm.model.platoon import Platoon
+from platoon_wm.world.plants.base import Plant
 
 
 class Chassis(NamedTuple):
@@ -40,7 +41,7 @@ _AT_REST = 0.005
 _ANGLE, _YAW_RATE, _SLIP, _LAST_ORDER, _SET_SPEED = range(5)
 
 
-class F1tenth:
+class F1tenth(Plant):
     """Steering inputs become wheel angles as they do in a real car's bridge."""
 
     def __init__(self, platoon: Platoon, trials: int, chassis: Chassis | None = None):

@@ -8,9 +8,10 @@ from platoon_wm.model import plant
 from platoon_wm.model.delay import Ramp
 from platoon_wm.model.layout import STEERING, THROTTLE
 from platoon_wm.model.platoon import Platoon
+from platoon_wm.world.plants.base import Plant
 
 
-class Paper:
+class Paper(Plant):
     """The model of `model.plant`, with the paper's constants or those of the vehicle file."""
 
     def __init__(self, platoon: Platoon, trials: int):

@@ -1,0 +1,189 @@
+"""Controllers that ask for an acceleration, behind a leader whose plan they do not know."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from platoon_wm.compiled import Bools, Floats
+from platoon_wm.errors import InputError
+from platoon_wm.model.clock import STEP
+from platoon_wm.model.layout import REPORT_GAP, REPORT_SPEED
+from platoon_wm.model.platoon import Platoon
+from platoon_wm.onboard.actuation.pedals import FullSizePedal, SmallPedal
+from platoon_wm.onboard.controllers.base import Controller, Mode
+from platoon_wm.onboard.controllers.watermark import Shaper
+from platoon_wm.onboard.estimation.estimator import Estimator
+from platoon_wm.onboard.estimation.lead_tracker import LeadTracker
+from platoon_wm.onboard.estimation.navigation import Target
+from platoon_wm.onboard.planning.gap_ramp import GapRamp
+from platoon_wm.onboard.planning.leader import cruise
+from platoon_wm.onboard.safety.safe_gap import safe_gap
+from platoon_wm.onboard.v2v.levels import Level
+from platoon_wm.onboard.v2v.peers import Peers
+from platoon_wm.scenario.settings import controller_class
+
+_AT_REST = 0.02  # m/s
+_LANDING = 4.0  # Seconds over which closing up slows down.
+# Under the safe gap the guard acts late and hard, which the car behind has no room for. So the range also
+# caps a command: at this many m/s² at the wanted gap and none at half of it, less this for each m/s.
+_AT_THE_GAP, _ON_CLOSING = 2.6, 1.5
+_HARD = 5.0  # m/s²
+
+
+@dataclass(frozen=True)
+class View:
+    """What each car knows, as arrays (trials, cars) in SI units. Only the last four come by radio.
+
+    While a gap opens or closes on purpose, the cars ahead seem so much slower or faster. In a divided
+    platoon the car ahead stands in for the leader.
+    """
+
+    headway: float
+    gap_error: Floats
+    """The gap less the wanted one."""
+    range_rate: Floats
+    speed: Floats
+    acceleration: Floats
+    commanded: Floats
+    """The car's last command, without its watermark."""
+    ahead_speed: Floats
+    ahead_acceleration: Floats
+    """What the car ahead says that it wants."""
+    leader_speed: Floats
+    leader_acceleration: Floats
+
+
+class Follower(Controller):
+    """Subclasses set `level`, `gap` and `headway`, and write `acceleration`."""
+
+    fallback: ClassVar[str] = "acc"
+    """The controller, of level 1, that takes over when the radio is distrusted."""
+    pedal: FullSizePedal | SmallPedal
+
+    @abstractmethod
+    def acceleration(self, view: View) -> Floats:
+        """Return each car's wanted acceleration. The leader's entry is not used."""
+
+    def __init__(self, platoon: Platoon, design: Level, estimator: Estimator, trials: int):
+        super().__init__(platoon, design, estimator, trials)
+        scenario, cars = platoon.scenario, design.cars.tolist()
+        self.pedal = FullSizePedal(platoon) if scenario.full_size else SmallPedal(platoon, trials, cars)
+        self._lead = LeadTracker(trials, platoon.fleet.gap_noise[cars], scenario.command_max)
+        self._peers, self._shaper = Peers(platoon, design, trials), Shaper((trials, len(cars)))
+        self._ahead, self._leader = design.channel_from(design.cars - 1), design.channel_from(0 * design.cars)
+        self._follows, self._time_gap = design.cars > 0, scenario.time_gap
+        self._plain, self._marked, self._cut = np.zeros((3, trials, len(cars)))
+        self._ramp = GapRamp(scenario.cars, self._plain.shape)  # The share of the way to the fall-back's gap.
+        self._ramp.offset += not scenario.keeps_gap
+        self._limits: tuple[Floats, Floats] = (self._plain, self._plain)
+        self._tight = scenario.guard and platoon.safe_gap.relief > 0
+        self._ceiling: Floats = np.full(self._plain.shape, np.inf)
+        self._alone: Follower | None = None
+        self._connected, self._wider = np.ones(self._plain.shape, bool), np.zeros(self._plain.shape)
+        if self.level > 1:
+            self.intended = np.zeros(self._plain.shape)
+            kind = controller_class(self.fallback)
+            if not issubclass(kind, Follower) or kind.level != 1:
+                raise InputError(f"the controller {scenario.controller} must fall back to one of level 1")
+            self._alone = kind(platoon, design, estimator, trials)
+            self._rest = scenario.car_length / 2
+            if scenario.guard:
+                safe = safe_gap(scenario, platoon.fleet, platoon.reference, kind.headway)
+                self._rest = max(self._rest, safe.gap)
+
+    @property
+    def closeness(self) -> Floats:
+        """See `Controller`. The guard asks for its room only as fast as the gap really opens."""
+        return np.asarray(1 - np.minimum(self._ramp.offset, self._wider) ** 2)
+
+    @property
+    def apart(self) -> Bools:
+        """See `Controller`."""
+        return np.asarray(~self._connected | (self._ramp.offset > 0))
+
+    def course(self, target: Target) -> tuple[Floats, Bools]:
+        """A car knows only its own speed, and when the run ends."""
+        return np.fmax(self.estimator.ego.speed, 0.0), target.moving | target.at_pace
+
+    def imprint(self, target: Target, added: Floats) -> tuple[Floats, Floats]:
+        """See `Controller`."""
+        scenario = self.platoon.scenario
+        lag = scenario.drive_lag if scenario.full_size else STEP / 10
+        return np.full(added.shape, -1 / lag), self._shaper.speed
+
+    def listen(
+        self, newest: Floats, aligned: Floats, intents: Floats | None, target: Target, mode: Mode
+    ) -> Floats:
+        """See `Peers`."""
+        return self._peers.listen(aligned, intents, self._plain if self.intended is None else self.intended)
+
+    def command(self, own: Floats, target: Target, mode: Mode) -> tuple[Floats, Bools]:
+        """See `Controller`."""
+        view = self._view(own, mode)
+        wanted = self.acceleration(view)
+        if self._alone is not None and not mode.connected.all():
+            alone = self._alone.acceleration(replace(view, headway=self._alone.headway))
+            wanted = np.where(mode.connected, wanted, alone)
+        bounded = self._follows & (wanted > self._ceiling)
+        wanted = np.where(bounded, self._ceiling, wanted)
+        if not self._follows.all():
+            leading = cruise(self.platoon.scenario, self.estimator.navigator.step, target.speed, view.speed)
+            wanted = np.where(self._follows, wanted, leading)
+        least, most = self._limits = self.pedal.limits(view.speed)
+        self._plain = self._marked = np.fmin(np.fmax(wanted, least), np.fmax(most, least))
+        return self._plain, bounded
+
+    def mark(self, plain: Floats, watermark: Floats) -> Floats:
+        """Add the watermark, cut alike on both sides so that a limit gives it no bias."""
+        room = np.fmax(np.minimum(plain - self._limits[0], self._limits[1] - plain), 0.0)
+        self._marked = plain + self._shaper.acceleration(watermark, room)
+        return self._marked
+
+    def advance(self, own: Floats, target: Target, given: Floats, acting: Floats, mode: Mode) -> None:
+        """Work out what to tell the others: the command without the watermark, and any braking on top."""
+        if self.intended is not None:
+            interval = self.platoon.scenario.beacon_steps
+            self._cut += np.where(given < self._marked - 0.05, given - self._plain, 0.0) / interval
+            rolling = self.estimator.ego.speed + STEP * self.estimator.ego.acceleration > _AT_REST
+            self.intended = np.where(
+                rolling, self._plain + self._cut, np.maximum(self._plain + self._cut, 0.0)
+            )
+            caused = np.minimum(self._plain, self._peers.wanted[:, self._ahead]) < -_HARD  # not by one veto
+            self.brakes_hard = rolling & (given < -_HARD) & caused
+            if (self.estimator.navigator.step + 1) % interval == 0:
+                self._cut[:] = 0.0
+
+    def _view(self, own: Floats, mode: Mode) -> View:
+        ego, peers = self.estimator.ego, self._peers
+        gap, ahead = self._lead.observe(own[..., REPORT_GAP], ego.speed, ego.travel)
+        # A speed that is compared with those of others must be of their kind.
+        speed = np.where(np.isnan(own[..., REPORT_SPEED]), ego.speed, own[..., REPORT_SPEED])
+        wanted, opening = self._wanted_gap(gap, np.fmax(speed, 0.0), mode.connected)
+        if self._tight:
+            near = gap / self.platoon.wanted_gap(np.fmax(speed, 0.0))
+            self._ceiling = _AT_THE_GAP * (2 * near - 1) + _ON_CLOSING * (ahead - ego.speed)
+        # Until a first message has come, the others are taken to be as fast.
+        heard = np.where(np.isnan(peers.speed), speed[:, self.design.row], peers.speed)
+        leader = np.where(mode.whole, self._leader, self._ahead)
+        return View(
+            self._time_gap, gap - wanted, ahead - ego.speed - opening, speed, ego.acceleration,
+            self._plain, heard[:, self._ahead] - opening, peers.wanted[:, self._ahead],
+            np.take_along_axis(heard, leader, 1) - opening, np.take_along_axis(peers.wanted, leader, 1),
+        )  # fmt: skip
+
+    def _wanted_gap(self, gap: Floats, speed: Floats, connected: Bools) -> tuple[Floats, Floats]:
+        """Return it, and the rate at which it grows along the ramp to the fall-back's, or back."""
+        close = self.platoon.gap + self._time_gap * speed
+        if self._alone is None or (connected.all() and not self._ramp.offset.any()):
+            self._connected = connected | (self._alone is None)
+            return close, np.zeros(speed.shape)
+        further = np.maximum(self._rest + self._alone.headway * speed - close, 1e-6)
+        self._wider = np.clip(np.nan_to_num(gap - close) / further, 0, 1)
+        ramp = self._ramp
+        ramp.restart(connected != self._connected, self._wider)
+        rate, self._connected = ramp.rate(speed), connected
+        rate = np.where(connected, -np.minimum(rate, rate / 5 + ramp.offset * further / _LANDING), rate)
+        opening = further * ramp.advance(rate / further, end=1)
+        return close + ramp.offset * further, opening

@@ -1,0 +1,1 @@
+"""The tests on V2V messages, and their calibration."""

@@ -1,0 +1,1 @@
+"""What a car aims for: the reference speed, the leader's manoeuvres and the gap."""

@@ -1,0 +1,1 @@
+"""Who hears whom, the receiver, and what a car knows of each peer."""

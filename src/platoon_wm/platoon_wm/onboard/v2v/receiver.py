@@ -1,0 +1,44 @@
+"""What a car makes of the radio in one step."""
+
+from collections import deque
+
+import numpy as np
+
+from platoon_wm.compiled import Bools, Floats
+from platoon_wm.model.layout import INTENT_BRAKING, REPORT_POSITION
+from platoon_wm.model.platoon import Platoon
+from platoon_wm.onboard.v2v.levels import Level
+from platoon_wm.onboard.v2v.reading import read
+
+
+class Receiver:
+    """Keeps the cars' own reports for as long as those of the others take to arrive."""
+
+    def __init__(self, platoon: Platoon, level: Level):
+        self._level = level
+        self._wanted = level.wanted_distances(platoon.gap, platoon.scenario.car_length)
+        self._lap = platoon.track.length if platoon.track.closed else 0.0
+        self._ahead = level.channels.sender < level.channels.receiver
+        self._holds, self._words = platoon.scenario.beacon_steps, np.zeros((1, len(level.channels)), np.int64)
+        self.own: deque[Floats] = deque(maxlen=platoon.scenario.radio_latency + 1)
+
+    def read(self, heard: Floats) -> tuple[Floats, Floats]:
+        """Return the reading with the car's own newest report, and the one with all from the same step."""
+        then = self.own[0]
+        position = np.ascontiguousarray(then[..., REPORT_POSITION])
+        newest = read(self._level, heard, self.own[-1], position, self._wanted, self._lap)
+        return newest, newest if len(self.own) == 1 else read(
+            self._level, heard, then, position, self._wanted, self._lap
+        )
+
+    def warned(self, intents: Floats | None, trusted: Bools | bool) -> Bools:
+        """Return which cars hear on a `trusted` channel that one ahead brakes hard.
+
+        A word holds until the next message is due.
+        """
+        warned = np.zeros(self.own[-1].shape[:2], bool)
+        if intents is not None and ((said := intents[..., INTENT_BRAKING] > 0).any() or self._words.any()):
+            self._words = np.where(said, self._holds, np.maximum(self._words - 1, 0))
+            trial, channel = np.nonzero((self._words > 0) & self._ahead & trusted)
+            warned[trial, self._level.row[channel]] = True
+        return warned

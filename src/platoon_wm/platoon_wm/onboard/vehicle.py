@@ -1,0 +1,181 @@
+"""The paper's Algorithm 1: a sample and messages in, a command and alarms out."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from platoon_wm.compiled import Floats, Ints
+from platoon_wm.model.clock import steps_in
+from platoon_wm.model.layout import INTENT_ACCELERATION, INTENT_BRAKING, STEERING, THROTTLE
+from platoon_wm.model.platoon import Platoon
+from platoon_wm.onboard.actuation.command_gate import CommandGate
+from platoon_wm.onboard.controllers.base import Controller
+from platoon_wm.onboard.controllers.lane_keeping import LaneKeeper
+from platoon_wm.onboard.controllers.watermark import Watermark
+from platoon_wm.onboard.decision import Decision as Decision
+from platoon_wm.onboard.detection.base import Evidence
+from platoon_wm.onboard.detection.calibration import (
+    Calibration,
+    check_fit,
+    has_learned_reports,
+    needs_calibration,
+)
+from platoon_wm.onboard.detection.monitor import Monitor
+from platoon_wm.onboard.estimation.estimator import Estimator
+from platoon_wm.onboard.estimation.navigation import Target
+from platoon_wm.onboard.response.base import Response
+from platoon_wm.onboard.response.isolation import Isolation
+from platoon_wm.onboard.response.switch import Switch
+from platoon_wm.onboard.v2v.levels import Level
+from platoon_wm.onboard.v2v.receiver import Receiver
+
+SETTLING = 2.0
+"""Seconds at full speed before the detector is armed."""
+
+LEAST_TESTED_SPEED = 0.15
+"""The expected speed, in m/s, under which the detector rests."""
+
+_MOST_SKIPPED = 10  # Steps that a late car predicts through; after more, it settles anew.
+
+
+class Vehicles:
+    """Some `cars` of a platoon (by default all), in each of a batch of trials. A node runs one of one.
+
+    Cars share nothing but the messages that `act` is given. With None for `seeds` there is one trial, and
+    the watermarks come from a cryptographic generator. Without a `calibration` no detector runs.
+    """
+
+    def __init__(
+        self,
+        platoon: Platoon,
+        calibration: Calibration | None,
+        seeds: Sequence[int] | None,
+        cars: Sequence[int] | None = None,
+    ):
+        if calibration is not None and needs_calibration(platoon.scenario):
+            check_fit(calibration.fingerprint, platoon, "calibration")
+        platoon = platoon.on_board
+        scenario = platoon.scenario
+        self.cars = sorted(range(scenario.cars) if cars is None else cars)
+        trials, design = 1 if seeds is None else len(seeds), Level(scenario.level, scenario.cars, self.cars)
+        self._estimator = Estimator(platoon, trials, self.cars, has_learned_reports(scenario))
+        self._receiver = Receiver(platoon, design)
+        respond = Switch if scenario.latches or scenario.level == 1 else Isolation
+        self._response: Response = respond(
+            scenario, design, Monitor(platoon, design, calibration, trials), trials
+        )
+        self._controller = Controller.of(platoon, design, self._estimator, trials)
+        self._watermark = Watermark(scenario, seeds, self.cars)
+        self._gate = CommandGate(platoon, self._estimator, self._controller.pedal, trials, self.cars)
+        self._lane = LaneKeeper(platoon.fleet.constants[self.cars], trials, scenario.steering_max)
+        self.channels, self.threshold = design.channels, self._response.monitor.threshold
+        self.nothing_heard = np.full((trials, len(self.channels), 3), np.nan)
+        self.stop_command = self._controller.pedal.stop
+        self._command: Floats = np.zeros((*self.level.shape, 2))
+        self._step: int | None = None
+        self._settled = 0
+
+    @property
+    def level(self) -> Ints:
+        """(trials, rows)"""
+        return self._response.level
+
+    @property
+    def listening(self) -> bool:
+        """Whether any car still uses or tests the radio."""
+        return self._response.listening
+
+    def degrade(self, trials: Sequence[int] | None = None) -> None:
+        """Bring every car of `trials` (by default all) to level 1. Nothing brings one back up."""
+        self._response.degrade(trials)
+
+    def restart(self) -> None:
+        """Join a moving platoon: at level 1, and with `recovery` in probation."""
+        self._response.restart()
+
+    def hear(self, findings: Floats | None, alarmed: Sequence[int] = ()) -> None:
+        """Take in a step's findings of any cars, (trials, finder, cars), and the trials with an alarm."""
+        self._response.hear(findings, alarmed)
+
+    def stop(self, step: int) -> None:
+        """Begin a controlled stop at `step`."""
+        self._estimator.navigator.run_up.stop(step)
+
+    def sense(self, step: int, sample: Floats) -> Floats:
+        """Take in the cars' own `sample` (trials, rows, 5), and return the reports that they send."""
+        if self._step is not None and step > self._step + 1:
+            self._predict_through(range(self._step + 1, step), np.full_like(sample, np.nan))
+        self._step = step
+        self._receiver.own.append(self._estimator.take(step, sample))
+        return self._receiver.own[-1]
+
+    def intents(self) -> Floats | None:
+        """Return what the cars say beside their reports, (trials, rows, 2); None if they say nothing."""
+        guard, intended = self._gate.guard, self._controller.intended
+        if guard is None and intended is None:
+            return None
+        intents = np.zeros((*self.level.shape, 2))
+        intents[..., INTENT_BRAKING] = 0.0 if guard is None else guard.braking | self._controller.brakes_hard
+        intents[..., INTENT_ACCELERATION] = 0.0 if intended is None else intended
+        return intents
+
+    def act(self, heard: Floats, applied: Floats | None = None, intents: Floats | None = None) -> Decision:
+        """Decide, given the reports (trials, channels, 3) stamped `radio_latency` steps ago; NaN is missing.
+
+        `intents` came with them. To follow a recorded drive, pass the command that was really `applied`.
+        """
+        return self._act(np.ascontiguousarray(heard, dtype=float), applied, intents, may_alarm=True)
+
+    def _act(
+        self, heard: Floats, applied: Floats | None, intents: Floats | None, may_alarm: bool
+    ) -> Decision:
+        assert self._step is not None, "call sense() first"
+        step, own, navigator = self._step, self._receiver.own[-1], self._estimator.navigator
+        controller, response, target = self._controller, self._response, navigator.target(step)
+        speed, moving = controller.course(target)
+
+        # Test what was heard, and choose the mode.
+        evidence = self._gather_evidence(heard, intents, target, speed)
+        verdict = response.judge(step, evidence, controller.apart, may_alarm)
+        mode = response.mode
+
+        # Control, add the watermark, and let the guard have the last word.
+        plain, bounded = controller.command(own, target, mode)
+        drawn = self._watermark.draw(speed) * mode.listening if response.listening else np.zeros(plain.shape)
+        marked = controller.mark(plain, drawn)
+        warned = self._receiver.warned(intents, response.trusted_channels) & mode.connected
+        throttle, vetoed = self._gate.command(marked, own, moving, warned, controller.closeness)
+        steering = self._lane.steer(*navigator.for_steering(), self._watermark.dither())
+        command = np.empty((*throttle.shape, 2))
+        command[..., THROTTLE], command[..., STEERING] = throttle, steering
+        self._command = command if applied is None else np.where(np.isfinite(applied), applied, command)
+
+        # Tell the controller what really reaches the motor.
+        given, acting = self._gate.issue(self._command[..., THROTTLE].copy(), plain, target.alpha)
+        controller.advance(own, target, given, acting, mode)
+        return Decision(
+            self._command, response.level, bounded | vetoed, verdict.statistic, verdict.alarms, evidence,
+            navigator.run_up.finished(step), verdict.findings, response.distrusted,
+        )  # fmt: skip
+
+    def _gather_evidence(
+        self, heard: Floats, intents: Floats | None, target: Target, speed: Floats
+    ) -> Evidence | None:
+        self._settled = self._settled + 1 if target.at_pace else 0
+        if not self.listening:
+            return None
+        mode, (newest, reading) = self._response.mode, self._receiver.read(heard)
+        residual = self._controller.listen(newest, reading, intents, target, mode)
+        armed = mode.listening & (speed > LEAST_TESTED_SPEED) & (self._settled > steps_in(SETTLING))
+        alpha, watermark = self._controller.imprint(target, self._gate.added)
+        return Evidence(armed, target.index, speed, alpha, watermark, reading, residual)
+
+    def _predict_through(self, missed: range, nothing: Floats) -> None:
+        """Live through the steps that a late car missed, with its last command still applied."""
+        if len(missed) >= _MOST_SKIPPED:
+            self._settled = 0
+            self._estimator.lose_track()
+            return
+        for step in missed:
+            self.sense(step, nothing)
+            self._act(self.nothing_heard, self._command, None, may_alarm=False)
