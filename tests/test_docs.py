@@ -85,6 +85,10 @@ def test_an_attack_a_detector_and_a_controller_from_another_package_work_by_name
         assert live["switch_time"] == result["switch_time"]
     flatbed = command(blocks(manual, "sh")[1], tmp_path, PYTHONPATH=path)
     assert flatbed["outcome"] == "quiet" and flatbed["gap_mean"] == pytest.approx(5, abs=0.3)
+    limp = command(blocks(manual, "sh")[1].strip() + " flatbed_kp:=0.5", tmp_path, PYTHONPATH=path)
+    assert limp["gap_std"] != flatbed["gap_std"]
+    unicycle = command(blocks(manual, "sh")[2], tmp_path, PYTHONPATH=path)
+    assert unicycle["outcome"] == "quiet" and unicycle["lateral_error_max"] < 0.2
 
 
 def test_the_page_of_keys_is_current(project_root):

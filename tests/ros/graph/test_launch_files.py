@@ -160,7 +160,7 @@ def test_ros2_run_starts_a_vehicle_whose_parameters_ros2_param_dumps(lab, worksp
 def test_every_key_is_a_described_argument(ros2_launch, name):
     process = ros2_launch(f"{name}.launch.py", "--show-args")
     assert process.wait() == 0, process.said
-    for key in KEYS.values():
+    for key in (key for key in KEYS.values() if key.common):
         assert f"'{key.name}':\n        {key.help}" in process.said
 
 

@@ -52,7 +52,7 @@ def _chosen(word: str | None) -> str:
             "The keys that most people need": {key.name: key for key in KEYS.own.values() if key.common}
         }
         titles = "".join(f"\n- {title}" for title in groups)
-        return f"{_tables(common)}\n\n`platoon-wm keys WORD` shows the group with that word or key, or `all`:{titles}"
+        return f"{_tables(common)}\n\n`platoon-wm keys WORD` shows `all`, or a group by a word of it:{titles}"
     if word.lower() == "all":
         return page()
     found = {

@@ -30,7 +30,8 @@ from platoon_wm.scenario import KEYS, Scenario, load_scenario
 from platoon_wm.scenario.settings import convert
 
 _FILES = {
-    "scenario": "A YAML file or a shipped scenario, whose keys replace the defaults shown here.",
+    "scenario": "A YAML file or a shipped scenario, whose keys replace the defaults shown here. "
+    "Every key of `platoon-wm keys all` is an argument too.",
     "params_file": "A ROS parameter file, whose keys change the scenario's.",
 }
 _ARGUMENTS = [*_FILES, *KEYS]
@@ -43,10 +44,15 @@ class _Default(str):
 def describe_launch(
     file: str, scenario: str, preset: Mapping[str, object] | None = None, required: tuple[str, ...] = ()
 ) -> LaunchDescription:
-    """Describe the launch `file`: a shipped `scenario` with `preset` keys, and an argument for every key."""
+    """Describe the launch `file`: a shipped `scenario` with `preset` keys, and an argument for every key.
+
+    ``--show-args`` lists the common ones.
+    """
     preset = dict(preset or {})
     defaults = load_scenario(scenario, preset).to_dict() | {"scenario": scenario, "params_file": ""}
     defaults["namespace"] = defaults["namespace"] or ""  # other launch files read it too
+    common = [name for name, key in KEYS.own.items() if key.common]
+    declared = list(dict.fromkeys([*_FILES, *required, *preset, *common]))
     given: dict[str, str] = {}
 
     def remember(context: LaunchContext) -> None:
@@ -60,7 +66,7 @@ def describe_launch(
 
     def begin(context: LaunchContext) -> list[Any]:
         values = context.launch_configurations
-        values.update({name: _Default(values[name]) for name in _ARGUMENTS if name not in given})
+        values.update({name: _Default(values[name]) for name in declared if name not in given})
         parameters = given.pop("params_file", "")
         asked, pushed = {**preset, **given}, values.get("ros_namespace")
         root = join_namespaces(pushed, convert("namespace", asked.get("namespace")))
@@ -76,7 +82,7 @@ def describe_launch(
             default_value=None if name in required else _as_text(defaults[name]),
             description=_FILES.get(name) or KEYS[name].described(),
         )
-        for name in _ARGUMENTS
+        for name in declared
     ]
     return LaunchDescription([OpaqueFunction(function=remember), *arguments, OpaqueFunction(function=begin)])
 

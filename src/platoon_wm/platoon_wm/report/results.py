@@ -8,6 +8,7 @@ from platoon_wm.errors import InputError
 from platoon_wm.scenario import Scenario
 from platoon_wm.simulation.run import DATA_FILE, FIGURE_FILE, SUMMARY_FILE, Run
 from platoon_wm.storage import refuse_overwrite
+from platoon_wm.study.results import DESIGN_FILE
 
 DEFAULT_PARENT = Path("results")
 
@@ -17,6 +18,10 @@ def check_results_folder(scenario: Scenario) -> None:
     if scenario.out is None:
         refuse_overwrite(DEFAULT_PARENT / "run", overwrite=True)
         return
+    if (Path(scenario.out).expanduser() / DESIGN_FILE).exists():
+        raise InputError(
+            f"{scenario.out}: holds a study, whose summary a run would replace; choose another `out`"
+        )
     for name in (DATA_FILE, SUMMARY_FILE, FIGURE_FILE):
         refuse_overwrite(Path(scenario.out).expanduser() / name, scenario.overwrite)
 

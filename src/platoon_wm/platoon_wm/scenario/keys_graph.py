@@ -18,9 +18,11 @@ def _check_namespace(text: str) -> None:
 class GraphKeys:
     """The ROS 2 graph"""
 
-    namespace: str | None = key(None, "Move the whole platoon into this namespace.", check=_check_namespace)
+    namespace: str | None = key(
+        None, "Move the whole platoon into this namespace.", check=_check_namespace, common=True
+    )
     use_sim_time: bool = key(False, "In real time, follow another simulator's `/clock`.")
-    rviz: bool = key(False, "Open RViz with the shipped layout.")
+    rviz: bool = key(False, "Open RViz with the shipped layout.", common=True)
     car: int | None = key(
         None, "With drivers: start only this car's nodes, or with 0 only the base station's.", low=0, high=100
     )

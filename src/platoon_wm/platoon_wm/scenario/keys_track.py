@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from platoon_wm.scenario.key import key
+from platoon_wm.scenario.key import key, unless
 
 BUILT_IN_TRACKS = ("loop", "short", "ring")
 
@@ -15,6 +15,7 @@ class TrackKeys:
         "loop",
         "A file, a bag, or a built-in track: `loop` (135 m), `short` (27 m) or `ring` (4 km).",
         path=True,
+        common=True,
     )
     track_columns: str | None = key(
         None, "A track file's columns in order, as in `x,_,y,speed_kmh` or `lat,lon`; `_` skips one."
@@ -30,13 +31,18 @@ class TrackKeys:
         low=0.2,
         high=200,
     )
-    track_speeds: bool = key(True, "Use a track file's speed column, if it has one.")
+    track_speeds: bool = key(
+        True,
+        "Use a track file's speed column, if it has one.",
+        idle=unless(lambda s: s.speed_profile is None, "speed_profile sets the speeds"),
+    )
     bend_acceleration: float = key(
         1.5,
         "Sideways acceleration in the bends of a track file without speeds.",
         unit="m/s²",
         low=0.01,
         high=20,
+        idle=unless(lambda s: s.speed_profile is None, "speed_profile sets the speeds"),
     )
     speed: float = key(
         1.35,
@@ -44,9 +50,15 @@ class TrackKeys:
         unit="m/s",
         low=0.1,
         high=60,
+        idle=unless(lambda s: s.speed_profile is None, "speed_profile sets the speeds"),
+        common=True,
     )
     speed_scale: float = key(1.0, "Factor on the speeds of the track or speed profile.", low=1e-3, high=1e3)
-    speed_profile: str | None = key(None, "File of time and speed; replaces the track's speeds.", path=True)
+    speed_profile: str | None = key(
+        None, "File of time and speed; replaces the track's speeds.", path=True, common=True
+    )
     speed_columns: str | None = key(
-        None, "A speed profile's columns in order, as in `time,_,speed_kmh`; `_` skips one."
+        None,
+        "A speed profile's columns in order, as in `time,_,speed_kmh`; `_` skips one.",
+        idle=unless(lambda s: s.speed_profile, "there is no speed_profile"),
     )

@@ -48,7 +48,7 @@ class Keys(Mapping[str, Key]):
         if name in self.own:
             return self.own[name]
         for installed in (False, True):
-            for keys in component_groups(installed).values():
+            for keys in component_groups(installed=installed).values():
                 if name in keys:
                     return keys[name]
         raise KeyError(name)

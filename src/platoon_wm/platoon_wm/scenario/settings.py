@@ -16,7 +16,7 @@ from platoon_wm.scenario.keys_graph import GraphKeys
 from platoon_wm.scenario.keys_platoon import FaultKeys, PlatoonKeys, TroubleKeys
 from platoon_wm.scenario.keys_run import RunKeys
 from platoon_wm.scenario.keys_track import TrackKeys
-from platoon_wm.scenario.registry import Keys
+from platoon_wm.scenario.registry import Keys, component_groups
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -223,7 +223,9 @@ class Scenario(
 
     def to_dict(self) -> dict[str, Any]:
         """Return every key's value, ready for JSON."""
-        return {name: getattr(self, name) for name in (*KEYS.own, *self.component_keys)} | dict(self.options)
+        ours = (name for keys in component_groups(installed=False).values() for name in keys)
+        names = (*KEYS.own, *ours, *self.component_keys)
+        return {name: getattr(self, name) for name in names} | dict(self.options)
 
     @staticmethod
     def from_dict(values: Mapping[str, Any]) -> "Scenario":

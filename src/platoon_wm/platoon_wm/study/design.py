@@ -13,11 +13,12 @@ from platoon_wm.errors import InputError, suggestion
 from platoon_wm.files.mapping import Document, read_mapping
 from platoon_wm.scenario import Scenario
 from platoon_wm.scenario.former import settle
+from platoon_wm.scenario.idle import warn_of_idle_keys
 from platoon_wm.scenario.key import key, keys_of
 from platoon_wm.scenario.keys_attack import parse_channels
 from platoon_wm.scenario.keys_platoon import MAX_SEED
 from platoon_wm.scenario.keys_track import BUILT_IN_TRACKS
-from platoon_wm.scenario.loading import Source, document_keys, file_value, find_config, place_of
+from platoon_wm.scenario.loading import Source, document_keys, file_value, find_config, own_keys, place_of
 from platoon_wm.scenario.settings import KEYS, convert
 
 MAX_CELLS, MAX_TRIALS, MAX_TOTAL_TRIALS, MAX_KEPT_RUNS = 1000, 1_000_000, 10_000_000, 200
@@ -118,6 +119,7 @@ def load_design(source: Scenario | Source | None, overrides: Mapping[str, object
     """
     options: dict[str, Any] = {}
     axes: dict[str, Axis] = {}
+    typed: list[str] = []
     if isinstance(source, Scenario):
         name, common = "scenario", source.to_dict()
     else:
@@ -127,6 +129,7 @@ def load_design(source: Scenario | Source | None, overrides: Mapping[str, object
             _check_known(word, ("version", "base", "grid"), place_of(document, word, path))
         name, common = path.stem, document_keys(document, path, ("grid", *STUDY_KEYS))
         options, axes = _file_options(document, path), _file_axes(document, path)
+        typed = own_keys(document, path)
     for word, value in overrides.items():
         word = word.lower()
         _check_known(word, tuple(axes), "")
@@ -141,7 +144,9 @@ def load_design(source: Scenario | Source | None, overrides: Mapping[str, object
             common[word] = convert(word, value)
     out, overwrite = common.pop("out", None), common.pop("overwrite", False)
     keys = StudyKeys(**options)
-    return Design(name, keys, list(axes.values()), _cells(common, axes, keys), out, overwrite)
+    cells = _cells(common, axes, keys)
+    warn_of_idle_keys([*typed, *overrides], [cell.scenario for cell in cells])
+    return Design(name, keys, list(axes.values()), cells, out, overwrite)
 
 
 def _check_known(word: str, others: tuple[str, ...], place: str) -> None:
