@@ -7,4 +7,4 @@ grid:
   level: [3, 2]
   attack: [replay, aggressive]
   mitigation: [false, true]
-show: [detections, false_alarms, actual_crashes, missed, delay_median, gap_min]
+show: [timely_detections, false_alarms, actual_crashes, missed, delay_median, gap_min]

@@ -12,6 +12,6 @@ grid:
     - {name: replay on 30%, attack: replay, attack_fraction: 0.3}
     - {name: replay on all, attack: replay}
     - {name: aggressive, attack: aggressive}
-show: [detections, false_alarms, potential_crashes, actual_crashes, missed, delay_mean, delay_std]
+show: [timely_detections, false_alarms, potential_crashes, actual_crashes, missed, delay_mean, delay_std]
 rows: [level, detector, case]
 columns: [measure]

@@ -33,9 +33,11 @@ def test_accs_swing_ratio_is_its_transfer_function():
     s, h, lag, rate = 0.4j * np.pi, 1.2, 0.5, 0.1  # Rajamani's, with the half step of a held command
     expected = abs((s + rate) / (h * s**2 * (lag * s + 1) * np.exp(s * STEP / 2) + (1 + rate * h) * s + rate))
     assert run.summary["swing_ratios"] == pytest.approx([expected], abs=0.02)
-    acceleration = np.diff(run.state[:, 0, SPEED]) / STEP
+    acceleration = np.diff(run.state[run.time >= 10, 0, SPEED]) / STEP
     assert run.summary["acceleration_rms"] == pytest.approx(np.sqrt(np.mean(acceleration**2)))
-    assert run.summary["jerk_rms"] >= np.sqrt(np.mean((np.diff(acceleration) / STEP) ** 2)) - 1e-9
+    assert run.summary["jerk_rms"] == pytest.approx(
+        np.sqrt(np.mean((np.diff(acceleration) / STEP) ** 2)), rel=0.01
+    )
 
 
 @pytest.mark.parametrize("controller", ["path", "ploeg"])

@@ -162,6 +162,7 @@ def test_the_height_is_y_only_where_z_cannot_be(saved, inspect):
     [
         ("time,speed", ([0, 10, 20], [0, 72, 72]), True),
         ("time,speed", ([0, 10_000, 20_000], [0, 20, 20]), True),
+        ("time,speed", (43831 + np.array([0, 10, 20]) / 86400, [0, 20, 20]), True),
         ("a,b,c", ([0, 10, 20], 7, [0, 72, 72]), None),
         ("Time,Target_Spd (km/h),Dyno_Spd (km/h)", ([0, 10, 20], [0, 72, 72], 0), True),
         ("Time,Engine_Spd,wheelSpeed (km/h)", ([0, 10, 20], 900, [0, 72, 72]), False),

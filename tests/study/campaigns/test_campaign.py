@@ -28,8 +28,11 @@ def test_each_trial_has_one_row_and_one_outcome(reference):
         assert trials["trial"] == list(range(340)) and trials["seed"] == list(range(7, 347))
         assert all(set(trials[axis]) == {label} for axis, label in cell["grid"].items())
         counted = Counter(trials["outcome"])
-        names = {"detection": "detections", "false_alarm": "false_alarms", "crash": "actual_crashes"}
-        assert counted == Counter({word: cell[names.get(word, word)] for word in [*names, "missed", "quiet"]})
+        assert counted == Counter(cell["outcomes"])
+        assert (cell["timely_detections"], cell["actual_crashes"]) == (counted["detection"], counted["crash"])
+        assert cell["detections"] == 340 - trials["detection_delay"].count(None)
+        apart = ("detections", "false_alarms", "unseen_crashes", "missed", "quiet")
+        assert sum(cell[name] for name in apart) == 340
         assert cell["potential_crashes"] == sum(trials["potential_crash"])
     assert set(reference.table(["outcome"])["outcome"].to_pylist()) >= {"detection", "crash", "false_alarm"}
 
@@ -154,7 +157,7 @@ def test_a_foreign_damaged_or_newer_table_is_refused(reference, tmp_path):
     path = tmp_path / "trials.parquet"
     header = json.loads(pq.read_metadata(reference.path).metadata[b"platoon_wm.study"])
     for changes, message in (
-        ({"version": 2}, "upgrade"),
+        ({"version": 3}, "upgrade"),
         ({"cells": [{}] * 8}, "incomplete"),
         (None, "not a"),
     ):

@@ -142,6 +142,7 @@ TIME = Quantity(
         ("ns", 1e-9),
         ("min minutes", 60.0),
         ("h hours", 3600.0),
+        ("days", 86_400.0),
     ),
     "s, ms or min",
 )

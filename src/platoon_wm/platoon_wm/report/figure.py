@@ -71,4 +71,6 @@ def headline(run: Run) -> str:
     if summary.get("stop_reason"):
         parts.append(f"stopped: {summary['stop_reason']}")
     parts.append("no crash" if summary["crash_time"] is None else f"crash at {summary['crash_time']:g} s")
+    if summary.get("crash_cars"):
+        parts[-1] += " between cars {} and {}".format(*summary["crash_cars"])
     return "; ".join(parts) + "."

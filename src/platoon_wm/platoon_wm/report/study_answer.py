@@ -5,7 +5,6 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
-import pyarrow.compute as pc
 
 from platoon_wm.report.markup import Markup, quantity, section, table, tag
 from platoon_wm.scenario import Scenario
@@ -83,8 +82,8 @@ def answer(study: Study) -> Markup:
         table(_HEADINGS, rows, "defences"),
         tag(
             "p",
-            "A row pools every cell of one defence. An attack counts as found if nothing crashed and the "
-            "first alarm followed its onset. The mean gap includes the driving after an alarm.",
+            "A row pools every cell of one defence. An attack counts as found if the first alarm followed "
+            "its onset, even where a crash came after. The mean gap includes the driving after an alarm.",
         ),
     )
 
@@ -107,9 +106,8 @@ def _defence(scenario: Scenario, varied: list[str]) -> str:
 def _pool(study: Study, name: str, group: list[tuple[Scenario, dict[str, Any]]]) -> Verdict:
     delays, attacked, steps = [], 0, []
     for _, cell in group:
-        trials = study.table(["outcome", "detection_delay", "attack_start", "steps"], cell["cell"])
-        detected = trials.filter(pc.field("outcome") == "detection")
-        delays.append(detected["detection_delay"].to_numpy().astype(np.float32))
+        trials = study.table(["detection_delay", "attack_start", "steps"], cell["cell"])
+        delays.append(trials["detection_delay"].drop_null().to_numpy().astype(np.float32))
         attacked += len(trials) - trials["attack_start"].null_count
         steps.append(trials["steps"].to_numpy().sum())
 

@@ -28,11 +28,12 @@ from platoon_wm.study.design import label_of
 from platoon_wm.study.results import Study
 
 _OUTCOMES = (
-    ("detections", "detected", SWITCH),
+    ("detection", "detected", SWITCH),
     ("quiet", "quiet", "#d1ece6"),
     ("missed", "missed", "#94a3b8"),
-    ("false_alarms", "false alarm", "#f59e0b"),
-    ("actual_crashes", "crash", CRASH),
+    ("false_alarm", "false alarm", "#f59e0b"),
+    ("seen_crashes", "crash after an alarm", CRASH),
+    ("unseen_crashes", "crash without an alarm", "#7f1d1d"),
 )
 
 
@@ -42,9 +43,13 @@ def _name(study: Study, cell: int) -> str:
 
 def _trials(study: Study, cell: int) -> tuple[Floats, Floats]:
     """A cell's detection delays, and each of its trials' smallest gap."""
-    table = study.table(["outcome", "detection_delay", "gap_min"], cell)
-    outcome, delay, gap = (column.to_numpy() for column in table.columns)
-    return delay[outcome == "detection"], gap
+    delay, gap = study.table(["detection_delay", "gap_min"], cell).columns
+    return delay.drop_null().to_numpy(), gap.to_numpy()
+
+
+def _outcomes(cell: dict[str, Any]) -> dict[str, int]:
+    unseen = cell["unseen_crashes"]
+    return {**cell["outcomes"], "seen_crashes": cell["actual_crashes"] - unseen, "unseen_crashes": unseen}
 
 
 def cell_figure(study: Study, cells: Sequence[int]) -> Figure:
@@ -56,7 +61,7 @@ def cell_figure(study: Study, cells: Sequence[int]) -> Figure:
     dress(gaps, "Smallest gap of a trial", "m")
     left = np.zeros(len(cells))
     for field, label, colour in _OUTCOMES:
-        share = np.array([study.cells[cell - 1][field] / study.trials for cell in cells])
+        share = np.array([_outcomes(study.cells[cell - 1])[field] / study.trials for cell in cells])
         outcomes.barh(cells, share, 0.7, left, color=colour, label=label)
         left += share
     outcomes.set_xlim(0, 1)
@@ -80,7 +85,7 @@ def cell_figure(study: Study, cells: Sequence[int]) -> Figure:
         delays.set_xticks([])
     for axes in (outcomes, delays, gaps):
         axes.grid(False, axis="y")
-    legend_outside(figure, "lower center", columns=5)
+    legend_outside(figure, "lower center", columns=6)
     return figure
 
 
@@ -159,15 +164,17 @@ def trade_off_figure(study: Study, cells: Sequence[int]) -> Figure:
 
 def channel_figure(study: Study) -> Figure:
     """How often each channel raised a trial's first alarm, over all cells."""
-    names = ["alarm_receiver", "alarm_sender", "outcome"]
-    counts = study.table(names).drop_null().group_by(names).aggregate([([], "count_all")]).to_pylist()
+    names = ["alarm_receiver", "alarm_sender", "detection_delay"]
+    table = study.table(names)
+    table = table.drop_columns(names[2]).append_column("found", table[names[2]].is_valid()).drop_null()
+    counts = table.group_by(table.column_names).aggregate([([], "count_all")]).to_pylist()
     cars = max(scenario.cars for scenario in study.scenarios)
     figure = new_figure(10.8, 3.9)
-    kinds = (("detection", "Detections", "GnBu"), ("false_alarm", "False alarms", "YlOrBr"))
-    for axes, (outcome, title, colours) in zip(figure.subplots(1, 2), kinds, strict=True):
+    kinds = ((True, "Detections", "GnBu"), (False, "False alarms", "YlOrBr"))
+    for axes, (found, title, colours) in zip(figure.subplots(1, 2), kinds, strict=True):
         grid = np.full((cars, cars), np.nan)
         for row in counts:
-            if row["outcome"] == outcome:
+            if row["found"] == found:
                 grid[row["alarm_receiver"] - 1, row["alarm_sender"] - 1] = row["count_all"]
         if np.isnan(grid).all():
             dress(axes, title)

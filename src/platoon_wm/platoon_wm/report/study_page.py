@@ -19,7 +19,14 @@ MAX_KEPT_RUNS = 12
 _CELLS_PER_CHART = 50
 _MAX_CURVES = 16
 
-_RATES = ("detection_rate", "false_alarm_rate", "missed_rate", "potential_crash_rate", "actual_crash_rate")
+_RATES = (
+    "detection_rate",
+    "false_alarm_rate",
+    "missed_rate",
+    "potential_crash_rate",
+    "actual_crash_rate",
+    "unseen_crash_rate",
+)
 _DELAYS = ("delay_mean", "delay_median", "delay_std", "delay_max", "named_share")
 _KEPT = (
     "length_mean",
@@ -61,8 +68,8 @@ def study_page(study: Study) -> str:
         ),
         section(
             "Outcomes",
-            f"Shares of each cell's trials, with {CONFIDENCE:.0%} intervals. A trial has one outcome; "
-            "\u201ccrash undefended\u201d is that of its twin, with the same noise and no defence.",
+            f"Shares of each cell's trials, with {CONFIDENCE:.0%} intervals. Alarms and crashes are counted "
+            "apart; \u201ccrash undefended\u201d is of a trial's twin, with the same noise and no defence.",
             _measures(study, _RATES, "outcomes"),
         ),
         *_detection(study, [cell for cell in cells if study.cells[cell - 1]["detections"]]),
@@ -73,7 +80,7 @@ def study_page(study: Study) -> str:
             "Means over the trials; returns are timed from the start of the run.",
             _KEPT,
         ),
-        *_later_measures(study, "Ride", "Root mean squares of each trial's worst car, averaged.", _RIDE),
+        *_later_measures(study, "Ride", "Of each trial's worst car after the start, averaged.", _RIDE),
         _single_trials(study),
         scenario_section(study.scenario, varied),
     ]
@@ -111,7 +118,7 @@ def _detection(study: Study, cells: Sequence[int]) -> Iterator[Markup]:
             )
         yield section(
             "Distribution of delay",
-            "From the attack's onset to the alarm, in the trials whose outcome is a detection.",
+            "From the attack's onset to the alarm, in the trials whose attack was found.",
             *curves,
             _measures(study, _DELAYS, "delays"),
         )

@@ -6,6 +6,7 @@ import numpy as np
 
 from platoon_wm.compiled import Bools, Floats, Ints, in_place
 from platoon_wm.model.clock import steps_in, time_of
+from platoon_wm.model.layout import SPEED
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.onboard.detection.monitor import Alarm
 from platoon_wm.simulation.riding import Riding
@@ -13,9 +14,8 @@ from platoon_wm.simulation.riding import Riding
 OUTCOMES = ("crash", "false_alarm", "detection", "missed", "quiet")
 """A trial has the first of these that applies. It is quiet if there was neither attack nor alarm."""
 
-_STEPS, _GAPS, _SUM, _SQUARES, _LEAST, _LEAST_CONNECTED, _LATERAL, _GUARDED, _END, _SWITCHED, _OVER = range(
-    11
-)
+_STEPS, _GAPS, _SUM, _SQUARES, _LEAST, _LEAST_CONNECTED, _LATERAL, _GUARDED = range(8)
+_END, _SWITCHED, _OVER, _CRASH_CAR, _IMPACT = range(8, 13)
 
 
 class Tally:
@@ -25,7 +25,7 @@ class Tally:
         scenario, self._platoon = platoon.scenario, platoon
         lasts = scenario.after_switch is None or scenario.level == 1 or scenario.recovery
         self._after_switch = np.inf if lasts else float(steps_in(scenario.after_switch or 0))
-        self._sums = np.zeros((trials, 11))
+        self._sums = np.zeros((trials, 13))
         self._sums[:, [_LEAST, _LEAST_CONNECTED]] = np.inf
         self.crash_step = np.full(trials, -1)
         self._undivided: Bools = np.zeros(trials, bool)
@@ -44,13 +44,20 @@ class Tally:
         distrusted: Bools | None = None,
     ) -> None:
         """Count one step; each array is (trials, cars, ...), with one gap fewer. NaN is left out."""
-        going, divided = self._sums[:, _OVER] == 0, self._undivided
+        going, divided = self.going, self._undivided
         if distrusted is not None:
             self.cut_off |= distrusted & going[:, None]
             divided = np.asarray(distrusted.any(axis=1))
         self.riding.add(step, state, gaps, level, going, divided)
         lateral_error = np.ascontiguousarray(lateral_error)
-        _add(self._sums, self.crash_step, step, gaps, lateral_error, level, guarded, self._after_switch)
+        _add(
+            self._sums, self.crash_step, step, state, gaps, lateral_error, level, guarded, self._after_switch
+        )
+
+    @property
+    def going(self) -> Bools:
+        """Which trials have not ended."""
+        return np.asarray(self._sums[:, _OVER] == 0)
 
     @property
     def ended(self) -> bool:
@@ -87,6 +94,8 @@ class Tally:
             "lateral_error_max": sums[_LATERAL],
             "guard_share": sums[_GUARDED] / max(sums[_STEPS] * (scenario.cars - 1), 1),
             "crash_time": time_of(crash) if crash >= 0 else None,
+            "crash_cars": [int(sums[_CRASH_CAR]), int(sums[_CRASH_CAR]) + 1] if crash >= 0 else None,
+            "impact_speed": _finite(sums[_IMPACT]) if crash >= 0 else None,
             "attack_start": None if attack_start is None else time_of(attack_start),
             "alarm_time": alarm and time_of(alarm.step + 1),
             "alarm_cause": alarm and alarm.cause,
@@ -109,6 +118,7 @@ def _add(
     sums: Floats,
     crash_step: Ints,
     step: int,
+    state: Floats,
     gaps: Floats,
     lateral_error: Floats,
     level: Ints,
@@ -133,10 +143,11 @@ def _add(
             row[_SUM] += gap
             row[_SQUARES] += gap * gap
             row[_GUARDED] += guarded[trial, car]
+            if gap <= 0 and gap < row[_LEAST]:  # Of two contacts in one step, the deeper came first.
+                crash_step[trial], row[_CRASH_CAR] = step, car
+                row[_IMPACT] = state[trial, car, SPEED] - state[trial, car - 1, SPEED]
             row[_LEAST] = min(row[_LEAST], gap)
             if level[trial, car] > 1:
                 row[_LEAST_CONNECTED] = min(row[_LEAST_CONNECTED], gap)
-            if gap <= 0:
-                crash_step[trial] = step
         row[_SWITCHED] += highest == 1
         row[_OVER] = crash_step[trial] >= 0 or row[_SWITCHED] >= after_switch

@@ -103,10 +103,11 @@ class Run:
             )
         if s.get("gap_safe") and scenario.keeps_gap:
             lines.append(f"         wanted {scenario.gap:g} m; the guard's promise needs {s['gap_safe']:g} m")
-        if s.get("swing_ratio") is not None:
+        if s.get("jerk_rms") is not None:
+            gain = "" if s["swing_ratio"] is None else f", string gain {s['swing_ratio']:.2f}"
             lines.append(
                 f"ride     worst car: acceleration {s['acceleration_rms']:.2f} m/s², "
-                f"jerk {s['jerk_rms']:.1f} m/s³ (rms), swing {s['swing_ratio']:.2f} times the car ahead"
+                f"jerk {s['jerk_rms']:.1f} m/s³ (rms){gain}"
             )
         if s.get("track_read_as"):
             lines.append(f"track    {s['track_read_as']}")
@@ -114,6 +115,9 @@ class Run:
         lines.append(
             "result   " + ("no crash" if s["crash_time"] is None else f"CRASH at {s['crash_time']:g} s")
         )
+        if s.get("crash_cars"):
+            lines[-1] += ": car {1} touched car {0}".format(*s["crash_cars"])
+            lines[-1] += "" if s["impact_speed"] is None else f", closing at {s['impact_speed']:.2f} m/s"
         return "\n".join(lines)
 
     def _describe_response(self) -> str:

@@ -20,10 +20,10 @@ from platoon_wm.scenario.settings import KEYS
 from platoon_wm.simulation.run import Run, load_run
 from platoon_wm.storage import whole_file
 from platoon_wm.study.design import Design, label_of, text_of
-from platoon_wm.study.summary import CONFIDENCE
+from platoon_wm.study.summary import CONFIDENCE, Verdicts
 from platoon_wm.study.table import FIRST_MEASURES, MEASURES, layout_of, markdown
 
-FORMAT, FORMAT_VERSION = "platoon_wm.study", 1
+FORMAT, FORMAT_VERSION = "platoon_wm.study", 2
 DESIGN_FILE, TABLE_FILE, CSV_FILE, RUNS_FOLDER = "study.json", "trials.parquet", "trials.csv", "runs"
 
 _TYPES: dict[Any, pa.DataType] = {int: pa.int64(), float: pa.float64(), str: pa.string(), bool: pa.bool_()}
@@ -36,7 +36,7 @@ _TRIAL_COLUMNS: dict[str, Any] = {
     "switch_cause": str, "detection_delay": float, "named_attacked_channel": bool, "gap_safe": float,
     "length_mean": float, "close_share": float, "acceleration_rms": float, "jerk_rms": float,
     "swing_ratio": float, "return_time": float, "suspect": int, "liar_cut_off": bool, "liar_named": bool,
-    "swing_ratios": list[float], "suspects": list[int],
+    "swing_ratios": list[float], "suspects": list[int], "crash_cars": list[int], "impact_speed": float,
 }  # fmt: skip
 TRIAL_SCHEMA = pa.schema({name: _TYPES[kind] for name, kind in _TRIAL_COLUMNS.items()})
 
@@ -117,10 +117,11 @@ class Study:
             writer, table = csv.writer(file), pq.ParquetFile(self.path)
             writer.writerow(table.schema_arrow.names)
             for group in range(table.num_row_groups):
-                writer.writerows(map(_inert, row.values()) for row in table.read_row_group(group).to_pylist())
+                writer.writerows(map(inert, row.values()) for row in table.read_row_group(group).to_pylist())
 
 
-def _inert(value: object) -> object:
+def inert(value: object) -> object:
+    """Return a value for a CSV file, such that no spreadsheet runs it as a formula."""
     if isinstance(value, list):
         return json.dumps(value)
     risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
@@ -217,6 +218,16 @@ def _reading(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: is not a platoon_wm study, or is damaged ({error})") from error
 
 
+def _recounted(file: Path, cell: int) -> dict[str, Any]:
+    verdicts = Verdicts()
+    for batch in pq.read_table(
+        file, columns=list(Verdicts.COLUMNS), filters=[("cell", "=", cell)]
+    ).to_batches(10_000):
+        for row in batch.to_pylist():
+            verdicts.add(row)
+    return verdicts.result()
+
+
 def load_study(path: Path | str) -> Study:
     """Read a finished study from its folder or its table. The trials stay on disk until asked for."""
     path = Path(path).expanduser()
@@ -236,6 +247,8 @@ def load_study(path: Path | str) -> Study:
         cells = header["cells"]
         if len(cells) != len(scenarios) or not cells or any(FIRST_MEASURES - cell.keys() for cell in cells):
             raise ValueError("its cells are incomplete")
+        if header["version"] < 2:  # Its crashes erased the alarms before them, which its trials still hold.
+            cells = [cell | _recounted(file, cell["cell"]) for cell in cells]
         named = {name: header[name] for name in ("name", "release", "trials", "axes", "effort", "layout")}
         return Study(
             file, scenarios=scenarios, cells=[dict.fromkeys(MEASURES) | cell for cell in cells], **named

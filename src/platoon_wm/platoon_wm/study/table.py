@@ -38,12 +38,15 @@ _MEASURES = {
 FIRST_MEASURES = frozenset(_MEASURES)
 """What the studies of every release hold. One from before a later measure has null for it."""
 _MEASURES |= {
+    "timely_detections": ("detections without a crash", "d"),
+    "unseen_crashes": ("unseen crashes", "d"),
+    "unseen_crash_rate": ("crash without an alarm", ".1%"),
     "gap_safe": ("safe gap (m)", ".2f"),
     "length_mean": ("mean length (m)", ".2f"),
     "close_share": ("follows closely", ".1%"),
     "acceleration_rms": ("acceleration (m/s²)", ".2f"),
     "jerk_rms": ("jerk (m/s³)", ".2f"),
-    "swing_ratio": ("swing over the car ahead", ".2f"),
+    "swing_ratio": ("string gain", ".2f"),
     "liar_cut_off": ("liar cut off", ".1%"),
     "liar_named": ("liar named", ".1%"),
     "returns": ("returns", "d"),
@@ -54,7 +57,8 @@ MEASURES = {name: heading for name, (heading, _) in _MEASURES.items()}
 """What a table can show of a cell, with its heading."""
 
 _FOR_A_GRID = (
-    "detections", "false_alarms", "potential_crashes", "actual_crashes", "missed", "delay_median", "gap_min",
+    "detections", "false_alarms", "potential_crashes", "actual_crashes", "unseen_crashes", "missed",
+    "delay_median", "gap_min",
 )  # fmt: skip
 
 
@@ -118,7 +122,7 @@ def markdown(axes: Mapping[str, Sequence[Any]], cells: Sequence[Mapping[str, Any
         fields = [" / ".join(field(row | column | at) for at in places(joined)) for column in places(across)]
         lines.append([*(_word(name, label) for name, label in row.items()), *fields])
     legend = " / ".join(map(_heading, places(joined)))
-    return _padded(lines) + (f"\n\nEach field: {_escaped(legend)}." if joined else "")
+    return padded(lines) + (f"\n\nEach field: {_escaped(legend)}." if joined else "")
 
 
 def _word(axis: str, label: Any) -> str:
@@ -138,7 +142,8 @@ def _escaped(text: str) -> str:
     return re.sub(r"([\\|<>`*\[\]&])", r"\\\1", printable)
 
 
-def _padded(lines: list[list[str]]) -> str:
+def padded(lines: list[list[str]]) -> str:
+    """Return a Markdown table whose first line is its header."""
     lines = [[_escaped(field) for field in line] for line in lines]
     widths = [max(3, *map(len, column)) for column in zip(*lines, strict=True)]
     lines.insert(1, ["-" * width for width in widths])

@@ -27,6 +27,8 @@ _TOP_BARE_SPEED = 27.0
 """Cycles without a header mostly come in km/h or mph. The slowest standard one, NYCC, reaches 27.7 mph."""
 _LONGEST = 7200.0
 """A profile that seems to last more seconds than a run may drive has its time in another unit."""
+_SPREADSHEET_DAY = 30_000
+"""Spreadsheets save a date as the days since 1900."""
 
 
 class SpeedFile(NamedTuple):
@@ -59,12 +61,16 @@ def read_speed_file(scenario: Scenario) -> SpeedFile:
     ):
         if wrong.any():
             raise table.fault(int(wrong.argmax()), cause)
-    if time[-1] - time[0] > _LONGEST and not any(map(TIME.states_unit, labels(table, names, clock))):
-        in_ms = spelled({"time_ms": clock.place, word_for(SPEED, meter): meter.place})
+    span = time[-1] - time[0]
+    is_serial = time[0] > _SPREADSHEET_DAY and span < _LONGEST / TIME.units["days"]
+    if (span > _LONGEST or is_serial) and not any(map(TIME.states_unit, labels(table, names, clock))):
+        likely = spelled(
+            {"time_days" if is_serial else "time_ms": clock.place, word_for(SPEED, meter): meter.place}
+        )
         raise table.fault(
             len(time) - 1,
-            f"this row comes {time[-1] - time[0]:.4g} s after the first; if the time is in another unit, "
-            f"say so: {_KEY}:={in_ms}, or the same with time_us or time_ns",
+            f"this row comes {span:.4g} s after the first; if the time is in another unit, "
+            f"say so: {_KEY}:={likely}, or the same with time_us or time_ns",
         )
     given, top = labels(table, names, meter), speed.max() * min(scenario.speed_scale, 1)
     if not any(map(SPEED.states_unit, given)) and top > (TOP_SPEED if given else _TOP_BARE_SPEED):
