@@ -24,6 +24,8 @@ from platoon_wm.model.randomness import Purpose, Stream
 from platoon_wm.onboard.controllers.base import Controller
 from platoon_wm.onboard.controllers.following import Follower, View
 from platoon_wm.onboard.detection.base import CleanRuns, Detector, Evidence, Setup, Tables
+from platoon_wm.onboard.detection.columns import FEATURES
+from platoon_wm.onboard.detection.learned import MessageDetector
 from platoon_wm.onboard.detection.score import ScoreDetector, moments
 from platoon_wm.onboard.estimation.estimator import Estimator
 from platoon_wm.onboard.estimation.navigation import Target
@@ -36,6 +38,7 @@ from platoon_wm.world.plants.base import Plant
 __all__ = [
     "Attack", "Context", "Channels", "Purpose", "Stream", "FIRM", "SHARED",
     "Detector", "ScoreDetector", "Evidence", "Setup", "Tables", "CleanRuns", "Level", "moments",
+    "MessageDetector", "FEATURES",
     "Controller", "Follower", "View", "Estimator", "Target", "Mode",
     "Plant", "Platoon", "key", "unless", "STEP", "steps_in", "Bools", "Floats", "Ints",
     "X", "Y", "HEADING", "SPEED", "GAP", "THROTTLE", "STEERING", "READ_DISTANCE", "READ_SPEED",

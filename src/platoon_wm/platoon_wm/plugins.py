@@ -44,6 +44,7 @@ _BUILT_IN: dict[Kind, dict[str, str]] = {
         "lti": "onboard.detection.wishart:TimeInvariant",
         "sequential": "onboard.detection.sequential:Sequential",
         "plausibility": "onboard.detection.plausibility:Plausibility",
+        "onnx": "onboard.detection.onnx:Onnx",
     },
     "controllers": {
         "paper": "onboard.controllers.paper:Paper",

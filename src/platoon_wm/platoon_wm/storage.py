@@ -1,5 +1,6 @@
 """Stored files: written whole or not at all, versioned, and free of pickles."""
 
+import hashlib
 import json
 import os
 import uuid
@@ -69,6 +70,19 @@ def refuse_overwrite(path: Path, overwrite: bool) -> None:
         raise InputError(f"{path}: already exists; choose another path, or add overwrite:=true")
     if not home.is_dir() or not os.access(path if path.is_dir() else home, os.W_OK):
         raise InputError(f"{path}: cannot be created, since {home} is not a folder that you may write to")
+
+
+def digest_of(path: Path) -> str:
+    """Hash the content of a file, or of the files in a bag's folder."""
+    digest = hashlib.sha256()
+    try:
+        for file in sorted(filter(Path.is_file, path.iterdir())) if path.is_dir() else [path]:
+            with file.open("rb") as stream:
+                while block := stream.read(1 << 20):
+                    digest.update(block)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from error
+    return digest.hexdigest()
 
 
 def write_archive(

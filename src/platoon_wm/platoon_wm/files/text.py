@@ -35,7 +35,7 @@ def quote(text: str) -> str:
 
 def read_text(path: Path | str, max_bytes: int) -> str:
     """The file's text, with plain spaces and `\\n` line ends. Raises InputError past `max_bytes`."""
-    data = _read_bytes(path, max_bytes)
+    data = read_bytes(path, max_bytes)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise fault(path, None, "this is a workbook or an archive, not text; save it as CSV or plain text")
     text = data.decode(_encoding(data), errors="replace").rstrip("\x1a")
@@ -47,12 +47,13 @@ def read_text(path: Path | str, max_bytes: int) -> str:
     return text
 
 
-def _read_bytes(path: Path | str, max_bytes: int) -> bytes:
+def read_bytes(path: Path | str, max_bytes: int) -> bytes:
+    """The file's content. Raises InputError past `max_bytes`."""
     try:
         if not stat.S_ISREG(os.stat(path).st_mode):
             raise fault(path, None, "this is a folder or a device, not a file")
         with open(path, "rb") as file:
-            data = file.read(max_bytes + 1)
+            data = file.read(min(max_bytes, os.fstat(file.fileno()).st_size) + 1)
     except FileNotFoundError:
         raise fault(path, None, "no such file") from None
     except (OSError, ValueError) as error:

@@ -168,7 +168,10 @@ class Vehicles:
         residual = self._controller.listen(newest, reading, intents, target, mode)
         armed = mode.listening & (speed > LEAST_TESTED_SPEED) & (self._settled > steps_in(SETTLING))
         alpha, watermark = self._controller.imprint(target, self._gate.added)
-        return Evidence(armed, target.index, speed, alpha, watermark, reading, residual)
+        messages = self._receiver.messages(
+            self._step or 0, heard, intents, self._controller.intended, watermark
+        )
+        return Evidence(armed, target.index, speed, alpha, watermark, reading, residual, messages=messages)
 
     def _predict_through(self, missed: range, nothing: Floats) -> None:
         """Live through the steps that a late car missed, with its last command still applied."""

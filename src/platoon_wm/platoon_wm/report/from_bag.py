@@ -26,7 +26,7 @@ from platoon_wm.simulation.run import Run, RunLog
 from platoon_wm.simulation.suspects import SuspectVote
 from platoon_wm.track.line import LATERAL
 
-_FILES = ("track", "speed_profile", "vehicles", "calibration")
+_FILES = ("track", "speed_profile", "vehicles", "calibration", "model")
 
 
 def run_from_bag(

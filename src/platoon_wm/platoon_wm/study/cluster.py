@@ -13,9 +13,8 @@ from typing import Any
 
 from platoon_wm import __version__
 from platoon_wm.errors import InputError, RunError
-from platoon_wm.storage import whole_file
+from platoon_wm.storage import digest_of, whole_file
 from platoon_wm.study.design import files_of
-from platoon_wm.study.folder import digest_of
 from platoon_wm.study.jobs import Done, Job, perform
 from platoon_wm.study.workers import TICK_SECONDS
 

@@ -16,7 +16,7 @@ import pyarrow.parquet as pq
 from platoon_wm import __version__
 from platoon_wm.errors import InputError
 from platoon_wm.simulation.run import DATA_FILE, SUMMARY_FILE
-from platoon_wm.storage import refuse_overwrite, whole_file
+from platoon_wm.storage import digest_of, refuse_overwrite, whole_file
 from platoon_wm.study.design import Design, files_of
 from platoon_wm.study.results import (
     CSV_FILE,
@@ -32,19 +32,6 @@ from platoon_wm.study.trials import Row
 
 PARTS_FOLDER, RUNS_FIGURE, CHANNEL_FIGURE = "unfinished", "runs.png", "channel.png"
 _OWN_FILES = (TABLE_FILE, CSV_FILE, SUMMARY_FILE, RUNS_FIGURE, CHANNEL_FIGURE, DESIGN_FILE)
-
-
-def digest_of(path: Path) -> str:
-    """Hash the content of a file, or of the files in a bag's folder."""
-    digest = hashlib.sha256()
-    try:
-        for file in sorted(filter(Path.is_file, path.iterdir())) if path.is_dir() else [path]:
-            with file.open("rb") as stream:
-                while block := stream.read(1 << 20):
-                    digest.update(block)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from error
-    return digest.hexdigest()
 
 
 def identity_of(design: Design) -> str:

@@ -9,11 +9,16 @@ from numpy.typing import NDArray
 
 from platoon_wm.compiled import Bools, Floats, Ints, Shared
 from platoon_wm.model.platoon import Platoon
+from platoon_wm.onboard.detection.columns import Features, Messages
 from platoon_wm.onboard.v2v.levels import Level
 from platoon_wm.scenario import Scenario
 
 Tables = Mapping[str, NDArray[Any]]
-"""What calibration learns. Each array's first axis is the channel; ``"threshold"`` is always there."""
+"""What calibration learns. Each array's first axis is the channel; ``"threshold"`` is always there.
+
+A table whose name begins with `SHARED_TABLE` has any shape instead, and every car gets all of it.
+"""
+SHARED_TABLE = "shared_"
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,14 @@ class Evidence:
     """(trials, rows): whether the car takes the platoon to be undivided; None if it is never divided."""
     opened: Bools | None = None
     """(trials, rows, cars): then also, which cars may have an open gap."""
+    messages: Messages | None = None
+    """The messages as they came."""
+
+    @property
+    def columns(self) -> dict[str, Features]:
+        """The data set's columns by name, each (trials, channels), with NaN where no message came."""
+        assert self.messages is not None
+        return self.messages.columns()
 
 
 class CleanRuns(Protocol):

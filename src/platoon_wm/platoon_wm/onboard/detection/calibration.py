@@ -13,12 +13,13 @@ from platoon_wm import __version__, plugins
 from platoon_wm.compiled import Floats, Shared
 from platoon_wm.errors import InputError
 from platoon_wm.model.platoon import Platoon
-from platoon_wm.onboard.detection.base import CleanRuns, Detector, Setup, Tables
+from platoon_wm.onboard.detection.base import SHARED_TABLE, CleanRuns, Detector, Setup, Tables
 from platoon_wm.onboard.v2v.levels import Level, channels_of
 from platoon_wm.scenario import KEYS, Scenario
-from platoon_wm.storage import read_archive, write_archive
+from platoon_wm.storage import digest_of, read_archive, write_archive
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 added the tables that all cars share."""
 
 _MOTION_KEYS = (
     "detector", "cars", "level", "gap", "car_length", "watermark_variance", "command_max", "steering_max",
@@ -42,6 +43,10 @@ class Calibration(Shared):
         """Each channel's threshold."""
         return self.tables["threshold"]
 
+    @staticmethod
+    def _is_shared(name: str) -> bool:
+        return name.startswith(SHARED_TABLE)
+
     def _receivers(self) -> Any:
         return channels_of(self.fingerprint["level"], self.fingerprint["cars"], self.cars).receiver
 
@@ -50,7 +55,9 @@ class Calibration(Shared):
         if tuple(cars) == self.cars:
             return self.tables
         chosen = np.isin(self._receivers(), cars)
-        return {name: table[chosen] for name, table in self.tables.items()}
+        return {
+            name: table if self._is_shared(name) else table[chosen] for name, table in self.tables.items()
+        }
 
     def save(self, path: Path) -> None:
         """Write the file. Each car's tables stand apart, so that a node reads only its own."""
@@ -59,7 +66,8 @@ class Calibration(Shared):
             f"car_{car + 1}/{name}": table[slice(*np.searchsorted(receivers, [car, car + 1]))]
             for car in self.cars
             for name, table in self.tables.items()
-        }
+            if not self._is_shared(name)
+        } | {name: table for name, table in self.tables.items() if self._is_shared(name)}
         header = {"release": __version__, "fingerprint": self.fingerprint, "source": self.source}
         write_archive(Path(path), "calibration", FORMAT_VERSION, header, arrays)
 
@@ -94,11 +102,17 @@ def fingerprint_of(platoon: Platoon) -> dict[str, Any]:
     if not platoon.fleet.command_ramp.any():  # The first release's calibrations know no ramp.
         fleet.pop()
     return {
-        **{name: getattr(scenario, name) for name in names},
+        **{name: _setting(scenario, name) for name in names},
         "track": [float(track.closed), track.length, *_sketch(track.curvature)],
         "speeds": [float(reference.timed), reference.seconds, *_sketch(reference.speed)],
         "vehicle model and noise": np.concatenate(fleet).tolist(),
     }
+
+
+def _setting(scenario: Scenario, name: str) -> Any:
+    value = getattr(scenario, name)
+    is_file = name in KEYS and KEYS[name].path and value is not None
+    return f"a file with the SHA-256 {digest_of(Path(value).expanduser())[:16]}" if is_file else value
 
 
 def _sketch(values: Floats) -> list[float]:
@@ -122,9 +136,10 @@ def fit_calibration(platoon: Platoon, clean: CleanRuns, source: dict[str, Any]) 
     level = Level(scenario.level, scenario.cars)
     tables = detector_class(scenario).calibrate(Setup(platoon.on_board, level, {}), clean)
     for name in {"threshold", *tables}:
-        if np.shape(tables.get(name, ()))[:1] != (len(level.channels),):
+        if not name.startswith(SHARED_TABLE) and np.shape(tables.get(name, ()))[:1] != (len(level.channels),):
             raise InputError(
-                f"the detector {scenario.detector!r} must return a table {name!r} with a row per channel"
+                f"the detector {scenario.detector!r} must return a table {name!r} with a row per channel; "
+                f"one that all channels share has a name that begins with {SHARED_TABLE!r}"
             )
     tables = {name: np.ascontiguousarray(table) for name, table in tables.items()}
     return Calibration(fingerprint_of(platoon), source, tuple(range(scenario.cars)), tables)
@@ -164,7 +179,8 @@ def load_calibration(path: Path, platoon: Platoon, cars: Sequence[int] | None = 
     check_fit(header["fingerprint"], platoon, path)
     chosen = tuple(range(platoon.scenario.cars) if cars is None else cars)
     prefixes = tuple(f"car_{car + 1}/" for car in chosen)
-    arrays = read_archive(Path(path), "calibration", FORMAT_VERSION, prefixes)[1]
+    arrays = read_archive(Path(path), "calibration", FORMAT_VERSION, (*prefixes, SHARED_TABLE))[1]
+    shared = {name: arrays.pop(name) for name in list(arrays) if name.startswith(SHARED_TABLE)}
     channels = len(channels_of(platoon.scenario.level, platoon.scenario.cars, chosen))
     try:
         names = {"threshold", *(name.partition("/")[2] for name in arrays)}
@@ -173,4 +189,4 @@ def load_calibration(path: Path, platoon: Platoon, cars: Sequence[int] | None = 
             raise ValueError("a table does not have a row per channel")
     except (KeyError, ValueError) as error:
         raise InputError(f"{path}: is damaged: its tables are incomplete ({error})") from error
-    return Calibration(header["fingerprint"], header["source"], chosen, tables)
+    return Calibration(header["fingerprint"], header["source"], chosen, tables | shared)

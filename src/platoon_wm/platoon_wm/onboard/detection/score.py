@@ -9,15 +9,24 @@ from platoon_wm.compiled import Bools, Floats
 from platoon_wm.errors import InputError
 from platoon_wm.model.clock import STEP
 from platoon_wm.onboard.detection.base import CleanRuns, Detector, Evidence, Setup, Tables
-from platoon_wm.onboard.detection.thresholds import BLOCK_SECONDS, block_peaks, tail_threshold
+from platoon_wm.onboard.detection.probes import PROBE_STEPS, with_a_lie
+from platoon_wm.onboard.detection.thresholds import (
+    BLOCK_SECONDS,
+    block_peaks,
+    check_responds,
+    reachable_threshold,
+    tail_threshold,
+)
 
 
 class ScoreDetector(Detector):
-    """Subclasses write `score`, whose tail should be about exponential, and `fit` if they learn anything."""
+    """Subclasses write `score`, and `fit` if they learn anything."""
 
     depends_on = ("false_switch_time",)
     least_tail_scale = 0.0
-    """A bound from theory under the scale of that tail."""
+    """Where theory gives the score an exponential tail, a bound under its scale. 0 suits any score."""
+    scores_messages = False
+    """Whether the score is NaN in the steps between two messages."""
 
     @abstractmethod
     def score(self, evidence: Evidence) -> Floats:
@@ -33,7 +42,14 @@ class ScoreDetector(Detector):
         """Fit, then extrapolate the platoon's highest scores on other data to the wanted rate."""
         setup = setup.having(**cls.fit(setup, clean))
         peaks = np.concatenate([np.empty(0), *(cls._block_peaks(setup, batch) for batch in clean.checking())])
-        threshold = tail_threshold(peaks, setup.platoon.scenario.false_switch_time, cls.least_tail_scale)
+        scenario = setup.platoon.scenario
+        if cls.least_tail_scale:
+            threshold = tail_threshold(peaks, scenario.false_switch_time, cls.least_tail_scale)
+        else:
+            reach = cls._reach(setup, next(iter(clean.checking()), ()))
+            if cls.scores_messages:  # Another kind may watch for something that the probes leave alone.
+                check_responds(peaks, reach, scenario.detector)
+            threshold = reachable_threshold(peaks, scenario.false_switch_time, reach, scenario.detector)
         return {**setup.tables, "threshold": np.full(len(setup.level.channels), threshold)}
 
     @classmethod
@@ -43,7 +59,20 @@ class ScoreDetector(Detector):
             detector = detector or cls(setup, len(evidence.armed))
             score = detector.score(evidence)
             highest.append(np.where(evidence.armed.any(axis=1), np.fmax.reduce(score, axis=1), np.nan))
-        return block_peaks(highest)
+        return block_peaks(highest, setup.platoon.scenario.beacon_steps if cls.scores_messages else 1)
+
+    @classmethod
+    def _reach(cls, setup: Setup, batch: Iterable[Evidence]) -> float:
+        """Return how high plain lies take the score in the median trial."""
+        detector, highest, step = None, np.full(1, -np.inf), 0
+        for evidence in batch:
+            detector = detector or cls(setup, len(evidence.armed))
+            score = detector.score(with_a_lie(evidence, setup, step))
+            if evidence.armed.any():
+                highest, step = np.fmax(highest, np.fmax.reduce(score, axis=1)), step + 1
+            if step == PROBE_STEPS:
+                break
+        return float(np.sort(highest)[len(highest) // 2])
 
     def update(self, evidence: Evidence) -> tuple[Floats, Bools]:
         """Compare the score with the threshold."""

@@ -7,6 +7,7 @@ import numpy as np
 from platoon_wm.compiled import Bools, Floats
 from platoon_wm.model.layout import INTENT_BRAKING, REPORT_POSITION
 from platoon_wm.model.platoon import Platoon
+from platoon_wm.onboard.detection.columns import Messages
 from platoon_wm.onboard.v2v.levels import Level
 from platoon_wm.onboard.v2v.reading import read
 
@@ -30,6 +31,12 @@ class Receiver:
         return newest, newest if len(self.own) == 1 else read(
             self._level, heard, then, position, self._wanted, self._lap
         )
+
+    def messages(
+        self, step: int, heard: Floats, intents: Floats | None, wanted: Floats | None, watermark: Floats
+    ) -> Messages:
+        """Return what came, beside the cars' own reports, `wanted` accelerations and watermarks."""
+        return Messages(self._level, self._lap, step, heard, intents, self.own[0], wanted, watermark.copy())
 
     def warned(self, intents: Floats | None, trusted: Bools | bool) -> Bools:
         """Return which cars hear on a `trusted` channel that one ahead brakes hard.
