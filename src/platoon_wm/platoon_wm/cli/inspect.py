@@ -141,7 +141,7 @@ def _recording(path: Path) -> Answer:
 
     recording = read_recording(path)
     cars = quality(recording)
-    data = {
+    data: dict[str, Any] = {
         "cars": recording.cars,
         "rows": len(recording.time),
         "duration": recording.duration,

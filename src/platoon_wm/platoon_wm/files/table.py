@@ -230,11 +230,11 @@ def read_sparse_table(
     separator = _sample([line for line in lines if not line.is_comment])[1]
     for index, line in enumerate(lines[:_MAX_PREAMBLE]):
         marks = (separator, *_SEPARATORS) if line.is_comment else (separator,)
-        if headings := next(filter(is_header, (_split(line.text, mark) for mark in marks)), None):
+        if headings := next((cells for mark in marks if is_header(cells := _split(line.text, mark))), []):
             # Joined logs repeat their header.
             rows = [row for row in lines[index + 1 :] if not row.is_comment and row.text != line.text]
-            while rows and not _numeric(cells := _split(rows[0].text, separator)):
-                headings = _with_units(headings, cells)
+            while rows and not _numeric(units := _split(rows[0].text, separator)):
+                headings = _with_units(headings, units)
                 del rows[0]
             if rows and _TOTAL.match(rows[-1].text):
                 rows.pop()

@@ -129,9 +129,10 @@ def _cached(path: str, version: object) -> Model:
 
 def model_of(scenario: Scenario) -> Model:
     """Load the scenario's model, or take the copy that this process has of the same file."""
-    if scenario.model is None:
+    file = scenario.to_dict()["model"]
+    if file is None:
         raise InputError("detector:=onnx needs model:=FILE; docs/own-detector.md shows how to train one")
-    path = os.path.expanduser(scenario.model)
+    path = os.path.expanduser(file)
     status = os.stat(path) if os.path.isfile(path) else None
     return _cached(path, status and (status.st_ino, status.st_size, status.st_mtime_ns))
 
@@ -139,7 +140,6 @@ def model_of(scenario: Scenario) -> Model:
 class Onnx(MessageDetector):
     """Scores each message with the model in the file `model`."""
 
-    depends_on = (*MessageDetector.depends_on, "model")
     keys = {"model": key(None, "The trained model, an ONNX file.", path=True)}
 
     def __init__(self, setup: Setup, trials: int):
@@ -151,7 +151,7 @@ class Onnx(MessageDetector):
     def dependencies(cls, scenario: Scenario) -> tuple[str, ...]:
         """See `Detector`. Every run asks this before it starts, so a bad model is refused here."""
         model_of(scenario)
-        return cls.depends_on
+        return (*cls.depends_on, "model")
 
     def score_windows(self, windows: Features) -> Floats:
         """See `MessageDetector`."""
