@@ -8,17 +8,22 @@ find_package(rosidl_default_generators REQUIRED)
 rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Alarm.msg
   msg/AttackTruth.msg
+  msg/CarState.msg
   msg/Command.msg
   msg/Findings.msg
   msg/GroundTruth.msg
+  msg/Heartbeat.msg
   msg/Intent.msg
   msg/NodeState.msg
   msg/Order.msg
   msg/RunInfo.msg
   msg/Sample.msg
+  msg/SensorAges.msg
+  msg/SignedOrder.msg
   msg/Status.msg
   msg/Trust.msg
   msg/V2V.msg
+  srv/SignedStart.srv
   DEPENDENCIES builtin_interfaces
 )
 

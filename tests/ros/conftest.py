@@ -5,18 +5,21 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from collections import defaultdict
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
 
+from platoon_wm import topics
 from platoon_wm.bags.codec import decode
 from platoon_wm.bags.reader import open_bag
 from platoon_wm.model.platoon import build_platoon
-from platoon_wm.ros.launching.build import ensure_messages
+from platoon_wm.ros.launching.build import activate_messages, ensure_messages
 from platoon_wm.ros.launching.domain import private_domain
 from platoon_wm.scenario import load_scenario
 
@@ -84,8 +87,8 @@ class Process:
         self.child.stdin.close()
         return self.child.wait(PATIENCE)
 
-    def result(self):
-        assert self.wait() == 0, self.said
+    def result(self, status=0):
+        assert self.wait() == status, self.said
         return json.loads(self._out.read_text())
 
     def node(self, role, car):
@@ -129,11 +132,70 @@ class Cars:
         speeds = self.truth("speeds")
         return len(speeds) > 0 and speeds[-1].min() > speed
 
+    def slows_from(self, car, after):
+        """The time from which the car's command stayed under 90% of what it was at the time `after`."""
+        times, speeds, _ = self.commands(car).T
+        fast = speeds >= 0.9 * np.median(speeds[(times > after - 0.5) & (times < after)])
+        assert not fast[-1], f"car {car} was left driving"
+        return times[np.flatnonzero(fast)[-1] + 1]
+
     def zero_since(self, car):
         """The time of the zero command after which the car got no other speed."""
         times, speeds, _ = self.commands(car).T
         assert speeds[-1] == 0, f"car {car} was left driving"
         return times[np.flatnonzero(speeds)[-1] + 1]
+
+
+class Probe:
+    """Another participant on the network, as a viewer, an operator's tool or a faulty radio would be."""
+
+    def __init__(self, variables):
+        activate_messages()
+        from platoon_wm.ros.link import Link
+
+        self.link = Link("probe", "/", threading.RLock(), variables)
+        self.heard = defaultdict(list)
+
+    @staticmethod
+    def kind(topic):
+        module, _, name = topics.type_of(topic).replace("/", ".").rpartition(".")
+        return getattr(import_module(module), name)
+
+    def listen(self, topic):
+        from platoon_wm.ros import qos
+
+        return self.link.subscribe(self.kind(topic), topic, self.heard[topic].append, qos.kept())
+
+    def until(self, condition, seconds=120.0):
+        deadline = time.monotonic() + seconds
+        while not condition():
+            assert time.monotonic() < deadline, "the probe waited in vain"
+            self.link.spin_once(0.02)
+
+    def close(self, lab):
+        """Leave last: DDS can hang if another participant comes or goes meanwhile."""
+        lab.end()
+        time.sleep(0.2)
+        self.link.close(0.0)
+
+    def publisher(self, topic, listeners=1):
+        """Return a publisher, once so many nodes hear it."""
+        publisher = self.link.publisher(self.kind(topic), topic)
+        self.until(lambda: publisher.get_subscription_count() >= listeners)
+        return publisher
+
+    def idle(self, seconds):
+        deadline = time.monotonic() + seconds
+        self.until(lambda: time.monotonic() > deadline)
+
+    def step(self, topic):
+        return self.heard[topic][-1].step if self.heard[topic] else -1
+
+    def wait_steps(self, topic, steps):
+        """Wait for `steps` more steps on `topic`, and return the step reached."""
+        last = self.step(topic) + steps
+        self.until(lambda: self.step(topic) >= last)
+        return self.step(topic)
 
 
 class Lab:
@@ -221,6 +283,19 @@ def lab(tmp_path):
         lab = Lab(tmp_path, network)
         yield lab
         lab.end()
+
+
+@pytest.fixture
+def make_probe(lab):
+    probes = []
+
+    def make(variables):
+        probes.append(Probe(variables))
+        return probes[-1]
+
+    yield make
+    for probe in probes:
+        probe.close(lab)
 
 
 @pytest.fixture

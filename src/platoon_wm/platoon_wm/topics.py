@@ -17,6 +17,7 @@ ROLES = ("vehicle", "simulator", "attacker", "supervisor", "recorder", "bridge")
 SAMPLE = "sample"
 COMMAND = "command"
 STATUS = "status"
+SENSOR_AGES = "sensor_ages"
 V2V_RECEIVED = "v2v_received"
 V2V_SENT = "v2v_sent"  # always remapped to V2V
 INTENT_RECEIVED = "intent_received"
@@ -30,6 +31,9 @@ FINDINGS = f"{PLATOON}/findings"
 STEP_FINDINGS = f"{PLATOON}/step_findings"
 TRUST = f"{PLATOON}/trust"
 ORDERS = f"{PLATOON}/orders"
+SIGNED_ORDERS = f"{PLATOON}/signed_orders"
+HEARTBEAT = f"{PLATOON}/heartbeat"
+CAR_STATES = f"{PLATOON}/car_states"
 NODES = f"{PLATOON}/nodes"
 GROUND_TRUTH = f"{PLATOON}/ground_truth"
 ATTACK_TRUTH = f"{PLATOON}/attack_truth"
@@ -41,6 +45,7 @@ CLOCK = "/clock"
 TF = "/tf"
 
 START_SERVICE = f"{PLATOON}/start"
+SIGNED_START_SERVICE = f"{PLATOON}/signed_start"
 STOP_SERVICE = f"{PLATOON}/stop"
 EMERGENCY_STOP_SERVICE = f"{PLATOON}/emergency_stop"
 
@@ -49,6 +54,7 @@ _TYPES = {
     SAMPLE: _OURS + "Sample",
     COMMAND: _OURS + "Command",
     STATUS: _OURS + "Status",
+    SENSOR_AGES: _OURS + "SensorAges",
     V2V_RECEIVED: _OURS + "V2V",
     V2V: _OURS + "V2V",
     INTENT_RECEIVED: _OURS + "Intent",
@@ -59,6 +65,9 @@ _TYPES = {
     STEP_FINDINGS: _OURS + "Findings",
     TRUST: _OURS + "Trust",
     ORDERS: _OURS + "Order",
+    SIGNED_ORDERS: _OURS + "SignedOrder",
+    HEARTBEAT: _OURS + "Heartbeat",
+    CAR_STATES: _OURS + "CarState",
     NODES: _OURS + "NodeState",
     GROUND_TRUTH: _OURS + "GroundTruth",
     ATTACK_TRUTH: _OURS + "AttackTruth",

@@ -10,4 +10,4 @@ string name          # the node's full name, such as /car_2/vehicle
 uint8 phase
 string detail
 uint32 step          # how far a recorder has got; 0 from other nodes
-string settings      # what all computers of the platoon must agree on, as one JSON object
+string settings      # what all computers of the platoon must agree on, and the launch's token, as one JSON object

@@ -7,11 +7,14 @@ at the last command for ever. A twist of zero speed straightens the wheels.
     python cars.py SETUP.json LOG.jsonl
 
 SETUP holds `starts` (x, y, heading of each car), `driven` (the cars that have drivers here), `walls`
-(segments), `rates`, `seed`, the message types `pose`, `range` and `drive`, and each car's `quirks`: those of
-engine.py, `tf` to publish the scanner's mounting, `clock` for the offset of its stamps, and `scans` for a
-leader with a scanner. A line such as "2 scan mute" on stdin gives a sensor a fault: mute, nan or freeze. With
-`pace`, it is a simulator whose /clock runs at that multiple of the wall clock, until a line such as "pace 0".
-Its topics are in `namespace`.
+(segments), `rates`, `seed`, the message types `pose`, `range` and `drive`, and each car's `quirks`: those
+of engine.py, `tf` (true, or the namespace) to publish the scanner's mounting, `clock` for the offset of its
+stamps, `scans` for a leader with a scanner, `backwards` for an odometry whose TF runs backwards, and `amcl`
+for a pose message every 20 cm beside TF. A line such as "2 scan mute" on stdin gives a sensor a fault:
+mute, nan, freeze (its last message again), stick (its last values under new stamps) or jump. After "2
+drivers die" that car publishes and hears nothing, and does as a VESC does: it holds its speed for a second,
+and coasts. With `pace`, it is a simulator whose /clock runs at that multiple of the wall clock, until a
+line such as "pace 0". Its topics are in `namespace`.
 """
 
 import json
@@ -35,6 +38,8 @@ try:
 except ImportError:
     from rclpy.executors import SingleThreadedExecutor as Executor
 
+HOLD, COASTING = 1.0, 0.5  # s, m/s²
+
 
 def transform(parent, child, x, y, yaw, inverted=False):
     link = TransformStamped(child_frame_id=child)
@@ -52,7 +57,7 @@ class Cars:
         self.engine = Engine(setup["starts"], setup["walls"])
         quirks = {car: setup["quirks"].get(str(car), {}) for car in self.engine.cars}
         self.rigs = {car: Rig(self.engine, car, self.random, quirks[car]) for car in quirks}
-        self.commanded = set()
+        self.commanded, self.dead = {}, {}
         self.pace = (
             (time.time(), 1.0, setup["pace"]) if setup["pace"] else None
         )  # since when, from where, how fast
@@ -109,6 +114,8 @@ class Cars:
         print(json.dumps({"time": self.now, **entry}), file=self.log, flush=True)
 
     def drive(self, car, message):
+        if car in self.dead:
+            return
         self.catch_up()
         if self.setup["drive"] == "ackermann":
             speed, angle = message.drive.speed, message.drive.steering_angle
@@ -117,7 +124,7 @@ class Cars:
             speed = twist.linear.x
             angle = math.atan(twist.angular.z / speed * WHEELBASE) if speed else 0.0
         self.rigs[car].drive(speed, angle)
-        self.commanded.add(car)
+        self.commanded[car] = speed, angle
         self.write(car=car, command=round(speed, 3), angle=angle)  # A motor knows no finer speed.
 
     def mount(self, car):
@@ -167,11 +174,12 @@ class Cars:
 
     def publish(self, car, sensor):
         fault = self.faults.get((car, sensor))
-        if fault == "mute" or (sensor == "odom" and car not in self.commanded):
+        if fault == "mute" or car in self.dead or (sensor == "odom" and car not in self.commanded):
             return
         if fault != "freeze":
             self.catch_up()
-            message = getattr(self, sensor)(car, math.nan if fault == "nan" else 0.0)
+            spoil = {"nan": math.nan, "jump": 0.5}.get(fault, 0.0)
+            message = self.last[car, sensor] if fault == "stick" else getattr(self, sensor)(car, spoil)
             stamp = self.now + self.rigs[car].quirks.get("clock", 0) * (sensor != "odom")
             for part in getattr(message, "transforms", [message]):
                 part.header.stamp.sec, part.header.stamp.nanosec = divmod(int(stamp * 1e9), 10**9)
@@ -181,6 +189,9 @@ class Cars:
     def report(self):
         self.catch_up()
         engine = self.engine
+        for car, since in list(self.dead.items()):
+            speed, angle = self.commanded[car]
+            self.rigs[car].drive(max(speed - COASTING * max(self.now - since - HOLD, 0.0), 0.0), angle)
         self.write(
             speeds=[round(engine.speed(car), 3) for car in engine.cars],
             travelled=engine.travelled.tolist(),
@@ -195,6 +206,8 @@ class Cars:
                 continue
             car, sensor, fault = line.split()
             self.faults[int(car), sensor] = fault
+            if sensor == "drivers":
+                self.dead[int(car)] = self.time()
 
     def run(self):
         listener = threading.Thread(target=self.listen, daemon=True)

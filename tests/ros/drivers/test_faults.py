@@ -14,6 +14,7 @@ pytestmark = pytest.mark.realtime
 
 PAIR = {"cars": 2, "detector": "none", "run_up": 1, "duration": 120}
 SOON = 1.2  # s: the timeouts of 0.5 s, and room for a busy computer
+CLEAR = 3.0 + 1  # s: a car ahead of the faulty one begins to stop within 3 s, and `run_up` later it has
 
 PARTICIPANTS = """
 import sys, threading, time
@@ -39,9 +40,9 @@ def under_way(lab, **keys):
     return cars, launch
 
 
-def assert_stopped(cars, fault_time):
+def assert_stopped(cars, fault_time, faulty=1):
     for car in (1, 2):
-        assert cars.zero_since(car) - fault_time < SOON
+        assert cars.zero_since(car) - fault_time < (SOON if car >= faulty else CLEAR)
     assert cars.truth("gaps").min() > 0
 
 
@@ -53,27 +54,23 @@ def assert_stopped(cars, fault_time):
             {"range_type": "range"},
             "Range on /car_2/scan (it does not see the car ahead; if one is there, see range_yaw)",
         ),
-        pytest.param(
-            "1 pose freeze",
-            {"pose_type": "covariance"},
-            "Stamped on /car_1/pose (its stamps are old)",
-            marks=pytest.mark.slow,
-        ),
-        pytest.param(
-            "2 odom mute",
-            {"pose_type": "odometry"},
-            "Odometry on /car_2/odom (no reading is newer",
-            marks=pytest.mark.slow,
-        ),
+        ("1 pose freeze", {"pose_type": "covariance"}, "Stamped on /car_1/pose (its stamps are old)"),
+        ("2 odom mute", {"pose_type": "odometry"}, "Odometry on /car_2/odom (no reading is newer"),
+        ("1 pose stick", {}, "PoseStamped on /car_1/pose (the pose is frozen while the wheels roll"),
+        ("1 pose jump", {"pose_type": "tf"}, "TF from map to car_1/base_link (the pose jumped by 0."),
+        ("2 scan stick", {}, "LaserScan on /car_2/scan (the scan is frozen while the wheels roll"),
     ],
-    ids=["range", "pose", "odometry"],
+    ids=["range", "pose", "odometry", "frozen pose", "jumping pose", "frozen scan"],
 )
-def test_a_stale_sensor_stops_every_car_and_is_named(lab, fault, keys, reason):
+def test_a_sensor_that_fails_stops_every_car_and_is_named(lab, fault, keys, reason):
     cars, launch = under_way(lab, **keys)
-    then = time.time()
+    then, faulty = time.time(), int(fault[0])
     cars.process.tell(fault)
-    assert reason in launch.result()["stop_reason"]
-    assert_stopped(cars, then)
+    summary = launch.result(status=1)
+    assert summary["fault"] == summary["stop_reason"]
+    assert summary["fault"].startswith(f"car {faulty} lost ") and reason in summary["fault"]
+    assert "range_yaw" in reason or "range_yaw" not in summary["fault"]
+    assert_stopped(cars, then, faulty)
 
 
 def test_a_vehicle_node_that_hangs_and_then_dies_stops_every_car(lab):
@@ -106,13 +103,12 @@ def test_the_watchdog_stops_the_car_of_a_bridge_that_hangs_or_is_killed(lab, fau
     lab.wait_until(lambda: not watchdog.is_running() or watchdog.status() == psutil.STATUS_ZOMBIE)
 
 
-@pytest.mark.slow
 def test_a_bridge_that_loses_its_watchdog_stops_every_car(lab):
     cars, launch = under_way(lab)
     (watchdog,), then = launch.node("bridge", 2).children(), time.time()
     watchdog.kill()
-    assert launch.result()["stop_reason"] == "car 2 lost its watchdog"
-    assert_stopped(cars, then)
+    assert launch.result(status=1)["stop_reason"] == "car 2 lost its watchdog"
+    assert_stopped(cars, then, faulty=3)  # Both can still be commanded.
 
 
 def test_no_node_is_on_shared_memory_where_one_that_hangs_could_block_the_others_and_ctrl_c_stops_all(lab):
@@ -139,7 +135,6 @@ def test_on_board_the_drivers_and_the_vehicle_node_write_to_different_participan
     assert "participants: 2" in probe.said
 
 
-@pytest.mark.slow
 def test_a_silenced_car_is_cut_off_and_the_pair_ahead_of_it_stays_together(lab):
     keys = PAIR | {"cars": 4, "duration": 10, "response": "isolate", "record": lab.folder / "bag"}
     cars = lab.cars(keys)
@@ -170,7 +165,6 @@ def test_cars_wait_for_the_operator_s_start_and_obey_the_emergency_stop(lab):
     assert_stopped(cars, then)
 
 
-@pytest.mark.slow
 def test_ackermann_drivers_are_steered_along_the_track_and_brought_to_a_gentle_stop(lab):
     # A real car's watermark has no seed, and would shift the times below by chance.
     cars, launch = under_way(lab, drive_type="ackermann", run_up=3, watermark_variance=0)

@@ -10,7 +10,7 @@ import os
 import numpy as np
 import pytest
 
-pytestmark = [pytest.mark.realtime, pytest.mark.slow]
+pytestmark = pytest.mark.realtime
 
 TRACK = os.environ.get("PLATOON_WM_LAP", "short")
 LENGTH = {"short": 27.0, "loop": 135.0}[TRACK]

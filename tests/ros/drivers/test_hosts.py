@@ -76,13 +76,13 @@ def test_v2v_and_stops_cross_between_computers_but_onboard_commands_cannot_be_he
         launches[1].node("vehicle", 2).kill()
     then = time.time()
 
-    summary = station.result()
+    summary = station.result(status=1)
     assert summary["stop_reason"].startswith("car 2 ")
     assert cars[1].zero_since(2) - then < 1.2
-    assert cars[0].zero_since(1) - then < (1.2 if ending == "ctrl-c" else 3.5)
+    assert cars[0].zero_since(1) - then < 3 + PAIR["run_up"]  # It rolls clear first.
     # A car that heard nothing from the other would have raised the alarm "silence" after 1 s.
     assert summary["alarm_time"] is None or summary["alarm_time"] > 3
-    assert launches[0].result() == {"car": 1}
+    assert launches[0].wait() == 1 and "a fault ended the run: car 2 " in launches[0].said
     heard = listener.result()
     assert set(heard) == {"v2v 1", "v2v 2", "/car_1/command", "/car_1/drive", "/car_1/sample"}
 
@@ -101,7 +101,6 @@ def test_a_dds_profile_that_would_put_commands_on_the_network_is_refused(lab, ho
     assert "commands could be overheard" in launch.said
 
 
-@pytest.mark.slow
 def test_a_car_that_has_lost_everyone_comes_to_a_controlled_stop(lab, hosts):
     """Car 1 loses its radio. Its drivers are on its own computer."""
     first, rest = ({"host": host, "variables": RADIO} for host in hosts[:2])
@@ -114,7 +113,7 @@ def test_a_car_that_has_lost_everyone_comes_to_a_controlled_stop(lab, hosts):
     lab.wait_until(lambda: len(cars.commands(1)) and cars.truth("travelled")[-1, 0] > 0.5, launch, *others)
     subprocess.run([*hosts[0], "ip", "link", "set", "radio", "down"], check=True)
     cut = time.time()
-    assert launch.result() == {"car": 1}
-    assert "has heard no other car and no base station for 2 s" in launch.said
+    assert launch.wait() == 1
+    assert "car 1 has not heard the base station for 2 s" in launch.said
     times, speeds, _ = cars.commands(1).T
     assert speeds[times < cut + 1.8][-1] > 0.4 and 3 < cars.zero_since(1) - cut < 4.7

@@ -18,7 +18,6 @@ KEYS = {
 }
 
 
-@pytest.mark.slow
 def test_cars_keep_to_a_slow_clock_and_wait_while_it_pauses(lab, read_bag):
     launch = lab.launch(KEYS | {"record": lab.folder / "bag", "record_view": False})
     cars = lab.cars(KEYS, pace=0.7)

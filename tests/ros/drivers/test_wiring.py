@@ -10,7 +10,6 @@ import pytest
 pytestmark = pytest.mark.realtime
 
 TRIO = {"cars": 3, "detector": "none", "run_up": 3, "duration": 20}
-slow = pytest.mark.slow
 
 
 def failures(check):
@@ -43,12 +42,12 @@ def test_check_lists_each_topic_names_the_keys_and_moves_no_car_unasked(lab):
     ("quirks", "walls", "reason"),
     [
         ({"odometry": -1}, None, "odom_scale:=-"),
-        pytest.param({"scan_yaw": math.pi}, [], "range_yaw", marks=slow),
-        pytest.param({"scan_yaw": math.pi}, None, "range_yaw", marks=slow),
-        pytest.param({"scan_yaw": math.pi / 2}, None, "range_yaw", marks=slow),
-        pytest.param({"scan_yaw": -math.pi / 2}, None, "range_yaw", marks=slow),
-        pytest.param({"scan_inverted": True}, None, "car 2 ", marks=slow),
-        pytest.param({"steering": -1}, None, "car 2 ", marks=slow),
+        pytest.param({"scan_yaw": math.pi}, [], "range_yaw"),
+        pytest.param({"scan_yaw": math.pi}, None, "range_yaw"),
+        pytest.param({"scan_yaw": math.pi / 2}, None, "range_yaw"),
+        pytest.param({"scan_yaw": -math.pi / 2}, None, "range_yaw"),
+        pytest.param({"scan_inverted": True}, None, "car 2 "),
+        pytest.param({"steering": -1}, None, "car 2 "),
     ],
     ids=["odometry", "backwards in a hall", "backwards", "left", "right", "upside down", "steering"],
 )
@@ -58,19 +57,17 @@ def test_without_check_a_wrong_wiring_stops_the_platoon_and_crashes_nothing(lab,
     lab.wait_until(lambda: launch.child.poll() is not None or "waits for LaserScan" in launch.said)
     print(launch.said)
     if launch.child.poll() is not None:  # A scanner that sees no car ahead keeps the platoon from starting.
-        given = launch.result()["stop_reason"]
+        given = launch.result(status=1)["stop_reason"]
         assert given.startswith("car 2 ") and reason in given
     assert not cars.truth("crashed").any() and cars.truth("speeds")[-1].max() < 0.05
 
 
-@slow
 def test_a_pose_in_millimetres_keeps_the_platoon_from_starting_and_is_named(lab):
     cars, launch = lab.cars(TRIO, quirks={2: {"pose_unit": 0.001}}), lab.launch(TRIO)
     lab.wait_until(lambda: "pose_scale:=0.001" in launch.said, launch)
     assert cars.truth("travelled").max() < 0.05
 
 
-@slow
 def test_a_leader_stops_for_a_box_in_its_lane(lab):
     """The pose comes from TF, and the commands are plain twists."""
     keys = TRIO | {"cars": 2, "run_up": 1, "pose_type": "tf", "drive_type": "plain_twist", "duration": 60}

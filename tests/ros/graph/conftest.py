@@ -1,64 +1,16 @@
-"""Launches of the simulated graph as real processes, and a probe that joins them over DDS."""
+"""Launches of the simulated graph as real processes."""
 
-import threading
 import time
-from collections import defaultdict
-from importlib import import_module
 
 import psutil
 import pytest
-
-from platoon_wm import topics
-from platoon_wm.ros.launching.build import activate_messages
-
-
-class Probe:
-    """Another participant on the network, as a viewer, an operator's tool or a faulty radio would be."""
-
-    def __init__(self, variables):
-        activate_messages()
-        from platoon_wm.ros.link import Link
-
-        self.link = Link("probe", "/", threading.RLock(), variables)
-        self.heard = defaultdict(list)
-
-    @staticmethod
-    def kind(topic):
-        module, _, name = topics.type_of(topic).replace("/", ".").rpartition(".")
-        return getattr(import_module(module), name)
-
-    def listen(self, topic):
-        from platoon_wm.ros import qos
-
-        return self.link.subscribe(self.kind(topic), topic, self.heard[topic].append, qos.kept())
-
-    def until(self, condition, seconds=120.0):
-        deadline = time.monotonic() + seconds
-        while not condition():
-            assert time.monotonic() < deadline, "the probe waited in vain"
-            self.link.spin_once(0.02)
-
-    def close(self, lab):
-        """Leave last: DDS can hang if another participant comes or goes meanwhile."""
-        lab.end()
-        time.sleep(0.2)
-        self.link.close(0.0)
-
-    def step(self, topic):
-        return self.heard[topic][-1].step if self.heard[topic] else -1
-
-    def wait_steps(self, topic, steps):
-        """Wait for `steps` more steps on `topic`, and return the step reached."""
-        last = self.step(topic) + steps
-        self.until(lambda: self.step(topic) >= last)
-        return self.step(topic)
 
 
 class Graph:
     """A launch that has got as far as starting its nodes."""
 
-    def __init__(self, lab, process):
-        self.lab, self.process, self._probe = lab, process, None
+    def __init__(self, lab, process, make_probe):
+        self.lab, self.process, self._probe, self._make_probe = lab, process, None, make_probe
         parent = psutil.Process(process.child.pid)
         lab.wait_until(lambda: any(" vehicle " in _command(child) for child in parent.children()), process)
         domain = process.node("supervisor", 0).environ()["ROS_DOMAIN_ID"]
@@ -66,7 +18,7 @@ class Graph:
 
     @property
     def probe(self):
-        self._probe = self._probe or Probe(self.variables)
+        self._probe = self._probe or self._make_probe(self.variables)
         return self._probe
 
     def wait_for(self, words):
@@ -78,10 +30,6 @@ class Graph:
     def operate(self, word):
         return self.lab.command("operate", word, variables=self.variables)
 
-    def close(self):
-        if self._probe:
-            self._probe.close(self.lab)
-
 
 def _command(process):
     try:
@@ -91,32 +39,15 @@ def _command(process):
 
 
 @pytest.fixture
-def start_graph(lab):
+def start_graph(lab, make_probe):
     """Start `platoon-wm launch` on the short track, or take over a `process` that is a launch already."""
-    graphs = []
 
     def start(source="platoon", process=None, **keys):
         words = [f"{name}:={value}" for name, value in ({"track": "short"} | keys).items()]
         process = process or lab.command("launch", source, *words, variables={"ROS_DOMAIN_ID": ""})
-        graphs.append(Graph(lab, process))
-        return graphs[-1]
+        return Graph(lab, process, make_probe)
 
-    yield start
-    for graph in graphs:
-        graph.close()
-
-
-@pytest.fixture
-def make_probe(lab):
-    probes = []
-
-    def make(variables):
-        probes.append(Probe(variables))
-        return probes[-1]
-
-    yield make
-    for probe in probes:
-        probe.close(lab)
+    return start
 
 
 @pytest.fixture

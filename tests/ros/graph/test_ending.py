@@ -78,7 +78,6 @@ def test_a_node_that_never_answers_ends_the_run_with_its_name(start_graph, survi
     assert not survivors(nodes)
 
 
-@pytest.mark.slow
 def test_a_node_that_hangs_in_mid_run_ends_the_run(start_graph, survivors):
     graph = start_graph(node_timeout=25, **ENDLESS)
     graph.wait_for("the platoon starts")
@@ -99,7 +98,6 @@ def test_the_nodes_end_when_their_launcher_is_killed(lab, start_graph, survivors
     assert (len(nodes), survivors(nodes)) == (5, [])
 
 
-@pytest.mark.slow
 def test_the_operator_starts_the_platoon_and_stops_it_gently(start_graph, tmp_path):
     graph = start_graph(start="operator", out=tmp_path / "out", **ENDLESS)
     probe = graph.probe

@@ -52,7 +52,6 @@ def test_launch_equals_simulate_and_switches_on_the_same_step(start_graph, tmp_p
     assert (launched.level[alarm + 1 :] == 1).all()
 
 
-@pytest.mark.slow
 def test_a_false_braking_word_stops_the_cars_as_in_the_engine(start_graph, read_bag, tmp_path):
     keys = {"track": "short", "cars": 3, "duration": 6, "detector": "none", "radio_latency": 1}
     keys |= {"attack": "false_stop", "attack_start": 1, "attack_end": 1.5, "leader_brake_start": 4}
@@ -94,7 +93,6 @@ def test_the_highway_is_the_same_in_the_graph_and_its_bag_replays(start_graph, t
     assert run_from_bag(tmp_path / "bag").summary["alarm_time"] == summary["alarm_time"]
 
 
-@pytest.mark.slow
 def test_a_liar_is_cut_out_and_let_back_in_as_in_the_engine(start_graph, read_bag, tmp_path):
     keys = {"track": "short", "response": "isolate", "recovery": True, "duration": 30, **QUICK}
     keys |= {"attack": "offset", "attack_car": 2, "attack_start": 4, "attack_end": 6}
@@ -119,7 +117,6 @@ def test_a_liar_is_cut_out_and_let_back_in_as_in_the_engine(start_graph, read_ba
         assert offline.summary[name] == summary[name], name
 
 
-@pytest.mark.slow
 def test_a_crash_ends_the_run_and_is_a_result(start_graph):
     keys = ATTACKED | {"level": 2, "cars": 3, "attack": "aggressive", "mitigation": False, "guard": False}
     keys |= QUICK | {"duration": 15}
@@ -130,7 +127,6 @@ def test_a_crash_ends_the_run_and_is_a_result(start_graph):
     assert summary["switch_time"] is None
 
 
-@pytest.mark.slow
 def test_a_recorded_run_is_whole_and_its_replay_is_found(start_graph, read_bag, tmp_path):
     keys, steps = {"cars": 3, "duration": 25, **QUICK}, 500
     clean = start_graph(seed=3, record=tmp_path / "clean bag", record_commands=False, **keys).process.result()

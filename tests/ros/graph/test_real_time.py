@@ -108,7 +108,6 @@ def test_without_the_supervisor_cars_switch_restart_at_level_one_and_obey_an_eme
     assert api.load_run(tmp_path / "out").state[-1, :, 3].max() < 0.02
 
 
-@pytest.mark.slow
 def test_without_the_supervisor_cars_cut_a_liar_out_and_a_restarted_car_is_in_probation(start_graph):
     keys = {
         "response": "isolate",
@@ -151,7 +150,6 @@ def test_without_the_supervisor_cars_cut_a_liar_out_and_a_restarted_car_is_in_pr
     assert distrusted(2)[-1] == [1, 3]
 
 
-@pytest.mark.slow
 def test_every_node_passes_a_stop_on(start_graph):
     graph = start_graph(**REAL_TIME | {"cars": 2}, detector="none")
     probe, order = graph.probe, graph.probe.kind(topics.ORDERS)
@@ -166,7 +164,6 @@ def test_every_node_passes_a_stop_on(start_graph):
     assert graph.process.result()["stop_reason"] == "a test"
 
 
-@pytest.mark.slow
 def test_a_lap_that_loses_a_tenth_of_its_reports_has_no_crash(start_graph, tmp_path):
     graph = start_graph(
         clock="realtime",

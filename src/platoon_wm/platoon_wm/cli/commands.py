@@ -79,11 +79,20 @@ COMMANDS = {
         own={"creep": "Whether the car may drive a metre. By default a terminal asks, and else it may not."},
     ),
     "operate": Command(
-        "start|stop|emergency-stop|button [namespace:=NAME]",
+        "start|stop|emergency-stop|button|status [key:=value ...]",
         "send an order to the cars of a running graph, in $ROS_DOMAIN_ID; "
-        "button keeps an emergency stop ready for one key press",
+        "button keeps an emergency stop ready for one key press, and status shows each car live",
         "stop namespace:=left",
-        own={"namespace": "The namespace that the platoon was launched in."},
+        own={
+            "namespace": "The namespace that the platoon was launched in.",
+            "order_key": "The platoon's key. A platoon that has one does not start without it.",
+        },
+    ),
+    "keygen": Command(
+        "out:=FILE",
+        "make the key that signs the orders of a lab's platoon",
+        "out:=lab.key",
+        own={"out": "The file to write.", "overwrite": "Replace it."},
     ),
     "inspect": Command(
         "PATH [key:=value ...]",

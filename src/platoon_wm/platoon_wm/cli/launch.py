@@ -24,7 +24,7 @@ def prepare(source: str | None, overrides: Mapping[str, object]) -> Scenario:
 
 
 def conclude(scenario: Scenario, result: Run | None) -> Answer:
-    """Save and describe a run that has ended."""
+    """Save and describe a run that has ended. The exit status is 1 if a fault ended it."""
     if result is None:
         data: dict[str, object] = {"car": scenario.car}
         lines = [f"car {scenario.car} has finished; the base station has the run's summary"]
@@ -34,13 +34,13 @@ def conclude(scenario: Scenario, result: Run | None) -> Answer:
         lines = [result.describe(), *_graph_lines(result), f"saved    {folder}"]
     if scenario.record is not None:
         lines.append(f"bag      {scenario.record}")
-    return Answer(data, "\n".join(lines))
+    return Answer(data, "\n".join(lines), status=int("fault" in data))
 
 
 def _graph_lines(result: Run) -> list[str]:
     summary, lines = result.summary, []
-    if "stop_reason" in summary:
-        lines.append(f"stopped  early: {summary['stop_reason']}")
     if "late_step_share" in summary:
-        lines.append(f"timing   {summary['late_step_share']:.2%} of steps were late")
+        shares = summary["late_shares"]
+        worst = f", most of them on car {shares.index(max(shares)) + 1}" if max(shares) > 0 else ""
+        lines.append(f"timing   {summary['late_step_share']:.2%} of steps were late{worst}")
     return lines

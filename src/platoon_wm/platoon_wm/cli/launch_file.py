@@ -25,7 +25,7 @@ from platoon_wm.errors import InputError, RunError, suggestion
 from platoon_wm.ros.launching.arguments import launch_parameters
 from platoon_wm.ros.launching.graph import NodeSpec, join_namespaces
 from platoon_wm.ros.launching.session import Session, open_session
-from platoon_wm.ros.launching.watch import GRACE, LINGER, Verdict
+from platoon_wm.ros.launching.watch import GRACE, Verdict
 from platoon_wm.scenario import KEYS, Scenario, load_scenario
 from platoon_wm.scenario.settings import convert
 
@@ -151,7 +151,11 @@ class _Launch:
                 return [self._node(node)]
             if verdict is Verdict.WIND_DOWN and self._running and not self._winding_down:
                 self._winding_down = True
-                return [TimerAction(period=LINGER, actions=[OpaqueFunction(function=self._dismiss)])]
+                return [
+                    TimerAction(
+                        period=self._session.watch.linger, actions=[OpaqueFunction(function=self._dismiss)]
+                    )
+                ]
         if self._running or self._failed:
             return []
         _Launch.under_way.remove(self)
@@ -159,5 +163,8 @@ class _Launch:
             if context.is_shutdown and not self._winding_down:
                 return [LogInfo(msg="interrupted: all nodes have ended")]
             answer = conclude(self._session.plan.scenario, self._session.result())
+        if answer.status:
+            print(answer.text, file=sys.stderr)
+            raise RunError(f"a fault ended the run: {answer.data['fault']}")
         ending = [] if _Launch.under_way else [EmitEvent(event=Shutdown(reason="the run is over"))]
         return [LogInfo(msg=f"\n{answer.text}"), *ending]

@@ -70,6 +70,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_intermixed_args(words)
     try:
         request = _request(arguments.words)
+        request.json = arguments.json
         _point_to_study(arguments.command, request)
         with redirect_stdout(sys.stderr):
             answer: Answer = import_module(f"platoon_wm.cli.{arguments.command}").run(request)

@@ -12,6 +12,8 @@ class Request:
 
     target: str | None = None
     overrides: dict[str, str] = field(default_factory=dict)
+    json: bool = False
+    """Whether the answer is wanted as JSON."""
 
     def take(self, *names: str) -> dict[str, str]:
         """Remove and return the pairs that belong to the subcommand instead of the scenario."""

@@ -58,7 +58,8 @@ def headline(run: Run) -> str:
         parts.append("no alarm")
     else:
         delay = summary["detection_delay"]
-        found = f"false alarm at {summary['alarm_time']:g} s" if delay is None else f"alarm {delay:g} s later"
+        kind = "false alarm" if summary["outcome"] == "false_alarm" else f"alarm ({summary['alarm_cause']})"
+        found = f"{kind} at {summary['alarm_time']:g} s" if delay is None else f"alarm {delay:g} s later"
         parts.append(found)
     if summary["switch_time"] is not None:
         recorded = "recorded " if summary.get("offline") else ""
@@ -70,7 +71,7 @@ def headline(run: Run) -> str:
         parts.append(f"back at the gaps at {summary['return_time']:g} s")
     if summary.get("stop_reason"):
         parts.append(f"stopped: {summary['stop_reason']}")
-    parts.append("no crash" if summary["crash_time"] is None else f"crash at {summary['crash_time']:g} s")
+    parts.append(run.verdict().lower())
     if summary.get("crash_cars"):
         parts[-1] += " between cars {} and {}".format(*summary["crash_cars"])
     return "; ".join(parts) + "."

@@ -31,6 +31,11 @@ def split_time(seconds: float) -> tuple[int, int]:
     return divmod(round(seconds * 1e9), 10**9)
 
 
+def in_seconds(stamp: tuple[int, int]) -> float:
+    """The inverse of `split_time`."""
+    return stamp[0] + stamp[1] * 1e-9
+
+
 def to_stamp(seconds: float) -> Time:
     whole, nanoseconds = split_time(seconds)
     return Time(sec=whole, nanosec=nanoseconds)

@@ -118,13 +118,15 @@ def _run_alone(role: str, car: int, ros: "RosArguments") -> int:
         try:
             if _run(spec, plan, ros) and keeps_log(spec, scenario):
                 print(save_result(plan), flush=True)
+            if fault := plan.fault():
+                raise RunError(f"a fault ended the run: {fault}")
         finally:
             leave()
     return 0
 
 
 def main(role: str | None = None) -> int:
-    """Return 0 after a whole run or a signal, 1 after an error, and 2 for bad input."""
+    """Return 0 after a whole run or a signal, 1 after an error or a fault, and 2 for bad input."""
     # Until the node runs there is nothing to tidy up, and Ctrl-C should not print a traceback.
     signal.signal(signal.SIGINT, lambda number, frame: os._exit(0))
     for name in THREAD_VARIABLES:

@@ -10,7 +10,15 @@ from functools import cache, lru_cache
 from operator import itemgetter
 from typing import Any
 
-_CODES = {"boolean": "?", "uint8": "B", "uint16": "H", "int32": "i", "uint32": "I", "double": "d"}
+_CODES = {
+    "boolean": "?",
+    "uint8": "B",
+    "uint16": "H",
+    "int32": "i",
+    "uint32": "I",
+    "uint64": "Q",
+    "double": "d",
+}
 _HEADER = b"\0\1\0\0"  # little-endian; alignment counts from its end
 _SCALAR, _SEQUENCE, _TEXT, _NESTED = range(4)
 _Shape = tuple[int, ...]  # the length of each sequence and string, in order
@@ -34,6 +42,13 @@ class Wire:
         self._leaves = list(self._walk())
         self._struct = lru_cache(64)(self._new_struct)
         self._reader = lru_cache(64)(self._new_reader)
+
+    def blank(self) -> Any:
+        """Return the message whose fields are all zero or empty."""
+        empty = {_SCALAR: 0, _SEQUENCE: (), _TEXT: ""}
+        return self.make(
+            *(detail.blank() if form == _NESTED else empty[form] for form, detail in self._fields)
+        )
 
     def pack(self, message: Sequence[Any]) -> bytes:
         values: list[Any] = []

@@ -71,8 +71,15 @@ class DriverKeys:
     command_timeout: float = key(
         0.2, "Age at which a command gives way to zero speed.", unit="s", low=0.1, high=2
     )
+    heartbeat: bool = key(
+        True, "A car drives only while it hears the base station. With false, while it hears every other car."
+    )
     lost_timeout: float = key(
-        2.0, "A car that hears no other car and no base station for so long stops.", unit="s", low=1, high=60
+        2.0,
+        "The platoon stops when the heartbeat, or a car, is not heard for so long.",
+        unit="s",
+        low=1,
+        high=60,
     )
     onboard_domain: int | None = key(
         None,

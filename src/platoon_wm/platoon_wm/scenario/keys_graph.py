@@ -31,11 +31,16 @@ class GraphKeys:
         "Start when all nodes are `ready`, or on the word of the `operator`; the latter with drivers.",
         choices=("ready", "operator"),
     )
+    order_key: str | None = key(
+        None, "A file from `platoon-wm keygen`. Only those who have it can start the platoon.", path=True
+    )
     relay: bool | None = key(
         None, "Pass V2V through the attacker node; by default when simulated, attacked or lossy."
     )
     external_attacker: bool = key(False, "Leave the attacker's place to a node of your own.")
-    respawn: bool = key(False, "In real time, start a dead vehicle node again instead of ending the run.")
+    respawn: bool = key(
+        False, "In real time, start a dead vehicle node again; on real cars, only before the start."
+    )
     radio_wait: float = key(
         0.03, "In real time, the longest that a car waits for a step's V2V.", unit="s", low=0, high=0.04
     )

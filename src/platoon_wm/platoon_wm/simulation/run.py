@@ -11,6 +11,7 @@ from platoon_wm import __version__
 from platoon_wm.compiled import Bools, Floats, Ints
 from platoon_wm.errors import InputError
 from platoon_wm.model.clock import STEP
+from platoon_wm.model.layout import SPEED
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.onboard.detection.monitor import Alarm
 from platoon_wm.onboard.v2v.levels import channels_of
@@ -24,6 +25,11 @@ DATA_FILE, SUMMARY_FILE, FIGURE_FILE = "run.npz", "summary.json", "run.png"
 
 MAX_LOGGED_VALUES = 250_000_000
 """The most statistics, steps x channels, that one run may log."""
+
+AT_REST = 0.1
+"""m/s under which a real car counts as standing."""
+FORGED = "forged"
+"""The cause of an alarm that the cars obeyed, and that none of them had raised."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,15 +92,12 @@ class Run:
         else:
             channel = (
                 ""
-                if s["alarm_sender"] is None
+                if s["alarm_sender"] is None or s["alarm_receiver"] is None
                 else f" on channel ({s['alarm_receiver']}, {s['alarm_sender']})"
             )
-            delay = (
-                "a false alarm"
-                if s["detection_delay"] is None
-                else f"{s['detection_delay']:g} s after the attack began"
+            lines.append(
+                f"alarm    {s['alarm_cause']}{channel} at {s['alarm_time']:g} s, {self._judge_alarm()}"
             )
-            lines.append(f"alarm    {s['alarm_cause']}{channel} at {s['alarm_time']:g} s, {delay}")
             lines.append(f"switch   {self._describe_response()}")
         if s["gap_mean"] is not None:
             lines.append(
@@ -112,13 +115,32 @@ class Run:
         if s.get("track_read_as"):
             lines.append(f"track    {s['track_read_as']}")
         lines.append(f"lane     largest lateral error {s['lateral_error_max']:.3f} m")
-        lines.append(
-            "result   " + ("no crash" if s["crash_time"] is None else f"CRASH at {s['crash_time']:g} s")
-        )
+        reasons = s.get("stop_reasons") or ([s["stop_reason"]] if s.get("stop_reason") else [])
+        lines += [f"{'stopped  early:' if not n else '         and:'} {why}" for n, why in enumerate(reasons)]
+        if s.get("fault") and s["fault"] not in reasons:
+            lines.append(f"fault    {s['fault']}")
+        lines.append(f"result   {self.verdict()}")
         if s.get("crash_cars"):
             lines[-1] += ": car {1} touched car {0}".format(*s["crash_cars"])
             lines[-1] += "" if s["impact_speed"] is None else f", closing at {s['impact_speed']:.2f} m/s"
         return "\n".join(lines)
+
+    def verdict(self) -> str:
+        """Say whether the cars crashed, as far as the data tell."""
+        s = self.summary
+        if s["crash_time"] is not None:
+            return f"CRASH at {s['crash_time']:g} s"
+        if lost := s.get("lost_cars"):
+            return f"UNKNOWN: the data of {' and '.join(f'car {car}' for car in lost)} ended in motion"
+        return "no crash"
+
+    def _judge_alarm(self) -> str:
+        s = self.summary
+        if s["alarm_cause"] == FORGED:
+            return "which no car had raised"
+        if s["detection_delay"] is not None:
+            return f"{s['detection_delay']:g} s after the attack began"
+        return "a false alarm" if _knows_truth(self.scenario, s) else "with no known attack under way"
 
     def _describe_response(self) -> str:
         s = self.summary
@@ -130,6 +152,30 @@ class Run:
             said = f"the findings point to {names or 'no small set of cars'}"
             said += f", most of all to car {s['suspect']}" if len(s["suspects"]) > 1 and s["suspect"] else ""
         return said if s.get("return_time") is None else f"{said}; back at the gaps at {s['return_time']:g} s"
+
+
+def _knows_truth(scenario: Scenario, summary: dict[str, Any]) -> bool:
+    """Whether every attack is known. A real radio, or a user's attacker that does not say, may carry any."""
+    untold = scenario.external_attacker and summary["attack_start"] is None
+    return scenario.backend == "sim" and not untold and summary["alarm_cause"] != FORGED
+
+
+def _qualify(summary: dict[str, Any], scenario: Scenario, speeds: Floats) -> dict[str, Any]:
+    """Take back what a summary cannot know. `speeds` is (steps, cars), with NaN where a car was not heard."""
+    summary = summary | {"alarm_receiver": summary["alarm_receiver"] or None}
+    if summary["alarm_cause"] == FORGED:
+        summary["detection_delay"] = None
+    unexplained = summary["alarm_time"] is not None and summary["detection_delay"] is None
+    if unexplained and summary["outcome"] != "crash" and not _knows_truth(scenario, summary):
+        summary["outcome"] = "alarm"
+    if scenario.backend == "drivers":
+        heard = (column[np.isfinite(column)] for column in speeds.T)
+        summary["lost_cars"] = [
+            car for car, own in enumerate(heard, 1) if len(own) and abs(own[-1]) > AT_REST
+        ]
+        if summary["lost_cars"] and summary["outcome"] != "crash":
+            summary["outcome"] = "unknown"
+    return summary
 
 
 _ARRAYS = [item.name for item in fields(Run)][2:]
@@ -226,10 +272,11 @@ class RunLog:
             attack_start = None
         series = {name: self._rows[name][: self._count].copy() for name in self._rows.dtype.names or ()}
         points = np.unique(np.linspace(0, len(track.x) - 1, 4000).astype(int))
+        summary = self._tally.summary(0, alarm, None if attack_start is None else int(attack_start))
         return Run(
             self._platoon.scenario,
             {
-                **self._tally.summary(0, alarm, None if attack_start is None else int(attack_start)),
+                **_qualify(summary, self._platoon.scenario, series["state"][..., SPEED]),
                 "suspect": suspect,
                 "suspects": suspects,
                 **({"track_read_as": track.read_as} if track.read_as else {}),

@@ -9,7 +9,7 @@ from platoon_wm.scenario import Scenario
 
 
 class Actuator:
-    """Holds the newest command until it is `command_timeout` old. Once `halted`, the speed stays zero."""
+    """Holds the newest command until it is `command_timeout` old. While `halted`, the speed is zero."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario

@@ -1,8 +1,9 @@
 """The node between one car's drivers and its vehicle node: readings to samples, commands to the motors."""
 
 import math
+from typing import Any
 
-from platoon_wm_msgs.msg import Command, NodeState, Order, Sample
+from platoon_wm_msgs.msg import Command, Order, Sample, SensorAges
 
 from platoon_wm import topics
 from platoon_wm.model.clock import STEP
@@ -27,7 +28,7 @@ _ROLLING, _LONGEST_ROLL = 0.1, 2.0  # m/s, and seconds after the last speed that
 class Bridge(GraphNode):
     """Publishes a sample at the beginning of each step, and drives each command as soon as it comes.
 
-    The speed is zero before the start, without a recent command, and for good after any fault or the end.
+    The speed is zero without a recent command, and whenever the gate says so.
     """
 
     def __init__(self, spec: NodeSpec, plan: Plan) -> None:
@@ -38,13 +39,14 @@ class Bridge(GraphNode):
             check_private()
         self._sensors = Sensors(scenario, build_platoon(scenario).track, leader=spec.car == 1)
         self._actuator = Actuator(scenario)
-        self._was_ready = self._sampling = False
+        self._sampling = False
         self._step, self._driven = -1, -math.inf
 
         # With an onboard network both links are on it, so that the vehicle node never holds the lock of the
         # port that the drivers write to (see `watchdog`).
         link = self.onboard
         self._samples = self.radio.publisher(Sample, topics.SAMPLE)
+        self._ages = self.radio.sender(SensorAges, topics.SENSOR_AGES)
         self.radio.subscribe(Command, topics.COMMAND, self._on_command, qos.newest())
         self._motor = Motor(link, scenario, spec.car)
         self._inputs = Inputs(link, scenario, spec.car, self._sensors)
@@ -70,15 +72,14 @@ class Bridge(GraphNode):
         if step > self._step + 1 > 0:
             self._sensors.take()  # what came before a pause is not a reading of this step
         self._step = step
-        # A car that boots after the start has to get ready first.
         if not self._sampling:
-            if not self._was_ready and self.lacking():
-                return
             self._sampling = True
             self._inputs.settle()
             self._sensors.compare(DRIVING)
+            self._sensors.screen()
         if stale := self._sensors.stale(self.now()):
-            self._fail(f"lost {self._describe(stale)}")
+            timeout = self.scenario.sensor_timeout
+            self._fail(f"lost {self._describe(stale)}", timeout)
             if "pose" in stale:  # With a pose, the vehicle node goes on steering while the car stops.
                 return
         elif finding := self._sensors.disagreement():
@@ -102,42 +103,38 @@ class Bridge(GraphNode):
     def _send(self) -> None:
         now = self.now()
         self._repeat.set(_REPEAT)
+        self.tick()
+        self._actuator.halted = not self.gate.may_drive
         speed, angle = self._actuator.output(now)
         if speed > 0:
             self._driven = now
         rolling = abs(self._sensors.speed) > _ROLLING and 0 <= now - self._driven < _LONGEST_ROLL
         self._motor.send(speed, angle, rolling and not self._actuator.lapsed(now))
         self._sensors.order(speed, angle)
-        if self._actuator.lapsed(now) and not self.scenario.respawn:
-            self._fail(f"had no command from its vehicle node for {self.scenario.command_timeout:g} s")
+        if self._actuator.lapsed(now):
+            timeout = self.scenario.command_timeout
+            self._fail(f"had no command from its vehicle node for {timeout:g} s", timeout)
 
-    def _halt(self) -> None:
-        self._actuator.halted = True
-        self._send()
-
-    def _fail(self, what: str) -> None:
-        """Stop this car, and the others with it: they could not know that it has stopped."""
-        if not self._actuator.halted:
-            self._halt()
-            reason = f"car {self.spec.car} {what}"
-            self.log.error(f"Emergency stop: {reason}")
-            self.announce(NodeState.WAITING, what)
-            self.order(Order.EMERGENCY_STOP, max(self._step, 0), reason)
+    def _fail(self, what: str, timeout: float = math.inf) -> None:
+        """Halt this car, which has lost control, and tell the others: they could not know."""
+        if self.gate.may_drive and self.now() < self.time_of(0) + self.scenario.duration:
+            since = self.now() - (timeout if timeout < math.inf else 0.0)
+            self.gate.lose(self.spec.car)
+            self._send()  # before anything that the network could hold up
+            self.log.error(f"Emergency stop: car {self.spec.car} {what}")
+            self.fail(f"car {self.spec.car} {what}", self.spec.car, since, timeout)
 
     def on_poll(self) -> None:
-        if self.start_time is None:
-            self._was_ready = self.phase == NodeState.READY
-        elif not self._watchdog.alive:
-            self._fail("lost its watchdog")
+        self._ages.send(**self._sensors.ages(self.now()))
+        if self.gate.may_drive and not self._watchdog.alive:
+            self.fail(f"car {self.spec.car} lost its watchdog")
 
-    def on_order(self, order: Order) -> None:
+    def on_order(self, order: Any) -> None:
         if order.kind == Order.START:
             self.every_step(self._on_step)
-        elif order.kind in (Order.EMERGENCY_STOP, Order.END):
-            self._halt()
+        else:
+            self._send()
 
     def close(self) -> None:
-        if self._sampling:
-            self._fail("had its bridge shut down")
-        self._actuator.halted = True
+        self._fail("had its bridge shut down")
         self._motor.send_last(self._actuator.angle)

@@ -12,6 +12,7 @@ from platoon_wm.compiled import Floats
 from platoon_wm.ros.drivers.agreement import Agreement, Finding, Limits
 from platoon_wm.ros.drivers.geometry import Mount, Pose, Scan
 from platoon_wm.ros.drivers.mounting import Mounting
+from platoon_wm.ros.drivers.screening import Screening
 from platoon_wm.ros.drivers.transforms import Placement
 from platoon_wm.scenario import Scenario
 from platoon_wm.track.line import POSITION, Track
@@ -53,6 +54,7 @@ class Sensors:
         self._newest: Scan | None = None
         self._agreement: Agreement | None = None
         self._mounting: Mounting | None = None
+        self._screening: Screening | None = None
         self._news = False
         self.place_range_sensor(None)
 
@@ -75,6 +77,10 @@ class Sensors:
         """From now on, compare the readings with each other and with the commands."""
         self._agreement = Agreement(self._scenario, limits)
         self._mounting = Mounting(limits.turns, limits.scans)
+
+    def screen(self) -> None:
+        """From now on, drop a reading that is frozen or jumps. Until then the car may be carried about."""
+        self._screening = Screening(self._scenario)
 
     def order(self, speed: float, angle: float) -> None:
         """Note what is now commanded."""
@@ -111,8 +117,13 @@ class Sensors:
             pose = pose if outer is None else Pose(outer.x, outer.y, outer.yaw).joined(pose)
             pose = pose if inner is None else pose.joined(Pose(inner.x, inner.y, inner.yaw))
         valid = abs(pose.x) < 1e7 and abs(pose.y) < 1e7 and math.isfinite(pose.heading)
-        if self._accept("pose", time, "" if valid else "its pose is not valid"):
-            self._pose = replace(pose, heading=pose.heading + scenario.pose_yaw).ahead(scenario.pose_offset)
+        complaint = "" if valid else "its pose is not valid"
+        if valid:
+            pose = replace(pose, heading=pose.heading + scenario.pose_yaw).ahead(scenario.pose_offset)
+            if self._screening is not None and self._times["pose"] > -math.inf:
+                complaint = self._screening.pose(pose, self._pose, self.pose(time), self._speed)
+        if self._accept("pose", time, complaint):
+            self._pose = pose
             if self._agreement is not None:
                 self._news |= self._agreement.add(time, self._pose, self._speed, self._yaw_rate)
 
@@ -142,6 +153,11 @@ class Sensors:
             for sensor, then in self._times.items()
             if time - then > timeout and not (self._leader and sensor == "range" and then == -math.inf)
         }
+
+    def ages(self, time: float) -> dict[str, float]:
+        """Return the age of each sensor's newest valid reading; NaN if it has given none."""
+        self._read_scan()
+        return {sensor: time - then if then > -math.inf else math.nan for sensor, then in self._times.items()}
 
     def pose(self, time: float) -> Pose:
         """Return the pose of the car's centre, carried from its reading to `time` by the odometry."""
@@ -240,7 +256,13 @@ class Sensors:
         if self._scan is None:
             return
         (time, scan), self._scan = self._scan, None
-        self._newest = scan
+        before, self._newest = self._newest, scan
+        if time <= self._times["range"]:
+            self.refuse("range", OLD_STAMPS)
+            return
+        if self._screening is not None and (complaint := self._screening.scan(scan, before, self._speed)):
+            self.refuse("range", complaint)
+            return
         if time - self._times["pose"] > self._scenario.sensor_timeout:
             self.refuse("range", "a scan cannot be read without a pose")
             return

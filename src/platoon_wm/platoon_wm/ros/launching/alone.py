@@ -39,8 +39,9 @@ def alone(spec: NodeSpec, scenario: Scenario) -> Iterator[Plan]:
     # These bring in the maths, which a refusal above need not wait for.
     from platoon_wm.model.platoon import build_platoon
     from platoon_wm.report.results import check_results_folder
-    from platoon_wm.ros.launching.session import check_platoon, make_plan
+    from platoon_wm.ros.launching.session import check_order_key, check_platoon, make_plan
 
+    check_order_key(scenario, warn=spec.role in ("vehicle", "supervisor"))
     platoon = build_platoon(scenario)
     check_platoon(platoon)
     if keeps_log(spec, scenario):

@@ -71,6 +71,11 @@ def follows_clock(scenario: Scenario) -> bool:
     return scenario.use_sim_time and scenario.realtime
 
 
+def checks_orders(scenario: Scenario) -> bool:
+    """Whether a node starts only on an order that names its launch: on real cars, and with a key."""
+    return scenario.backend == "drivers" or scenario.order_key is not None
+
+
 def waits_for_operator(scenario: Scenario) -> bool:
     return scenario.backend == "drivers" if scenario.start is None else scenario.start == "operator"
 

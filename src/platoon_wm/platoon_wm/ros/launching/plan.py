@@ -1,8 +1,9 @@
 """What the launching process hands to the nodes, and how they tell it the way they ended."""
 
 import json
+import secrets
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,7 @@ class Plan:
     """One launch's checked settings, kept in a temporary `folder`.
 
     `shared` holds what all computers of a platoon must agree on. `outline` is the track as x, y, heading.
+    The random `token` tells this launch from every other, so that no recorded order applies to it.
     """
 
     folder: Path
@@ -33,6 +35,7 @@ class Plan:
     calibration: Path | None
     shared: dict[str, Any]
     outline: list[list[float]]
+    token: int = field(default_factory=lambda: secrets.randbelow(2**63) + 1)
 
     def save(self) -> None:
         content = {
@@ -40,6 +43,7 @@ class Plan:
             "calibration": self.calibration and str(self.calibration),
             "shared": self.shared,
             "outline": self.outline,
+            "token": self.token,
         }
         (self.folder / "plan.json").write_text(json.dumps(content))
 
@@ -53,7 +57,7 @@ class Plan:
             ) from None
         calibration = content["calibration"] and Path(content["calibration"])
         scenario = Scenario.from_dict(content["scenario"])
-        return Plan(folder, scenario, calibration, content["shared"], content["outline"])
+        return Plan(folder, scenario, calibration, content["shared"], content["outline"], content["token"])
 
     @property
     def result(self) -> Path:
@@ -62,7 +66,7 @@ class Plan:
 
     @property
     def started(self) -> bool:
-        """Whether the supervisor has ordered the start."""
+        """Whether a node of this launch has had the order to start."""
         return (self.folder / "started").exists()
 
     def mark_started(self) -> None:
@@ -70,6 +74,27 @@ class Plan:
 
     def mark_death(self) -> None:
         (self.folder / "death").touch()
+
+    def report_loss(self, reason: str, car: int) -> None:
+        """Have the other nodes stop the platoon. `car` is the one that can no longer drive, or 0."""
+        if not (self.folder / "loss").exists():
+            with whole_file(self.folder / "loss") as partial:
+                partial.write_text(json.dumps([reason, car]))
+
+    def loss(self) -> tuple[str, int] | None:
+        """Return what `report_loss` was first given."""
+        if not (self.folder / "loss").exists():
+            return None
+        reason, car = json.loads((self.folder / "loss").read_text())
+        return reason, car
+
+    def leave_fault(self, reason: str) -> None:
+        """Say that a fault ended the run."""
+        with whole_file(self.folder / "fault") as partial:
+            partial.write_text(reason)
+
+    def fault(self) -> str | None:
+        return (self.folder / "fault").read_text() if (self.folder / "fault").exists() else None
 
     def wait_for_ports(self) -> None:
         """Sleep until `PORT_RELEASE` has passed since the last death of a node."""

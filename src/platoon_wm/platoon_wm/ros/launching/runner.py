@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping
 
 from platoon_wm.ros.launching.graph import NodeSpec
 from platoon_wm.ros.launching.session import Session, open_session
-from platoon_wm.ros.launching.watch import GRACE, LINGER, Verdict
+from platoon_wm.ros.launching.watch import GRACE, Verdict
 from platoon_wm.scenario import Scenario
 from platoon_wm.simulation.run import Run
 
@@ -60,7 +60,7 @@ def _follow(session: Session, processes: _Processes) -> None:
             if verdict is Verdict.RESPAWN:
                 processes[node] = _start(session, node)
             elif verdict is Verdict.WIND_DOWN:
-                deadline = time.monotonic() + LINGER
+                deadline = time.monotonic() + session.watch.linger
 
 
 def _end(processes: "list[subprocess.Popen[bytes]]") -> None:

@@ -1,6 +1,7 @@
 """Everything that comes before the first node and after the last, for the runner and the launch files."""
 
 import contextlib
+import sys
 import tempfile
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -22,6 +23,7 @@ from platoon_wm.ros.launching.plan import Plan
 from platoon_wm.ros.launching.viewer import find_rviz, rviz_command
 from platoon_wm.ros.launching.watch import Watch
 from platoon_wm.ros.release import ros_release
+from platoon_wm.ros.signing import Signer, warn_if_exposed
 from platoon_wm.scenario import Scenario
 from platoon_wm.scenario.driver_names import check_names
 from platoon_wm.simulation.run import DATA_FILE, Run, check_loggable, load_run
@@ -41,6 +43,7 @@ SHARED_KEYS = (
     "controller",
     "headway",
     "beacon_interval",
+    "heartbeat",
 )
 """Keys that must be the same on every computer of a platoon."""
 OUTLINE_POINTS = 1000
@@ -63,10 +66,17 @@ class Session:
         return {**self.variables, **node.environment(self.plan.scenario)}
 
     def result(self) -> Run | None:
-        """Return the run, once the nodes have ended; None on a car's own computer, which keeps no log."""
+        """Return the run, once the nodes have ended. A fault that ended it is in its summary.
+
+        A car's own computer keeps no log. There the result is None, and a fault is a RunError.
+        """
+        fault = self.watch.failure or self.plan.fault()
+        if fault and not (self.plan.result / DATA_FILE).exists():
+            raise RunError(f"a fault ended the run: {fault}")
         if self.plan.scenario.car:
             return None
-        return load_result(self.plan, self.platoon)
+        run = load_result(self.plan, self.platoon)
+        return replace(run, summary={"fault": fault} | run.summary) if fault else run
 
 
 @contextlib.contextmanager
@@ -75,6 +85,7 @@ def open_session(scenario: Scenario) -> Iterator[Session]:
     nodes = describe(scenario)
     chosen_domain()
     check_middleware(scenario)
+    check_order_key(scenario)
     if scenario.rviz:
         find_rviz()
     if scenario.record is not None:
@@ -92,6 +103,19 @@ def open_session(scenario: Scenario) -> Iterator[Session]:
             variables |= radio_variables(len(nodes), folder, scenario.onboard_domain is not None)
         plan.save()
         yield Session(platoon, plan, nodes, Watch(plan, nodes), variables, rviz_command(scenario, folder))
+
+
+def check_order_key(scenario: Scenario, warn: bool = True) -> None:
+    """Refuse a key that cannot be read, and `warn` of real cars that have none."""
+    Signer(scenario.order_key)
+    if warn:
+        warn_if_exposed(scenario.order_key)
+        if scenario.backend == "drivers" and scenario.order_key is None:
+            print(
+                "warning: without order_key, anyone on the network can start these cars; "
+                "make a key with `platoon-wm keygen out:=FILE`",
+                file=sys.stderr,
+            )
 
 
 def check_platoon(platoon: Platoon) -> None:
@@ -142,6 +166,7 @@ def shared_settings(platoon: Platoon) -> dict[str, Any]:
     return {
         **{name: getattr(scenario, name) for name in SHARED_KEYS},
         "from_rest": scenario.starts_from_rest,
+        "order key": Signer(scenario.order_key).fingerprint,
         "relay": has_relay(scenario),
         "intents": scenario.sends_intents,
         "real time": scenario.realtime,

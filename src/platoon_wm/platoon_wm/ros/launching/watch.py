@@ -31,25 +31,37 @@ class Watch:
         self._plan = plan
         self._has_cars = any(node.role == "vehicle" for node in nodes)
         self._respawns: Counter[str] = Counter()
+        self.linger = LINGER + plan.scenario.run_up
+        """`LINGER`, and the time that cars take to slow down."""
+        self.failure: str | None = None
+        """The first death or error that real cars were left to stop for."""
 
     def exited(self, node: NodeSpec, status: int) -> Verdict:
         """Judge an exit. Raise RunError if the run cannot go on."""
         name, note = self._plan.scenario.root + node.name, self._plan.note(node.name)
         if note == "":
             return Verdict.WIND_DOWN
+        scenario, started = self._plan.scenario, self._plan.started
+        real = scenario.backend == "drivers"
+        failure = f"{name} {_manner(status)}" if note is None else f"{name}: {note}"
+        if note is None and node.role == "supervisor" and started and not (real and scenario.heartbeat):
+            if scenario.realtime and self._has_cars:
+                print(f"{failure}; the cars carry on, and hear each other's alarms directly", file=sys.stderr)
+                return Verdict.CARRY_ON
+        elif real and started:
+            # Ending the other nodes now would park every car, also in the path of one that coasts.
+            print(f"{failure}; the platoon stops", file=sys.stderr)
+            self.failure = self.failure or failure
+            self._plan.report_loss(failure, node.car if node.role in ("vehicle", "bridge") else 0)
+            return Verdict.WIND_DOWN
         if note is not None:
-            raise RunError(f"{name}: {note}")
-        death = f"{name} {_manner(status)}"
-        scenario = self._plan.scenario
-        if node.role == "supervisor" and scenario.realtime and self._has_cars and self._plan.started:
-            print(f"{death}; the cars carry on, and hear each other's alarms directly", file=sys.stderr)
-            return Verdict.CARRY_ON
+            raise RunError(failure)
         if node.role == "vehicle" and scenario.respawn and self._respawns[node.name] < MAX_RESPAWNS:
             self._respawns[node.name] += 1
             self._plan.mark_death()
-            print(f"{death}; starting it again", file=sys.stderr)
+            print(f"{failure}; starting it again", file=sys.stderr)
             return Verdict.RESPAWN
-        raise RunError(f"{death}, so the run was ended")
+        raise RunError(f"{failure}, so the run was ended")
 
 
 def _manner(status: int) -> str:

@@ -20,14 +20,13 @@ from platoon_wm.ros.nodes.node import GraphNode
 
 
 class CarRadio:
-    """Calls `on_news` whenever something has come. `last_contact` is when another car was last heard."""
+    """Calls `on_news` whenever something has come."""
 
     def __init__(self, owner: GraphNode, channels: Channels, on_news: Callable[[], None]) -> None:
         scenario, link = owner.scenario, owner.radio
         self._owner, self._on_news, self._by_radio = owner, on_news, np.flatnonzero(channels.radio)
         self._own, self._nothing = [owner.spec.car], np.full((1, len(channels), 3), np.nan)
         self._wanted = -1
-        self.last_contact = 0.0
         senders, profile = channels.sender[channels.radio].tolist(), owner.stream(8 * scenario.cars)
 
         self._inbox = Inbox(senders, lost_counts=not scenario.realtime)
@@ -104,8 +103,6 @@ class CarRadio:
             del self._ways[1 if relayed else 0]
 
     def _on_v2v(self, message: V2V) -> None:
-        if message.sender.count(self._own[0]) < len(message.sender):
-            self.last_contact = self._owner.now()
         self._inbox.add(message)
         self._on_news()
 

@@ -2,16 +2,14 @@
 
 import math
 from collections import Counter
-from functools import partial
+from typing import Any
 
 import numpy as np
-from platoon_wm_msgs.msg import Order, Status
+from platoon_wm_msgs.msg import Status
 
-from platoon_wm import topics
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.layout import GAP, SPEED
 from platoon_wm.model.platoon import build_platoon
-from platoon_wm.ros import qos
 from platoon_wm.ros.nodes.logbook import Logbook
 from platoon_wm.ros.nodes.messages import sample_values
 from platoon_wm.ros.nodes.node import GraphNode
@@ -32,21 +30,18 @@ class DriveLog:
         self._open: dict[int, dict[int, Status]] = {}
         self._step = 0
         self._overlooked: Counter[int] = Counter()
-        self._heard = np.zeros(owner.scenario.cars)
-        for car in range(owner.scenario.cars):
-            topic = topics.car_topic(car + 1, topics.STATUS)
-            owner.radio.subscribe(Status, topic, partial(self._on_status, car), qos.kept())
+        self._newest = dict.fromkeys(range(owner.scenario.cars), -1)
 
-    def silent_cars(self, seconds: float) -> list[int]:
-        """Return the cars, counted from 1, whose status has been absent for so long since the start."""
-        last = np.maximum(self._heard, self._owner.start_time or np.inf)
-        return list((np.flatnonzero(self._owner.now() - last > seconds) + 1).tolist())
-
-    def _on_status(self, car: int, status: Status) -> None:
-        start, self._heard[car] = self._owner.start_time, self._owner.now()
+    def add(self, state: Any) -> None:
+        """Take in a CarState that is known to be its car's."""
+        start, car, status, alarm = self._owner.start_time, state.car - 1, state.status, state.alarm
+        if alarm.receiver == state.car:  # It is repeated, in case the status of its step was lost.
+            self._book.note_raised(alarm.step, state.car, alarm.sender, alarm.cause)
+        if status.car != state.car or status.step <= self._newest[car]:
+            return
         if start is None or status.step >= min(self._steps, (self._owner.now() - start) / STEP + LATEST):
             return
-        self._book.note_alarm(status)
+        self._newest[car] = status.step
         if status.step >= self._step:
             statuses = self._open.setdefault(status.step, {})
             statuses[car] = status
@@ -58,7 +53,7 @@ class DriveLog:
     def _compare_gap(self, ahead: Status, behind: Status) -> None:
         """Stop for a range sensor that sees past the car ahead. In an empty hall, its own car cannot tell."""
         samples = np.array([[sample_values(ahead), sample_values(behind)]])
-        if not np.isfinite(samples[..., :SPEED]).all() or not np.isfinite(behind.gap):
+        if not (np.abs(samples[..., :SPEED]) < 1e9).all() or not np.isfinite(behind.gap):
             return
         # The way along a bend is longer than the chord by this much.
         chord = math.hypot(ahead.x - behind.x, ahead.y - behind.y)
@@ -66,11 +61,11 @@ class DriveLog:
         gap = chord / np.sinc(turn / math.tau) - self._owner.scenario.car_length
         car = behind.car
         self._overlooked[car] = (self._overlooked[car] + 1) * (behind.gap > 1.15 * gap + _GAP_TOLERANCE)
-        if self._overlooked[car] >= _GAP_READINGS and not self._owner.obeyed(Order.EMERGENCY_STOP):
-            self._owner.order(
-                Order.EMERGENCY_STOP,
-                reason=f"car {car} measures a gap of {behind.gap:.2f} m, and the poses give {gap:.2f} m; "
-                "see range_yaw, range_offset, car_length and the order of the cars",
+        if self._overlooked[car] >= _GAP_READINGS and not self._owner.stop_reason:
+            self._owner.fail(
+                f"car {car} measures a gap of {behind.gap:.2f} m, and the poses of cars {car - 1} and {car} "
+                f"give {gap:.2f} m; see range_yaw, range_offset, car_length and the order of the cars",
+                car,
             )
 
     def _log_before(self, end: int) -> None:

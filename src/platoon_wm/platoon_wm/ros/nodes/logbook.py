@@ -3,9 +3,11 @@
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from platoon_wm_msgs.msg import AttackTruth, Findings, Status
+from platoon_wm_msgs.msg import Alarm as AlarmMessage
+from platoon_wm_msgs.msg import AttackTruth, Findings, Order, Status
 
 from platoon_wm import topics
 from platoon_wm.compiled import Floats
@@ -17,7 +19,7 @@ from platoon_wm.ros.launching.graph import has_relay
 from platoon_wm.ros.nodes.exchange import listen_to_findings
 from platoon_wm.ros.nodes.node import GraphNode
 from platoon_wm.simulation.findings import add_entries, note_distrust
-from platoon_wm.simulation.run import RunLog
+from platoon_wm.simulation.run import FORGED, RunLog
 from platoon_wm.simulation.suspects import SuspectVote
 
 
@@ -34,6 +36,9 @@ class Logbook:
         self._level = np.full(scenario.cars, scenario.level, np.int8)
         self._truth: AttackTruth | None = None
         self._steps = self._late_steps = 0
+        self._late = np.zeros(scenario.cars, int)
+        self._first_fall_back: int | None = None
+        self._claim: tuple[int, int] | None = None
         self._all_alone_at: int | None = None
         self.alarm: Alarm | None = None
         """The first alarm."""
@@ -42,7 +47,11 @@ class Logbook:
         self._on_news = on_findings
         if not scenario.latches:
             listen_to_findings(owner, self._on_findings)
-        owner.radio.subscribe(AttackTruth, topics.ATTACK_TRUTH, self._on_truth, qos.kept())
+        else:
+            for topic in (topics.ALARM, topics.SWITCH):
+                owner.radio.listen(AlarmMessage, topic, self._on_alarm, qos.kept())
+        if has_relay(scenario):
+            owner.radio.subscribe(AttackTruth, topics.ATTACK_TRUTH, self._on_truth, qos.kept())
         # Loading a compiled kernel takes longer than a step.
         zeros, untested = np.zeros(scenario.cars), np.zeros(len(self._channels))
         RunLog(platoon).add(
@@ -59,9 +68,20 @@ class Logbook:
         return "the attacker" if expected and self._truth is None else ""
 
     def _on_truth(self, truth: AttackTruth) -> None:
-        self._truth = truth
+        if self._truth is None or not self._owner.real:
+            self._truth = truth
+
+    def _on_alarm(self, alarm: Any) -> None:
+        self._note_claim(alarm.receiver, alarm.sender)
+
+    def _note_claim(self, receiver: int, sender: int) -> None:
+        """Keep the channel of the first message that told the cars to fall back, whoever sent it."""
+        cars = range(1, len(self._level) + 1)
+        self._claim = self._claim or (receiver if receiver in cars else 0, sender if sender in cars else 0)
 
     def _on_findings(self, message: Findings) -> None:
+        if self._owner.real and len(message.finder) and len(message.accused):
+            self._note_claim(message.finder[0], message.accused[0])
         step = max(message.step, self._steps)
         if step < self._steps + qos.HISTORY:
             self._findings[step].append(message)
@@ -83,8 +103,19 @@ class Logbook:
 
     def note_alarm(self, status: Status) -> None:
         if status.alarm_cause:
-            alarm = Alarm(status.step, status.car - 1, status.alarm_sender - 1, status.alarm_cause)
-            self.alarm = min(alarm, self.alarm or alarm)
+            self.note_raised(status.step, status.car, status.alarm_sender, status.alarm_cause)
+
+    def note_raised(self, step: int, car: int, sender: int, cause: str) -> None:
+        """Note an alarm that `car` itself says it has raised. Cars count from 1."""
+        alarm = Alarm(step, car - 1, sender - 1, cause)
+        self.alarm = min(alarm, self.alarm or alarm)
+
+    def _first_alarm(self) -> Alarm | None:
+        """If the cars fell back on a message before any of them had raised an alarm, that was forged."""
+        fell = self._first_fall_back
+        if self._claim is None or fell is None or (self.alarm is not None and self.alarm.step <= fell + 1):
+            return self.alarm
+        return Alarm(max(fell - 1, 0), self._claim[0] - 1, self._claim[1] - 1, FORGED)
 
     def add(
         self, step: int, statuses: Mapping[int, Status], state: Floats, gaps: Floats, lateral_error: Floats
@@ -111,10 +142,23 @@ class Logbook:
             np.asarray(self._distrusted.any(axis=0)),
         )
         self._steps += 1
-        self._late_steps += len(statuses) < len(self._level) or any(s.late for s in statuses.values())
+        late = [car not in statuses or statuses[car].late for car in range(len(self._level))]
+        if not self._owner.real or self._before_any_stop(step):  # a car that is lost is not late
+            self._late_steps += any(late)
+            self._late += late
+        fell = self._level.min() < self._owner.scenario.level
+        if fell and self._first_fall_back is None and self._before_any_stop(step):
+            self._first_fall_back = step
         if self._all_alone_at is None and self._level.max() == 1:
             self._all_alone_at = step
         return findings
+
+    def _before_any_stop(self, step: int) -> bool:
+        """An emergency stop takes the cars to level 1 as well, and is no switch."""
+        owner = self._owner
+        if not (owner.obeyed(Order.EMERGENCY_STOP) and owner.orders.stops):
+            return True
+        return owner.scenario.realtime and owner.time_of(step + 2) < owner.orders.stops[0].time
 
     def save(self) -> None:
         """Leave the run for the launcher."""
@@ -123,13 +167,18 @@ class Logbook:
         attacked = np.array(
             [pair in named for pair in zip(channels.receiver + 1, channels.sender + 1, strict=True)]
         )
-        run = self._log.finish(self.alarm, truth.start_step, attacked, self._council)
+        owner, alarm = self._owner, self._first_alarm()
+        run = self._log.finish(alarm, truth.start_step, attacked, self._council)
         summary = dict(run.summary)
-        if self._owner.stop_reason is not None:
-            summary["stop_reason"] = self._owner.stop_reason
-        if self._owner.scenario.realtime:
+        if owner.stop_reason is not None:
+            summary["stop_reason"] = owner.stop_reason
+            summary["stop_reasons"] = list(dict.fromkeys(map(owner.orders.reason, owner.orders.stops)))
+        if owner.fault is not None:
+            summary["fault"] = owner.fault
+        if owner.scenario.realtime:
             summary["late_step_share"] = self._late_steps / max(self._steps, 1)
+            summary["late_shares"] = (self._late / max(self._steps, 1)).tolist()
             summary["switch_steps"] = None
-            if self.alarm is not None and self._all_alone_at is not None and self._owner.scenario.latches:
-                summary["switch_steps"] = max(self._all_alone_at - self.alarm.step, 0)
+            if alarm is not None and self._all_alone_at is not None and owner.scenario.latches:
+                summary["switch_steps"] = max(self._all_alone_at - alarm.step, 0)
         replace(run, summary=summary).save(self._owner.plan.result)

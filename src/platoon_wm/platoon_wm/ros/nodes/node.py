@@ -7,7 +7,7 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, ClassVar
 
@@ -18,9 +18,11 @@ from platoon_wm import topics
 from platoon_wm.errors import RunError
 from platoon_wm.model.clock import STEP
 from platoon_wm.ros import qos
+from platoon_wm.ros.gate import ROLL_CLEAR, START_WINDOW, Gate
 from platoon_wm.ros.launching.graph import NodeSpec, follows_clock
 from platoon_wm.ros.launching.plan import PARENT_VARIABLE, Plan
-from platoon_wm.ros.link import Link, to_seconds, to_stamp
+from platoon_wm.ros.link import Link, in_seconds, split_time, to_stamp
+from platoon_wm.ros.nodes.order_desk import OrderDesk, make_order
 from platoon_wm.ros.onboard import check_loopback, onboard_environment
 from platoon_wm.ros.parameters import declare_keys
 
@@ -28,6 +30,10 @@ POLL = 0.1
 """Seconds between looks at signals, the launcher and readiness."""
 REMINDER = 10.0
 """Seconds between two messages on what keeps the platoon from starting."""
+BRAKING, FULL_SIZE_BRAKING = 2.0, 7.0
+"""Seconds from a command of zero to rest."""
+PATIENCE = 3.0
+"""Seconds for which a node waits for the order to end, once the cars should be at rest."""
 _BATCH = 0.02  # s
 _ROUNDING = 1e-4  # of a step: a tick of /clock that falls on a step's beginning counts for that step
 
@@ -51,6 +57,7 @@ class GraphNode:
 
     `radio` is the platoon's network. `onboard` is the car's private one, if the node asks for it and the
     scenario has one; otherwise it is the same link. No two callbacks or hooks ever run at once.
+    `lifelines` are the gate's sources that must be heard, with their timeouts.
     """
 
     renamed: ClassVar[str | None] = None
@@ -59,7 +66,14 @@ class GraphNode:
     bystander: ClassVar[bool] = False
     """Whether a step in lockstep seldom waits for this node, which then serves its messages in batches."""
 
-    def __init__(self, spec: NodeSpec, plan: Plan, *, onboard: bool = False) -> None:
+    def __init__(
+        self,
+        spec: NodeSpec,
+        plan: Plan,
+        *,
+        onboard: bool = False,
+        lifelines: Mapping[str, float] | None = None,
+    ) -> None:
         self.spec, self.plan, self.scenario = spec, plan, plan.scenario
         self._lock = threading.RLock()
         plan.wait_for_ports()
@@ -76,11 +90,18 @@ class GraphNode:
         self.now: Callable[[], float] = self.radio.now if self.follows_clock else time.time
         self._clock_seen = 0.0
         self.log = self.radio.node.get_logger()
-        self.phase = NodeState.WAITING
+        self.phase, self.detail = NodeState.WAITING, ""
         self.start_time: float | None = None
         """The time of step 0, once the order to start has come."""
-        self.stop_reason: str | None = None
-        """Why the run is being cut short, once a stop has been ordered."""
+        self.real = self.scenario.backend == "drivers"
+        self.braking = FULL_SIZE_BRAKING if self.scenario.full_size else BRAKING
+        car = spec.car if spec.role in ("vehicle", "bridge") else 0
+        self._drives = bool(self.real and car)
+        window = START_WINDOW if self._drives else math.inf
+        self.gate = Gate(car, self.scenario.run_up, self.braking, lifelines, window)
+        self._stall, self._stalled_at = 0.0, -math.inf
+        self._clock_base = time.time() - time.monotonic()
+        self._failed: set[str] = set()
         self._announced: tuple[int, str, int] | None = None
         self._obeyed: set[int] = set()
         self._timers: list[Timer] = []
@@ -95,8 +116,7 @@ class GraphNode:
         self._poll = self.timer(self._on_poll)
         self._poll.set(0.0)
         self.states = self.radio.publisher(NodeState, topics.NODES, depth=8)
-        self._orders = self.radio.publisher(Order, topics.ORDERS, depth=8)
-        self.radio.subscribe(Order, topics.ORDERS, self._on_order, qos.kept())
+        self.orders = OrderDesk(plan, self.radio, self.now, self._obey)
 
     # Hooks
 
@@ -104,8 +124,15 @@ class GraphNode:
         """Say what the node still waits for before it is ready; "" if nothing."""
         return ""
 
-    def on_order(self, order: Order) -> None:
-        """Act on the first order of each kind. After END the node finishes."""
+    def on_order(self, order: Any) -> None:
+        """Act on the start, on each stop that the gate has taken, and on the end, which finishes the node."""
+
+    def on_silence(self, source: str, since: float) -> None:
+        """Make known that one of the `lifelines` is silent. The gate has already begun to stop."""
+
+    def gate_time(self) -> float:
+        """Return the time on the clock of `time_of`. In lockstep only a vehicle knows it."""
+        return self.now() if self.scenario.realtime else 0.0
 
     def on_poll(self) -> None:
         """Do what is not urgent, every `POLL` seconds."""
@@ -158,19 +185,57 @@ class GraphNode:
 
     def announce(self, phase: int, detail: str = "", step: int = 0) -> None:
         """Publish the node's state, if it has changed."""
-        self.phase = phase
+        self.phase, self.detail = phase, detail
         if (phase, detail, step) != self._announced:
             self._announced = (phase, detail, step)
-            settings = json.dumps(self.plan.shared)
+            settings = json.dumps(self.plan.shared | {"token": self.plan.token})
             state = NodeState(name=self.spec.name, phase=phase, detail=detail, step=step, settings=settings)
             state.stamp = to_stamp(self.now())
             self.states.publish(state)
 
-    def order(self, kind: int, step: int = 0, reason: str = "", at: float | None = None) -> None:
+    def order(
+        self, kind: int, step: int = 0, reason: str = "", at: float | None = None, **details: Any
+    ) -> None:
         """Give an order to the whole platoon, this node included. `at` is START's time of step 0."""
-        order = Order(stamp=to_stamp(self.now() if at is None else at), step=step, kind=kind, reason=reason)
-        self._orders.publish(order)
-        self._on_order(order, own=True)
+        stamp = split_time(self.now() if at is None else at)
+        self.orders.give(make_order(stamp, kind, step, reason), **details)
+
+    def fail(self, reason: str, car: int = 0, since: float | None = None, timeout: float = math.inf) -> None:
+        """Stop the platoon for a fault that began at the time `since`, by default now.
+
+        A `car` that has lost control halts at once, and so do those behind it. All others roll clear first.
+        Where a `timeout` has run out while this process was itself held up, the reason says so.
+        """
+        if reason in self._failed or self.obeyed(Order.END):
+            return
+        self._failed.add(reason)
+        computer = f"car {self.spec.car}'s computer" if self.spec.car else "the base station's computer"
+        if abs(jump := self._clock_jump()) > STEP:
+            reason = f"the clock of {computer} jumped by {jump:+.2f} s"
+        elif (stall := self._recent_stall()) > timeout / 2:
+            reason = f"{computer} was {stall:.2f} s late, and so {reason}"
+        clear = (self.now() if since is None else since) + ROLL_CLEAR - self.time_of(0)
+        step = min(max(math.ceil(clear / STEP), 0), 2**32 - 1)
+        self.order(Order.EMERGENCY_STOP if car else Order.STOP, step, reason, car=car, fault=True)
+
+    def note_early_end(self) -> None:
+        """Count an order to end in mid-run as a fault, so that the run does not read as complete."""
+        self.orders.note_fault("an order to end came before the run was over")
+
+    @property
+    def stop_reason(self) -> str | None:
+        """Why the run is being cut short, once a stop has been ordered."""
+        return next(map(self.orders.reason, self.orders.stops), None)
+
+    @property
+    def fault(self) -> str | None:
+        """The first fault that the run was stopped for."""
+        return next((self.orders.reason(stop) for stop in self.orders.stops if stop.fault), None)
+
+    def tick(self) -> None:
+        """Bring the gate up to date."""
+        for source, since in self.gate.tick(self.gate_time()):
+            self.on_silence(source, since)
 
     def obeyed(self, kind: int) -> bool:
         return kind in self._obeyed
@@ -204,6 +269,9 @@ class GraphNode:
                 beside.join()
             self.close()
             self.announce(NodeState.DONE, "" if self._finished else "ended early")
+            self._log_orders()
+            if self._finished and self.fault:
+                self.plan.leave_fault(self.fault)
         if self._failure is not None:
             raise self._failure
         return self._finished
@@ -221,7 +289,9 @@ class GraphNode:
                 self.onboard.spin_all()
             if wait <= 0:
                 with self._lock:
-                    if timer.due <= time.monotonic():  # the callback just served may have moved it
+                    if (late := time.monotonic() - timer.due) >= 0:  # a callback may have moved it
+                        if late > self._recent_stall(pending=False):
+                            self._stall, self._stalled_at = late, time.monotonic()
                         timer.cancel()
                         timer.callback()
 
@@ -245,16 +315,61 @@ class GraphNode:
     def _on_poll(self) -> None:
         self._poll.set(POLL)
         if self._parent and os.getppid() != self._parent:
-            raise RunError("its launcher has gone")
+            if not self.real or self.start_time is None:
+                raise RunError("its launcher has gone")
+            self.fail(f"the launcher of {self.spec.name} has gone")
+        self.tick()
         if self.start_time is None:
             lacking = self.lacking() if self.now() > 0 else f"a simulator's time on {topics.CLOCK}"
             self.announce(NodeState.WAITING if lacking else NodeState.READY, lacking)
+            self.gate.arm(not lacking)
             self._remind(lacking)
         elif self.follows_clock:
             if self.now() < self._clock_seen - STEP:
                 raise RunError(f"{topics.CLOCK} went back from {self._clock_seen:.2f} to {self.now():.2f} s")
             self._clock_seen = self.now()
+        if self.real:
+            self._follow_real_cars()
         self.on_poll()
+        self._log_orders()
+
+    def _follow_real_cars(self) -> None:
+        """Stop for what has failed on this computer, and end by the clock if no order to end arrives."""
+        over = math.inf
+        if self.start_time is not None:
+            over = self.start_time + self.scenario.duration
+            if loss := self.plan.loss():
+                self.fail(*loss)
+            if abs(self._clock_jump()) > STEP:
+                self.fail("its clock jumped", self.spec.car if self._drives else 0)
+        if stops := self.orders.stops:
+            waited = self.now() - stops[0].time if self.follows_clock else time.monotonic() - stops[0].heard
+            over = min(over, self.now() - waited + ROLL_CLEAR + self.scenario.run_up + self.braking)
+        if self.now() > over + PATIENCE:
+            self._obey(make_order(split_time(self.now()), Order.END, 0, ""), 0)
+
+    def _clock_jump(self) -> float:
+        """Seconds by which the wall clock has been set since the start. Slewing moves both clocks alike."""
+        if self.follows_clock or self.start_time is None:
+            return 0.0
+        before, wall, after = time.monotonic(), time.time(), time.monotonic()
+        return 0.0 if after - before > STEP / 10 else wall - after - self._clock_base
+
+    def _recent_stall(self, pending: bool = True) -> float:
+        """The most by which a timer of this process was late in the last second, or is late now."""
+        now = time.monotonic()
+        overdue = now - min(timer.due for timer in self._timers) if pending else 0.0
+        return max(self._stall if now - self._stalled_at < 1.0 else 0.0, overdue)
+
+    def _log_orders(self) -> None:
+        """One node speaks for each terminal."""
+        if (
+            self.spec.role == "supervisor"
+            or (self.spec.role == "vehicle" and self.scenario.car)
+            or not self._parent
+        ):
+            for line in self.orders.news():
+                self.log.warning(line)
 
     def _remind(self, lacking: str) -> None:
         if time.monotonic() >= self._reminder_due and (lacking or not self._said_ready):
@@ -263,17 +378,42 @@ class GraphNode:
                 f"waiting for {lacking}" if lacking else "ready for the supervisor's order to start"
             )
 
-    def _on_order(self, order: Order, *, own: bool = False) -> None:
-        if order.kind in self._obeyed:
-            return
+    def _obey(self, order: Any, car: int) -> bool:
+        """Put an order that counts to the gate, and return whether it changed anything."""
+        gate = self.gate
+        self.tick()
+        if order.kind in (Order.START, Order.END):
+            if self.obeyed(order.kind) or (order.kind == Order.START and not self._take_start(order)):
+                return False
+        else:
+            before = (gate.slow_from, gate.halted_at, gate.mode)
+            if order.kind == Order.STOP:
+                gate.stop(self.time_of(order.step))
+            elif car and self.real:
+                gate.lose(car, self.time_of(order.step))
+            else:
+                gate.halt()
+            if self.obeyed(order.kind) and before == (gate.slow_from, gate.halted_at, gate.mode):
+                return False
         self._obeyed.add(order.kind)
-        if order.kind == Order.START:
-            self.start_time = to_seconds(order.stamp)
-            self.announce(NodeState.RUNNING)
-        elif order.kind in (Order.STOP, Order.EMERGENCY_STOP):
-            self.stop_reason = order.reason[:300] or "an order"
-            if not own:  # A newcomer finds some nodes seconds after others, and may be gone by then.
-                self._orders.publish(order)
-        self.on_order(order)
         if order.kind == Order.END:
+            gate.finish()
             self.finish()
+        self.on_order(order)
+        return True
+
+    def _take_start(self, order: Any) -> bool:
+        at = in_seconds(order.stamp)
+        if not self._drives:
+            self.gate.arm(True)
+        if not self.gate.start(at if self.scenario.realtime else 0.0) and self._drives:
+            if not self.stop_reason:
+                why = (
+                    f"it waits for {self.detail}" if self.detail else f"that was {self.now() - at:.1f} s ago"
+                )
+                self.fail(f"car {self.spec.car} could not obey the order to start: {why}", self.spec.car)
+            return False
+        self.start_time, self._clock_base = at, time.time() - time.monotonic()
+        self.plan.mark_started()
+        self.announce(NodeState.RUNNING)
+        return True

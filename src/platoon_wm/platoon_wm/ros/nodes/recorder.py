@@ -8,15 +8,16 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from platoon_wm_msgs.msg import NodeState, RunInfo
+from platoon_wm_msgs.msg import NodeState, Order, RunInfo
 
 from platoon_wm import __version__, topics
 from platoon_wm.bags.writer import BagWriter
 from platoon_wm.model.clock import STEP
 from platoon_wm.ros import qos
-from platoon_wm.ros.launching.graph import NodeSpec, has_relay
+from platoon_wm.ros.launching.graph import NodeSpec, checks_orders, has_relay
 from platoon_wm.ros.launching.plan import Plan
 from platoon_wm.ros.nodes.node import GraphNode
+from platoon_wm.ros.wire import wire
 from platoon_wm.scenario import Scenario
 
 QUIET = 0.8
@@ -80,6 +81,8 @@ class Recorder(GraphNode):
         for topic in recorded_topics(scenario):
             kind = topics.type_of(topic)
             self._bag.add_topic(topic, kind, latched=topic in _LATCHED)
+            if topic == topics.ORDERS and checks_orders(scenario):
+                continue  # see `on_order`
             link = self.onboard if topic.endswith(_ONBOARD) else self.radio
             heard = link.subscribe(
                 _message_class(kind), topic, self._writer(topic), qos.everything(), raw=True
@@ -94,6 +97,11 @@ class Recorder(GraphNode):
     def lacking(self) -> str:
         unheard = [topic for topic, count in self._publisher_counts.items() if not count()]
         return f"a publisher of {unheard[0]}" if unheard else ""
+
+    def on_order(self, order: Any) -> None:
+        """Where some orders do not count, the bag gets those that did."""
+        if checks_orders(self.scenario):
+            self._writer(topics.ORDERS)(wire(Order).pack(order))
 
     def _writer(self, topic: str) -> Callable[[bytes], None]:
         realtime = self.scenario.realtime

@@ -29,6 +29,11 @@ class RollCall:
         more = f" and {len(reasons) - _LISTED} more" if len(reasons) > _LISTED else ""
         return ", ".join(reasons[:_LISTED]) + more
 
+    def tokens(self) -> list[int]:
+        """Return the token of each launch that has answered."""
+        found = (_settings(state).get("token") for state in self.states.values() if state is not None)
+        return sorted({token for token in found if isinstance(token, int) and 0 < token < 2**64})
+
     def all_in(self, phase: int, role: str) -> bool:
         states = (state for name, state in self.states.items() if name.endswith(f"/{role}"))
         return all(state is not None and state.phase == phase for state in states)
@@ -40,11 +45,16 @@ class RollCall:
             return f"waits for {state.detail[:300]}"
         if state.phase != NodeState.READY:
             return "already under way" if state.phase == NodeState.RUNNING else "has ended"
-        try:
-            theirs = dict(json.loads(state.settings))
-        except (ValueError, TypeError):
+        if not (theirs := _settings(state)):
             return "its settings cannot be read"
         for name, ours in self._shared.items():
             if theirs.get(name, ours) != ours:
                 return f"its {name} is {theirs[name]}, but {ours} here"
         return ""
+
+
+def _settings(state: NodeState) -> dict[str, Any]:
+    try:
+        return dict(json.loads(state.settings))
+    except (ValueError, TypeError, RecursionError):
+        return {}

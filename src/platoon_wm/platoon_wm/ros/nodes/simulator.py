@@ -2,6 +2,7 @@
 
 import time
 from functools import partial
+from typing import Any
 
 import numpy as np
 from platoon_wm_msgs.msg import Command, Findings, GroundTruth, NodeState, Order, Sample, Status
@@ -83,7 +84,7 @@ class Simulator(GraphNode):
             return "the cars"
         return self._book.lacking()
 
-    def on_order(self, order: Order) -> None:
+    def on_order(self, order: Any) -> None:
         if order.kind == Order.START:
             self._bar = progress_bar("driving", self._steps)
             self._step_began = time.monotonic()
@@ -91,6 +92,8 @@ class Simulator(GraphNode):
         elif order.kind == Order.END and self.start_time is not None:
             self._step_end.cancel()
             self._bar.close()
+            if not (self._book.ended or self._step + 1 == self._steps or self.stop_reason):
+                self.note_early_end()
             self._book.save()
 
     def on_poll(self) -> None:

@@ -1,11 +1,13 @@
 """The supervisor: starts the platoon, latches the switch, and passes on the operator's orders."""
 
 import math
+import secrets
 import time
 from collections.abc import Callable
 from typing import Any
 
 from platoon_wm_msgs.msg import Alarm, NodeState, Order
+from platoon_wm_msgs.srv import SignedStart
 from std_srvs.srv import Trigger
 
 from platoon_wm import topics
@@ -22,9 +24,8 @@ START_NOTICE = 0.5
 """Seconds from the order to start to step 0, in real time."""
 STOP_NOTICE = 5
 """Steps from the order to stop to its effect, so that all cars slow down together."""
-HEARTBEAT = 0.25
-LOST_AFTER = 2.0
-"""Seconds without its status after which a real car is taken to stand on the track."""
+CHALLENGE_LIFE = 5.0
+"""Seconds within which an operator with the key must answer a challenge."""
 
 
 class Supervisor(GraphNode):
@@ -46,17 +47,20 @@ class Supervisor(GraphNode):
 
             self._board = TrustBoard(self)
         self._view = View(self, self._board and self._board.distrusted)
-        self._log: Any = None
-        if scenario.backend == "drivers":
-            from platoon_wm.ros.nodes.drive_log import (
-                DriveLog,  # brings in the maths, which is otherwise not needed
-            )
+        self._station: Any = None
+        if self.real:
+            from platoon_wm.ros.nodes.base_station import BaseStation  # it brings in the maths
 
-            self._log = DriveLog(self)
+            self._station = BaseStation(self)
+        self._challenge, self._challenge_ends = 0, -math.inf
+        self.orders.on_request = self._on_request
         self._switch = self.radio.publisher(Alarm, topics.SWITCH, depth=1)
         self.radio.subscribe(Alarm, topics.ALARM, self._on_alarm, qos.kept())
         self.radio.subscribe(NodeState, topics.NODES, self._on_state, qos.everything())
-        self._offer(topics.START_SERVICE, self._start)
+        self._offer(topics.START_SERVICE, self._unsigned_start)
+        if self.orders.signer.has_key:
+            name = self.radio.rooted(topics.SIGNED_START_SERVICE)
+            self.radio.node.create_service(SignedStart, name, self._signed_start)
         self._offer(topics.STOP_SERVICE, self._stop)
         self._offer(topics.EMERGENCY_STOP_SERVICE, self._emergency_stop)
 
@@ -67,12 +71,45 @@ class Supervisor(GraphNode):
 
         self.radio.node.create_service(Trigger, self.radio.rooted(name), serve)
 
+    def _lacking(self) -> str:
+        return self._roll.lacking() or (self._station.lacking() if self._station else "")
+
+    def _unsigned_start(self) -> tuple[bool, str]:
+        if self.orders.signer.has_key:
+            self.log.warning("ignored a request to start that is unsigned")
+            return (
+                False,
+                "not started: this platoon has an order key; give `operate start` its order_key:=FILE",
+            )
+        return self._start()
+
+    def _signed_start(
+        self, request: SignedStart.Request, response: SignedStart.Response
+    ) -> SignedStart.Response:
+        if time.monotonic() > self._challenge_ends:
+            self._challenge, self._challenge_ends = secrets.randbits(64), time.monotonic() + CHALLENGE_LIFE
+        response.challenge = self._challenge
+        if request.challenge != self._challenge:
+            response.message = "not started: the challenge is not the current one"
+        elif not self.orders.signer.matches("start", str(self._challenge).encode(), request.signature):
+            self.log.warning("ignored a request to start that was signed with another key")
+            response.message = "not started: this is not the platoon's order key"
+        else:
+            self._challenge_ends = -math.inf  # also if the start is refused, so that no copy starts it later
+            response.success, response.message = self._start()
+        return response
+
+    def _on_request(self) -> None:
+        """Anyone may ask for the start of a platoon that has no key, but not without the roll call."""
+        if self.start_time is None and not (answer := self._start())[0]:
+            self.log.warning(f"an order to start came; {answer[1]}")
+
     def _start(self) -> tuple[bool, str]:
         if self.start_time is not None:
             return False, "the platoon has already started"
-        if lacking := self._roll.lacking():
+        if lacking := self._lacking():
             return False, f"not started: waiting for {lacking}"
-        self.plan.mark_started()
+        self.orders.roll = [self.plan.token, *self._roll.tokens()]
         self.order(Order.START, at=self.now() + START_NOTICE * self.scenario.realtime)
         return True, "the platoon starts"
 
@@ -80,36 +117,39 @@ class Supervisor(GraphNode):
         step = 0  # each car's next step
         if self.start_time is not None and self.scenario.realtime:
             step = max(math.ceil((self.now() - self.start_time) / STEP), 0) + STOP_NOTICE
-        self.order(Order.STOP, step, "the operator's stop")
+        self.order(Order.STOP, step, "the operator's stop", signed=False)
         return True, "the platoon slows down and stops"
 
     def _emergency_stop(self) -> tuple[bool, str]:
-        self.order(Order.EMERGENCY_STOP, reason="the operator's emergency stop")
+        self.order(Order.EMERGENCY_STOP, reason="the operator's emergency stop", signed=False)
         return True, "every car is ordered to zero speed"
 
-    def on_order(self, order: Order) -> None:
+    def on_order(self, order: Any) -> None:
         if order.kind == Order.START:
             self.log.info("the platoon starts")
-        elif order.kind != Order.END:
-            self.log.warning(f"stopping: {order.reason}")
-            if self.start_time is None:
-                raise RunError(f"the start was called off by {order.reason}")
+        elif order.kind != Order.END and self.start_time is None:
+            raise RunError(f"the start was called off by {self.stop_reason}")
+        elif order.kind == Order.END and self._station and self.start_time is not None:
+            over = self.now() > self.start_time + self.scenario.duration
+            if not (self._station.all_finished or over or self.stop_reason):
+                self.note_early_end()
 
     def on_poll(self) -> None:
         self._view.follow_listeners()
         if self._board is not None:
             self._board.publish()
+        if self._station is not None:
+            self._station.poll()
         if self.start_time is not None:
-            self._stop_for_a_lost_car()
-            if self._log is not None:  # A real car that hears neither this nor any other car stops.
-                beats = max(int((self.now() - self.start_time) / HEARTBEAT), 0)
-                self.announce(self.phase, step=round(beats * HEARTBEAT / STEP))
+            if self._station is not None and self._station.all_finished:
+                self._end()
             return
-        lacking, now = self._roll.lacking(), time.monotonic()
+        lacking, now = self._lacking(), time.monotonic()
         if not lacking and self._asked:
             self._start()
         elif not lacking and not self._all_ready:
             where = f" namespace:={self.scenario.root}" if self.scenario.root else ""
+            where += f" order_key:={self.scenario.order_key}" if self.scenario.order_key else ""
             self.log.info(f"all nodes are ready; start with: platoon-wm operate start{where}")
         elif lacking and now - self._began > node_timeout(self.scenario):
             raise RunError(f"after {now - self._began:.0f} s, still waiting for {lacking}")
@@ -120,14 +160,12 @@ class Supervisor(GraphNode):
         if self._all_ready:
             self._began = now
 
-    def _stop_for_a_lost_car(self) -> None:
-        if self._log is None or self.scenario.respawn or self.obeyed(Order.EMERGENCY_STOP):
-            return
-        for car in self._log.silent_cars(LOST_AFTER):
-            state = self._roll.states[NodeSpec("vehicle", car).name]
-            if state is None or state.phase != NodeState.DONE or state.detail:
-                self.order(Order.EMERGENCY_STOP, reason=f"car {car} is not heard")
-                return
+    def _end(self) -> None:
+        if not self.obeyed(Order.END):
+            self.orders.roll = list(
+                dict.fromkeys([*self.orders.roll, *self._roll.tokens()])
+            )  # late recorders
+            self.order(Order.END)
 
     def _on_alarm(self, alarm: Alarm) -> None:
         self._view.add_alarm(alarm)
@@ -143,12 +181,12 @@ class Supervisor(GraphNode):
             self._roll.expect(state.name)
         self._roll.add(state)
         # A simulation that nobody stops is ended by the simulator, once it has the last commands.
-        ends_here = self.start_time is not None and (self.stop_reason or self.scenario.backend == "drivers")
-        if ends_here and self._roll.all_in(NodeState.DONE, "vehicle") and not self.obeyed(Order.END):
-            self.order(Order.END)
+        stopped = not self.real and self.start_time is not None and self.stop_reason
+        if stopped and self._roll.all_in(NodeState.DONE, "vehicle"):
+            self._end()
 
     def close(self) -> None:
         if self.obeyed(Order.END):
             self.drain()
-            if self._log:
-                self._log.save()
+            if self._station and self.start_time is not None:
+                self._station.log.save()

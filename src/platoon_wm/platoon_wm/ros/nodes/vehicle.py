@@ -1,5 +1,8 @@
 """One car's node: it gives samples and V2V to `Vehicles`, and sends on what that decides."""
 
+import math
+from typing import Any
+
 import numpy as np
 from platoon_wm_msgs.msg import Alarm, Command, NodeState, Order, Sample, Status
 
@@ -12,26 +15,27 @@ from platoon_wm.ros import qos
 from platoon_wm.ros.launching.graph import NodeSpec
 from platoon_wm.ros.launching.plan import Plan
 from platoon_wm.ros.link import to_seconds
+from platoon_wm.ros.nodes.car_beacon import CarBeacon, lifelines
 from platoon_wm.ros.nodes.car_radio import CarRadio
 from platoon_wm.ros.nodes.exchange import CarExchange
 from platoon_wm.ros.nodes.messages import car_numbers, sample_values
-from platoon_wm.ros.nodes.node import GraphNode
+from platoon_wm.ros.nodes.node import PATIENCE, GraphNode
 from platoon_wm.ros.wire import wire
+from platoon_wm.simulation.run import AT_REST
 
 RESTART = "restart"
 """The cause of the alarm of a car that joins a moving platoon."""
 JOINING_STEPS = 10
 """A car whose first sample is later than this has missed the start."""
-BRAKING, FULL_SIZE_BRAKING = 2.0, 7.0
-"""Seconds from an emergency stop to the end of the car's run."""
-PATIENCE = 3.0
-"""Seconds for which a car that is done waits for the order to end, before it gives that itself."""
+_BRIDGE = "its bridge"
 
 
 class VehicleNode(GraphNode):
     def __init__(self, spec: NodeSpec, plan: Plan) -> None:
-        super().__init__(spec, plan, onboard=True)
-        scenario = self.scenario
+        scenario, needed = plan.scenario, {}
+        if scenario.backend == "drivers":  # A bridge that is alive finds a lapse first, and can say more.
+            needed = lifelines(scenario, spec.car) | {_BRIDGE: scenario.command_timeout + 2 * STEP}
+        super().__init__(spec, plan, onboard=True, lifelines=needed)
         self._vehicle, self._steps = self._make_vehicle()
         self._senders = car_numbers(self._vehicle.channels.sender)
         self._pending: Sample | None = None
@@ -39,7 +43,6 @@ class VehicleNode(GraphNode):
         self._joined_at: int | None = None
         self._alarm_step: int | None = None
         self._halt_step: int | None = None
-        self._braking = FULL_SIZE_BRAKING if scenario.full_size else BRAKING
         self._always_report = scenario.record is not None or scenario.backend == "drivers"
         self._radio_wait, self._braked = self.run_timer(self._act), self.timer(self._done)
         self._unanswered = self.timer(lambda: self.order(Order.END))
@@ -55,13 +58,9 @@ class VehicleNode(GraphNode):
         if scenario.latches and scenario.realtime:  # so that no switch depends on the supervisor
             self.radio.subscribe(Alarm, topics.ALARM, self._on_alarm, qos.kept())
 
-        self._last_contact = 0.0
-        if scenario.backend == "drivers":
-            self.radio.subscribe(NodeState, topics.NODES, self._on_state, qos.newest(4))
-        self._orders_onboard = None
+        self._beacon = CarBeacon(self)
         if self.onboard is not self.radio:
-            self._orders_onboard = self.onboard.publisher(Order, topics.ORDERS, depth=8)
-            self.onboard.subscribe(Order, topics.ORDERS, self._on_onboard_order, qos.kept())
+            self.orders.attach(self.onboard)
             self.onboard.subscribe(NodeState, topics.NODES, self._on_onboard_state, qos.kept())
 
     def _make_vehicle(self) -> tuple[Vehicles, int]:
@@ -86,7 +85,10 @@ class VehicleNode(GraphNode):
             return "the simulator" if self.scenario.backend == "sim" else "its bridge"
         if not self._radio.connected:
             return "your attacker" if self.scenario.external_attacker else "the radio"
-        return ""
+        return "the base station's heartbeat" if self.real and not self._beacon.hears_base else ""
+
+    def gate_time(self) -> float:
+        return self.now() if self.scenario.realtime else max(self._step, 0) * STEP
 
     # A step
 
@@ -102,6 +104,8 @@ class VehicleNode(GraphNode):
                 self._raise_alarm(sample, RESTART)
             self.log.warning(f"joining at step {sample.step}, at level 1")
         self._pending, self._step = sample, sample.step
+        if self.real:
+            self.gate.hear(_BRIDGE, self.now())
         report = self._vehicle.sense(sample.step, np.array([[sample_values(sample)]]))
         self._radio.send(sample.stamp, sample.step, report, self._vehicle.intents())
         if self.scenario.realtime:
@@ -141,7 +145,7 @@ class VehicleNode(GraphNode):
         heard, intents, missing = self._radio.take()
         decision = self._vehicle.act(heard, intents=intents)
         speed, steering = decision.command[0, 0].tolist()
-        if self._halt_step is not None or self.phase == NodeState.DONE:
+        if self.gate.halted or self.phase == NodeState.DONE:
             speed = self._vehicle.stop_command
         if self._exchange is not None:
             self._exchange.send(sample.stamp, sample.step, decision.findings, decision.distrusted)
@@ -160,7 +164,15 @@ class VehicleNode(GraphNode):
         )
         if self._always_report or self._statuses.get_subscription_count():
             self._statuses.publish(status)
-        braked = self._halt_step is not None and sample.step >= self._halt_step + steps_in(self._braking)
+        self._beacon.status = status
+        if self.scenario.realtime:
+            self._beacon.lateness = self.now() - to_seconds(sample.stamp)
+        if self.real:
+            self._beacon.send()
+        braked = self._halt_step is not None and sample.step >= self._halt_step + steps_in(self.braking)
+        if self.real and self.gate.halted and abs(sample.speed) > AT_REST:
+            braked = False  # The log should see the car come to rest.
+            self._braked.set(self.braking)
         if decision.finished or braked or sample.step + 1 >= self._steps:
             self._done()
 
@@ -168,6 +180,7 @@ class VehicleNode(GraphNode):
         alarm = Alarm(step=sample.step, receiver=self.spec.car, sender=sender, cause=cause)
         alarm.stamp.sec, alarm.stamp.nanosec = sample.stamp
         self._alarms.publish(alarm)
+        self._beacon.alarm = (sample.stamp, sample.step, self.spec.car, sender, cause)
 
     def _status(self, sample: Sample, decision: Decision, missing: int, cause: str, accused: int) -> Status:
         level = decision.level.item()
@@ -192,51 +205,38 @@ class VehicleNode(GraphNode):
 
     # Orders
 
-    def on_order(self, order: Order) -> None:
-        if self._orders_onboard is not None:
-            self._orders_onboard.publish(order)
-        if order.kind == Order.STOP:
-            self._vehicle.stop(max(order.step, self._step + 1))
-        elif order.kind == Order.EMERGENCY_STOP:
+    def on_order(self, order: Any) -> None:
+        if self.gate.slow_from < math.inf:
+            ordered = round((self.gate.slow_from - self.time_of(0)) / STEP)
+            self._vehicle.stop(max(ordered, self._step + 1))
+        if self.gate.halted and self._halt_step is None:
             self._halt_step = self._step
-            self._vehicle.degrade()  # a stop is no attack
-            self._braked.set(self._braking)  # for when the samples have ceased
+            self._braked.set(self.braking)  # for when the samples have ceased
+        if self.gate.halted or order.kind == Order.EMERGENCY_STOP:
+            self._vehicle.degrade()  # A stop is no attack, and a car that halts is none to follow.
 
-    def _on_state(self, state: NodeState) -> None:
-        if state.name == NodeSpec("supervisor").name:
-            self._last_contact = self.now()
+    def on_silence(self, source: str, since: float) -> None:
+        car, scenario = self.spec.car, self.scenario
+        if source == _BRIDGE:
+            self.fail(f"car {car} had no sample from its bridge", car, since, scenario.command_timeout)
+        else:
+            reason = f"car {car} has not heard {source} for {scenario.lost_timeout:g} s"
+            self.fail(reason, since=since, timeout=scenario.lost_timeout)
 
     def on_poll(self) -> None:
-        """A real car that hears nobody would not hear an emergency stop either."""
-        if (
-            self.scenario.backend != "drivers"
-            or self.start_time is None
-            or self.stop_reason
-            or self._step < 0
-        ):
-            return
-        timeout = self.scenario.lost_timeout
-        contact = max(self._last_contact, self._radio.last_contact, self.start_time)
-        if self.now() - contact > timeout and self.phase != NodeState.DONE:
-            reason = f"car {self.spec.car} has heard no other car and no base station for {timeout:g} s"
-            self.log.error(f"Stopping: {reason}")
-            self.order(Order.STOP, self._step + 1, reason)
+        self._beacon.poll()
 
     def _done(self) -> None:
         if self.phase != NodeState.DONE:
+            self.gate.finish()
             self.announce(NodeState.DONE)
-            if self.scenario.realtime:
+            if self.scenario.realtime and not self.real:
                 self._unanswered.set(PATIENCE)
 
     def close(self) -> None:
-        driving = self.phase == NodeState.RUNNING and not self.obeyed(Order.END)
-        if driving and self.scenario.backend == "drivers" and not self.scenario.respawn:
+        if self.real and self.gate.may_drive:
             # This car is about to stand on the track, and a leader without a range sensor cannot see it.
-            self.order(Order.EMERGENCY_STOP, max(self._step, 0), f"car {self.spec.car} was shut down")
-
-    def _on_onboard_order(self, order: Order) -> None:
-        if order.kind == Order.EMERGENCY_STOP and not self.obeyed(order.kind):
-            self.order(order.kind, order.step, order.reason)
+            self.fail(f"car {self.spec.car} was shut down", self.spec.car)
 
     def _on_onboard_state(self, state: NodeState) -> None:
         if state.name == NodeSpec("bridge", self.spec.car).name:
