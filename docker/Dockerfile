@@ -1,11 +1,16 @@
-# From the root of the repository: docker build -f docker/Dockerfile -t platoon_wm .
-FROM ros:jazzy-ros-base
+# From the root of the repository, with the ROS 2 release of your drivers:
+#
+#   docker build -f docker/Dockerfile --build-arg ROS_DISTRO=humble -t platoon_wm .
+#
+# A participant of a later release can crash Humble's nodes, over shared memory too.
+ARG ROS_DISTRO=jazzy
+FROM ros:${ROS_DISTRO}-ros-base
 
 # The ROS 2 repository keeps only the newest version of each package, so a pin would break the build.
 # hadolint ignore=DL3008
 RUN apt-get update \
     && apt-get install -y --no-install-recommends \
-        build-essential cmake python3-dev python3-venv ros-jazzy-ackermann-msgs \
+        build-essential cmake python3-dev python3-venv "ros-${ROS_DISTRO}-ackermann-msgs" \
     && rm -rf /var/lib/apt/lists/*
 
 COPY . /opt/platoon_wm
