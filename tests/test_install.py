@@ -132,6 +132,104 @@ def test_run_says_what_to_install_before_it_installs_anything(present, advice, p
     assert not (tmp_path / ".venv").exists()
 
 
+@pytest.fixture
+def clone(project_root, tmp_path):
+    """`./run` beside an environment that it has made. Its project only prints how it was started."""
+    shutil.copy(project_root / "run", tmp_path)
+    (tmp_path / "pyproject.toml").write_text("not a project, so that nothing can be installed")
+    (tmp_path / "platoon_wm.py").write_text("import os, sys; print(sys.prefix, os.environ.get('ROS_DISTRO'))")
+    run(sys._base_executable, "-m", "venv", "--without-pip", tmp_path / ".venv")
+    (tmp_path / ".venv" / "installed-").touch()
+
+    def start(made_for, *words, **variables):
+        python = run(sys._base_executable, "-c", "import sys; print(sys.base_prefix, sys.version)")
+        (tmp_path / ".venv" / "made-for").write_text(made_for.format(root=tmp_path, python=python))
+        variables |= {
+            "PATH": variables.get("PATH", os.defpath),
+            "PYTHON": sys._base_executable,
+            "PIP_NO_INDEX": "1",
+        }
+        return subprocess.run(
+            [tmp_path / "run", *words], cwd=tmp_path, env=variables, capture_output=True, text=True
+        )
+
+    return start
+
+
+def test_run_keeps_the_environment_of_a_ros_installation_in_a_terminal_that_has_not_sourced_it(
+    clone, tmp_path
+):
+    if importlib.util.find_spec("launch"):
+        pytest.skip("this Python finds a ROS 2 installation by itself")
+    done = clone("installed {root} {python}", "operate", "emergency-stop")
+    assert (
+        done.returncode == 1 and "Source that" in done.stderr and (tmp_path / ".venv" / "installed-").exists()
+    )
+
+
+def test_run_gives_another_python_an_environment_beside_the_one_that_works(clone, tmp_path):
+    done = clone("wheels {root} /another/python 3.12", "--version")
+    assert "pip could not install" in done.stderr
+    assert (tmp_path / ".venv" / "installed-").exists() and len(list(tmp_path.glob(".venv-*"))) == 1
+
+
+def test_an_order_waits_for_no_installation(clone, tmp_path):
+    need("rclpy")
+    done = clone("wheels {root} {python}", "operate", "emergency-stop")
+    assert (done.returncode, done.stderr) == (0, "") and done.stdout.startswith(f"{tmp_path / '.venv'} ")
+
+
+def test_run_replaces_the_pip_of_ubuntu_22_04_before_it_builds_anything(project_root, tmp_path):
+    run(sys._base_executable, "-m", "venv", tmp_path / "venv")
+    python = tmp_path / "venv" / "bin" / "python"
+    if subprocess.run([python, "-m", "pip", "install", "-q", "pip==22.0.2"], capture_output=True).returncode:
+        pytest.skip("pip 22.0.2 cannot be installed here")
+    function = re.search(r"^install_packages\(\) \(.*?^\)", (project_root / "run").read_text(), re.S | re.M)[
+        0
+    ]
+    variables = f"root={tmp_path} venv={tmp_path}/venv python={python} ros=installed"
+    run("bash", "-c", f"{variables}\n{function}\ninstall_packages --quiet --no-deps {project_root}")
+    assert int(run(python, "-m", "pip", "--version").split()[1].split(".")[0]) >= 23
+
+
+def test_a_read_only_installation_without_a_home_runs_from_its_cache(project_root, tmp_path):
+    if not shutil.which("unshare") or subprocess.run(["unshare", "--mount", "true"]).returncode:
+        pytest.skip("making a read-only mount needs root")
+    script = 'mount --bind -o ro "$1" "$1" && shift && exec "$@"'
+    variables = {name: value for name, value in os.environ.items() if not name.startswith(("NUMBA", "XDG"))}
+    variables |= {"HOME": "/proc/no-home", "PLATOON_WM_CACHE": str(tmp_path / "cache")}
+    code = "from platoon_wm import api; from platoon_wm.model.platoon import build_platoon as build; "
+    code += (
+        "import numpy; build(api.load_scenario()).track.project(numpy.zeros((1, 1, 5)), numpy.zeros((1, 1)))"
+    )
+    run(
+        "unshare",
+        "--mount",
+        "sh",
+        "-c",
+        script,
+        "-",
+        project_root / "src",
+        sys.executable,
+        "-c",
+        code,
+        env=variables,
+    )
+    assert list((tmp_path / "cache" / "numba").rglob("*.nbi"))
+
+
+def test_the_image_takes_the_release_of_the_drivers(project_root):
+    text = (project_root / "docker" / "Dockerfile").read_text()
+    assert re.findall(r"^(?!#).*jazzy.*", text, re.M) == ["ARG ROS_DISTRO=jazzy"]
+    for service in yaml.safe_load((project_root / "docker" / "compose.yaml").read_text())[
+        "services"
+    ].values():
+        assert (
+            service["build"]["args"] == {"ROS_DISTRO": "${ROS_DISTRO}"}
+            and "${ROS_DISTRO:?" in service["image"]
+        )
+
+
 def test_the_dockerfile_passes_hadolint(project_root):
     hadolint = shutil.which("hadolint", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     if not hadolint:

@@ -4,14 +4,17 @@ A kernel calls only kernels of its own file: Numba's cache does not notice a cha
 Numba is imported when the first kernel is called, so a program that only reads a scenario does without it.
 """
 
+import os
 from collections.abc import Callable
 from functools import cached_property, update_wrapper
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from platoon_wm.hiding import hidden
+from platoon_wm.paths import cache_dir
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
@@ -22,6 +25,9 @@ _F = TypeVar("_F", bound=Callable[..., Any])
 
 def load_numba() -> Any:
     """Import Numba."""
+    # Numba keeps its kernels beside their source, or else in the home folder. Both may be read-only.
+    if not os.environ.get("NUMBA_CACHE_DIR") and not os.access(Path(__file__).parent, os.W_OK):
+        os.environ["NUMBA_CACHE_DIR"] = str(cache_dir() / "numba")
     with hidden("coverage"):  # Numba does not import beside Ubuntu 24.04's, which colcon brings along.
         import numba.extending
     return numba
