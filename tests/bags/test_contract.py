@@ -1,11 +1,13 @@
 """What holds for every pair of a library that writes and a library that reads."""
 
+import os
 import random
 import shutil
 import struct
 import subprocess
 import sys
 import tracemalloc
+from time import sleep
 
 import mcap.writer
 import pytest
@@ -16,7 +18,7 @@ from rosbags.rosbag2 import CompressionFormat, CompressionMode, Reader, StorageP
 from platoon_wm.bags.codec import decode, typestore
 from platoon_wm.bags.reader import open_bag
 from platoon_wm.bags.writer import BagWriter
-from platoon_wm.errors import InputError
+from platoon_wm.errors import InputError, RunError
 
 STRING = "std_msgs/msg/String"
 
@@ -324,3 +326,57 @@ def test_overwriting_spares_a_folder_of_other_recordings(tmp_path):
     shutil.copy(lone, tmp_path / "renamed")
     with pytest.raises(InputError, match="lone.mcap"):
         BagWriter(tmp_path / "renamed", overwrite=True)
+
+
+FULL_DISK = """
+import os, resource, signal, sys
+from platoon_wm.bags.writer import BagWriter
+signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))
+with BagWriter(sys.argv[1], sys.argv[2], overwrite=True, library=sys.argv[3]) as bag:
+    bag.add_topic("/noise", "std_msgs/msg/String")
+    for time in range(5000):
+        bag.write("/noise", time, b"\\0\\1\\0\\0" + os.urandom(200))
+"""
+
+
+def kept_old_bag(folder):
+    (aside,) = folder.parent.glob(f"{folder.name}.old-*")
+    return read(aside / folder.name, "portable")[0]
+
+
+def test_a_full_disk_is_an_error_and_costs_no_old_bag(tmp_path, storage, writing):
+    write(tmp_path / "bag", chatter(5))
+    words = [sys.executable, "-c", FULL_DISK, tmp_path / "bag", storage, writing]
+    done = subprocess.run(words, capture_output=True, text=True)
+    assert done.returncode and "cannot write the bag" in done.stderr and "the old bag is in" in done.stderr
+    assert kept_old_bag(tmp_path / "bag") == chatter(5)
+
+
+def test_a_bag_counts_as_written_only_if_it_can_be_read_back(tmp_path, writing):
+    """Here the writer is told of no failure: its file loses a part behind its back."""
+    write(tmp_path / "bag", chatter(5))
+    bag = BagWriter(tmp_path / "bag", overwrite=True, library=writing)
+    bag.add_topic("/even", STRING)
+    for time in range(30_000):
+        bag.write("/even", time, string(f"message {time}"))
+    os.truncate(next((tmp_path / "bag").glob("*.mcap")), 2000)
+    with pytest.raises(RunError, match="the old bag is in"):
+        bag.close()
+    assert kept_old_bag(tmp_path / "bag") == chatter(5)
+
+
+def test_a_recorder_of_few_messages_flushes_them_within_a_second(tmp_path, storage):
+    with BagWriter(tmp_path / "bag", storage) as bag:
+        bag.add_topic("/even", STRING)
+        bag.write("/even", 1, string("first"))
+        sleep(1.1)
+        bag.write("/even", 2, string("second"))
+        shutil.copytree(tmp_path / "bag", tmp_path / "killed")
+    assert len(read(tmp_path / "killed", "portable")[0]) == 2
+
+
+def test_messages_come_in_the_order_of_writing_whatever_their_times(tmp_path, storage, reading):
+    messages = [("/even", time, string(str(time))) for time in (5, 3, 9, 1)]
+    write(tmp_path / "bag", messages, storage)
+    assert read(tmp_path / "bag", reading)[0] == messages

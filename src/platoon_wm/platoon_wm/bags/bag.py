@@ -131,7 +131,7 @@ class Bag:
             if storage == "sqlite3":
                 damaged, file = file, self._scratch / f"{number}-salvaged.db3"
                 sqlite_file.salvage(damaged, file)
-        elif self._native is not None:
+        elif self._native is not None and storage == "mcap":  # It reads SQLite by time, whatever is asked.
             with suppress(RuntimeError, ValueError):  # what rosbag2 refuses may still be partly readable
                 return self._native(file, storage, warn)
         return mcap_file.McapFile(file, warn) if storage == "mcap" else sqlite_file.SqliteFile(file, warn)

@@ -2,6 +2,7 @@
 
 import sqlite3
 from pathlib import Path
+from time import monotonic
 
 from rosbags.interfaces import (
     Connection,
@@ -18,8 +19,8 @@ from rosbags.rosbag2.storage_sqlite3 import Sqlite3Writer
 
 from platoon_wm.bags.codec import typestore
 
-FLUSH_EVERY = 2000
-"""Messages between flushes, and so the most that a killed recorder loses."""
+FLUSH_EVERY, FLUSH_AFTER = 2000, 1.0
+"""The most messages, and seconds, between flushes, and so the most that a killed recorder loses."""
 
 _LATCHED = Qos(
     history=QosHistory.KEEP_LAST,
@@ -63,7 +64,7 @@ class PortableSink:
         self._writer = _Writer(folder, version=9, storage_plugin=StoragePlugin[storage.upper()])
         self._writer.open()
         self._connections: dict[str, Connection] = {}
-        self._written = 0
+        self._written, self._flushed = 0, monotonic()
 
     def add_topic(self, name: str, message_type: str, latched: bool) -> None:
         """Declare a topic. A latched one is transient-local when the bag is played."""
@@ -75,7 +76,8 @@ class PortableSink:
         """Append a message to a declared topic."""
         self._writer.write(self._connections[topic], time, data)
         self._written += 1
-        if self._written % FLUSH_EVERY == 0:
+        if self._written % FLUSH_EVERY == 0 or monotonic() > self._flushed + FLUSH_AFTER:
+            self._flushed = monotonic()
             assert isinstance(self._writer.storage, _Mcap | _Sqlite)
             self._writer.storage.flush()
 

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from platoon_wm.bags.base import SUFFIXES, Library, Sink, installed_library
+from platoon_wm.bags.bag import Bag
+from platoon_wm.bags.base import SUFFIXES, Library, Sink
 from platoon_wm.bags.layout import METADATA, listed_files
 from platoon_wm.errors import InputError, RunError
 
@@ -49,7 +50,9 @@ def _named_after(entry: Path, folder: Path) -> bool:
 class BagWriter:
     """A new bag in the folder ``path``. Use it as a context manager, or call `close`.
 
-    With ``overwrite``, the old bag waits in a folder beside the new one until that is closed.
+    With ``overwrite``, the old bag waits in a folder beside the new one until that has been read back whole.
+    rosbag2_py writes only as the chosen `library`: it can hide a failed write, and it flushes so seldom that
+    a killed recorder leaves an empty file.
     """
 
     def __init__(
@@ -60,12 +63,13 @@ class BagWriter:
         check_destination(path, overwrite)
         self.path = Path(os.path.expanduser(path)).resolve()
         self._topics: dict[str, str] = {}
+        self._count, self._failed = 0, False
         self._replaced: Path | None = None
         with self._reporting():
             if self.path.exists():
                 self._replaced = Path(tempfile.mkdtemp(prefix=f"{self.path.name}.old-", dir=self.path.parent))
                 self.path.rename(self._replaced / self.path.name)
-            self._sink: Sink | None = _open_sink(self.path, storage, library or _writing_library())
+            self._sink: Sink | None = _open_sink(self.path, storage, library or "portable")
 
     def add_topic(self, name: str, message_type: str, latched: bool = False) -> None:
         """Declare a topic, as in ``("/clock", "rosgraph_msgs/msg/Clock")``. A repeat is harmless."""
@@ -84,6 +88,7 @@ class BagWriter:
             self._open().write(topic, int(time), bytes(data))
         except _FAILURES as error:
             raise self._failure(error) from error
+        self._count += 1
 
     def close(self) -> None:
         """Finish the bag. Closing it again is harmless."""
@@ -91,8 +96,24 @@ class BagWriter:
         if sink is not None:
             with self._reporting():
                 sink.close()
+                self._check()
                 if self._replaced is not None:
                     shutil.rmtree(self._replaced)
+
+    def _check(self) -> None:
+        """A bag counts as written once it is on the disk, and every message can be read from it."""
+        if self._failed:
+            raise OSError("a write failed, so messages are missing")
+        for file in self.path.iterdir():
+            with file.open("rb") as written:
+                os.fsync(written.fileno())
+        try:
+            with Bag(self.path) as bag:
+                found, warnings = sum(1 for _ in bag.messages()), bag.warnings
+        except InputError as error:
+            raise OSError(str(error)) from None
+        if found != self._count or warnings:
+            raise OSError(f"only {found} of {self._count} messages can be read back; is the disk full?")
 
     def __enter__(self) -> "BagWriter":
         return self
@@ -113,15 +134,9 @@ class BagWriter:
             raise self._failure(error) from error
 
     def _failure(self, error: Exception) -> RunError:
+        self._failed = True
         kept = f"; the old bag is in {self._replaced}" if self._replaced else ""
         return RunError(f"{self.path}: cannot write the bag: {error}{kept}")
-
-
-def _writing_library() -> Library:
-    """rosbag2_py stores a message's definition only if the package is built, and Foxglove needs it."""
-    prefixes = os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
-    built = any((Path(prefix) / "share/platoon_wm_msgs/msg").is_dir() for prefix in prefixes if prefix)
-    return installed_library() if built else "portable"
 
 
 def _open_sink(folder: Path, storage: str, library: Library) -> Sink:
