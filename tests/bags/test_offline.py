@@ -116,8 +116,9 @@ def test_bags_calibrate_cars_that_are_noisier_than_their_model(record, quick, ca
     assert drive(calibration)["alarm_time"] is None
     replayed = drive(calibration, attack="replay", attack_start=30)
     assert replayed["outcome"] == "detection"
-    # In such noise `sequential` takes from 0.3 s to over 20 s, by the size of the replay's first jump.
-    assert detector == "sequential" or replayed["detection_delay"] < 3
+    # The 3 s are the default detector's. `sequential` sees a replay at once only if it begins with a jump
+    # well beyond the noise, which is a matter of the seed; otherwise the watermark must add up, here for 16 s.
+    assert replayed["detection_delay"] < (3 if detector == "combined" else 25)
 
 
 def test_the_papers_detector_calibrates_from_bags_and_sets_thresholds_on_other_data(record, quick):
@@ -158,3 +159,25 @@ def test_an_attack_shows_even_without_its_ground_truth(record, rewrite, quick):
 def test_a_bag_given_twice_counts_once(record, quick):
     with pytest.raises(InputError, match="hold 25 s"):
         api.calibrate("platoon", [record()[0]] * 2, **quick)
+
+
+@pytest.mark.parametrize(
+    ("lost", "ragged"), [(range(200, 260), 0), (range(200, 203), 0), (range(150, 300), 2)]
+)
+def test_a_hole_in_a_bag_is_named_and_raises_no_alarm(record, rewrite, quick, caplog, lost, ragged):
+    def holed(topic, message):
+        return [message] * (getattr(message, "step", 0) + ragged * ("command" in topic) not in lost)
+
+    bag = rewrite(record()[0], holed)
+    summary = run_from_bag(bag).summary
+    assert summary["alarm_time"] is None and summary["outcome"] == "quiet"
+    named = f"has a hole: no topic has a message from {lost.start / 20:g} to "
+    assert named in summary["warnings"][0]
+    api.simulate("platoon", **quick, duration=3, attack="replay", attack_start=1, attack_bag=bag)
+    assert named in caplog.text
+
+
+def test_an_attack_after_a_hole_is_still_found(record, rewrite):
+    bag, live = record(**ATTACKED)
+    holed = rewrite(bag, lambda topic, m: [m] * (getattr(m, "step", 0) not in range(100, 140)))
+    assert run_from_bag(holed).summary["alarm_time"] == pytest.approx(live.summary["alarm_time"], abs=0.11)

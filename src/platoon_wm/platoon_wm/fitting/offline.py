@@ -10,6 +10,7 @@ place of bare readings, say. Each heard report is moved by that difference, so a
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
@@ -58,6 +59,8 @@ class Playback:
     stop: int | None
     findings: dict[int, Floats]
     """By step, (finder, cars)."""
+    holes: frozenset[int] = frozenset()
+    """The steps that the recording lost. Nothing is tested there, and the cars settle anew afterwards."""
 
     @staticmethod
     def of(drive: Drive, platoon: Platoon) -> "Playback":
@@ -96,18 +99,44 @@ class Playback:
             switch = drive.emergency_step
             for message in (message for message in drive.findings if len(message.weight)):
                 add_entries(findings.setdefault(message.step, np.zeros((drive.cars, drive.cars))), message)
-        return Playback(platoon, samples, drive.sent(), heard, told, commands, steps, switch, stop, findings)
+        holes: set[int] = set()
+        for hole in drive.holes:  # Its edges are ragged, since the topics were not written in step.
+            before, after = whole[whole < hole.start], whole[whole >= hole.stop]
+            holes.update(range(max(before, default=-1), min(after, default=drive.steps) + 1))
+        return Playback(
+            platoon,
+            samples,
+            drive.sent(),
+            heard,
+            told,
+            commands,
+            steps,
+            switch,
+            stop,
+            findings,
+            frozenset(holes),
+        )
 
     def follow(
         self, calibration: Calibration | None, steps: range | None = None
     ) -> Iterator[tuple[int, Decision]]:
         """Yield what the cars make of each step. They leave the radio where the recorded ones did."""
+        for lost, stretch in groupby(self.steps if steps is None else steps, self.holes.__contains__):
+            if not lost:
+                yield from self._follow_unbroken(calibration, list(stretch))
+
+    def _follow_unbroken(
+        self, calibration: Calibration | None, steps: list[int]
+    ) -> Iterator[tuple[int, Decision]]:
         vehicles = Vehicles(self.platoon, calibration, [0])
+        for step in sorted(self.findings):
+            if step < steps[0]:
+                vehicles.hear(self.findings[step][None])
         if self.stop is not None:
             vehicles.stop(self.stop)
         latency = self.platoon.scenario.radio_latency
         arriving = deque([vehicles.nothing_heard] * (latency + 1), maxlen=latency + 1)
-        for step in self.steps if steps is None else steps:
+        for step in steps:
             if self.switch is not None and step >= self.switch and vehicles.listening:
                 vehicles.degrade()
             restated = vehicles.sense(step, self.samples[None, step]) - self.sent[step]

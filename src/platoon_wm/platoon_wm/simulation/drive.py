@@ -72,6 +72,8 @@ class Drive:
     """The Findings messages that hold a finding, or a change in whom their car distrusts."""
     relayed: set[int] = field(default_factory=set)
     """The cars whose received V2V was recorded. The others heard what was sent."""
+    holes: list[range] = field(default_factory=list)
+    """The stretches of steps, within the run, of which a bag holds nothing at all."""
     cars: int = 0
     steps: int = 0
     _rows: dict[_Key, NDArray[np.float64]] = field(default_factory=dict)
@@ -225,6 +227,7 @@ class Drive:
         self.name += f", {other.name}"
         self.warnings += other.warnings
         self.orders += other.orders
+        self.holes += other.holes
         self.findings += other.findings
         self.relayed |= other.relayed
         self.scenario, self.attack = self.scenario or other.scenario, self.attack or other.attack
@@ -291,6 +294,12 @@ def _collect(bag: Bag, names: Collection[str]) -> Drive:
         f"{count} malformed messages on {topic} were left out" for topic, count in malformed.items()
     ]
     drive = collector.finish()
+    if drive.holes:
+        listed = ", ".join(
+            f"from {time_of(hole.start):g} to {time_of(hole.stop):g} s" for hole in drive.holes[:5]
+        )
+        more = f", and {len(drive.holes) - 5} more" * (len(drive.holes) > 5)
+        bag.warnings.append(f"has a hole: no topic has a message {listed}{more}")
     drive.warnings = [f"{bag.path}: {warning}" for warning in bag.warnings]
     return drive
 
@@ -402,6 +411,8 @@ class _Collector:
             drive.steps = max(drive.steps, int(rows[:, 0].max()) + 1)
             if key[0] not in (topics.V2V_RECEIVED, topics.INTENT_RECEIVED, STATISTIC):
                 drive.cars = max(drive.cars, key[1] + 1)
+        heard = np.unique(np.concatenate([[], *(rows[:, 0] for rows in drive._rows.values())])).astype(int)
+        drive.holes = [range(heard[at] + 1, heard[at + 1]) for at in np.flatnonzero(np.diff(heard) > 1)]
         return drive
 
     def _refuse_several_runs(self, rows: NDArray[np.float64], first_copies: NDArray[np.float64]) -> None:
