@@ -89,3 +89,31 @@ def test_a_node_whose_namespace_stands_in_a_file_reads_that_platoon_s_sections(t
         "/left/**: {ros__parameters: {cars: 2}}\n/right/**: {ros__parameters: {cars: 5}}\n"
     )
     assert supervisor("--params-file", str(tmp_path / "p.yaml")).cars == 2
+
+
+ONE_CAR = (
+    "/**: {ros__parameters: {cars: 3, backend: drivers}}\n%s: {ros__parameters: {steering_scale: -1.0}}\n"
+)
+
+
+@pytest.mark.parametrize("section", ["/car_2/bridge", "/car_2/**", "car_2/vehicle", "/**/car_2/*"])
+def test_a_section_for_one_car_changes_only_that_car_or_is_refused(tmp_path, section):
+    file = tmp_path / "p.yaml"
+    file.write_text(ONE_CAR % section)
+    for whole_platoon in (lambda: load_scenario(file), lambda: launch_parameters(str(file), [], "", None)):
+        with pytest.raises(InputError, match=r"p\.yaml, line 2: steering_scale .* would change every car"):
+            whole_platoon()
+    scales = [launch_parameters(str(file), [], "", car).get("steering_scale") for car in range(4)]
+    assert scales == [None, None, -1, None]
+
+
+def test_sections_that_give_every_car_the_same_value_are_taken(tmp_path):
+    sections = "".join(f"/car_{car}/bridge: {{ros__parameters: {{odom_scale: -1}}}}\n" for car in (1, 2))
+    (tmp_path / "p.yaml").write_text("/**: {ros__parameters: {cars: 2}}\n" + sections)
+    assert load_scenario(tmp_path / "p.yaml").odom_scale == -1
+
+
+@pytest.mark.parametrize("name", ["one_car_params.yaml", "one_car_bridge.yaml"])
+def test_saved_files_with_a_section_for_one_car_are_refused_as_a_scenario(shared_data, name):
+    with pytest.raises(InputError, match="would change every car"):
+        load_scenario(shared_data / "saved" / name)

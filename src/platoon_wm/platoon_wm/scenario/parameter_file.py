@@ -55,7 +55,40 @@ def parameters_in(
                 cause = f"{name} is {value} here, but {merged[target]} on line {merged.line(target)}"
                 raise fault(path, keys.line(name), f"{cause}; the nodes of one launch share their keys")
             merged[target], merged.lines[target] = value, keys.lines[name]
+    if agreeing:
+        _refuse_keys_of_single_cars(ours, merged.get("cars"), path)
     return merged
+
+
+def _refuse_keys_of_single_cars(sections: list[tuple[str, Document]], cars: object, path: Path) -> None:
+    """One scenario serves every car, so what only some cars' sections say would change the others too."""
+    given: dict[str, set[int]] = {}
+    for section, keys in sections:
+        # `ros2 param dump` lists a node's whole scenario.
+        car = 0 if 2 * len(keys) > len(KEYS) else _car_of(section)
+        for name in keys:
+            given.setdefault(name, set()).add(car)
+    everyone = set(range(1, int(str(cars)) + 1)) if str(cars).isdigit() and len(str(cars)) < 4 else {0}
+    for section, keys in sections:
+        for name in keys:
+            if (
+                name != "car"
+                and name in (*KEYS, "scenario")
+                and not (0 in given[name] or given[name] >= everyone)
+            ):
+                car = _car_of(section)
+                raise fault(
+                    path,
+                    keys.line(name),
+                    f"{name} stands under {section}, but here it would change every car. Put it under "
+                    f"'/**:', or launch car {car} by itself: vehicle.launch.py car:={car} params_file:=...",
+                )
+
+
+def _car_of(section: str) -> int:
+    """The car whose namespace a section names; 0 if none."""
+    match = re.search(r"(?:^|/)car_([1-9][0-9]*)(?:/|$)", section.lower())
+    return int(match[1]) if match else 0
 
 
 def addresses(section: str, node: str) -> bool:
