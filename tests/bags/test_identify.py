@@ -1,4 +1,5 @@
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,8 +9,10 @@ from scipy.integrate import solve_ivp
 from platoon_wm import api
 from platoon_wm.cli.main import main
 from platoon_wm.errors import InputError
-from platoon_wm.fitting.identification import fit_car
-from platoon_wm.model.fleet_file import read_vehicle_file
+from platoon_wm.fitting.identification import Response, fit_car
+from platoon_wm.fitting.identified_gap import explain_gap
+from platoon_wm.fitting.identify import _dullness
+from platoon_wm.model.fleet_file import VehicleFile, read_vehicle_file, write_vehicle_file
 from platoon_wm.model.platoon import build_platoon
 from platoon_wm.simulation.drive import read_drive
 from platoon_wm.simulation.engine import Simulation
@@ -100,6 +103,7 @@ def test_cars_that_are_20_percent_off_are_identified_then_calibrate_and_find_a_r
         assert fit["held_out"]["speed"] < 0.03 < fit["held_out_paper"]["speed"]
         assert fit["held_out"]["heading"] < 0.02 < fit["held_out_paper"]["heading"]
     assert found.default["gap_noise"] == pytest.approx(0.015, rel=0.1) and answer["warnings"] == []
+    assert answer["gap_safe"]["command delay"] > answer["gap_safe"]["drive train and brakes"]
     assert main(["identify", str(tmp_path / "bag"), f"out:={found_file}"]) == 2
     assert "overwrite:=true" in capsys.readouterr().err
 
@@ -202,3 +206,47 @@ def test_a_motor_controllers_ramp_is_found_and_limits_the_braking(tmp_path):
     assert fit.ramp == pytest.approx(5.4, rel=0.1) and fit.values["braking_max"] <= fit.ramp
     assert fit.values["command_ramp"] == fit.ramp and "process_noise" not in fit.values
     assert fit.time_constant.known and fit.time_constant.value == pytest.approx(0.21, rel=0.2)
+
+
+def quick_car_with_late_steps(share, steps=1800):
+    """A speed loop with limited torque. In a late step the last command stays for all or most of the step."""
+    rng = np.random.default_rng(2)
+    commands = [1.35, 0.1] + rng.normal(size=(steps, 2)) * [0.7, 0.08]
+    commands[:, 0] = commands[:, 0].clip(0.1)
+    late = np.where(rng.random(steps) < share, rng.integers(6, 11, steps), 0)
+    state, states = np.array([0, 0, 0, 1.3]), []
+    for step in range(steps):
+        states.append(state)
+        for tenth in range(10):
+            command = commands[max(step - (tenth < late[step]), 0)]
+            change = rates(PAPER, state, command)
+            change[3] = np.clip(10 * (command[0] - state[3]), -9.5, 9.5)
+            state = state + 0.005 * change
+    noise = rng.normal(size=(steps, 4)) * [0.005, 0.005, 0.005, 0.02]
+    return np.column_stack([states + noise, np.full(steps, np.nan)]), commands
+
+
+@pytest.mark.parametrize("share", [0.03, 0.1])
+def test_the_noise_figures_hold_with_late_steps(share):
+    fit = fit_car(*quick_car_with_late_steps(share))
+    assert 0.4 * share < fit.disturbed < 1.5 * share
+    found = [fit.values[name] for name in ("speed_noise", "pose_noise", "heading_noise")]
+    assert found == pytest.approx([0.02, 0.005, 0.005], rel=0.15)
+
+
+def test_a_refusal_never_rounds_what_is_known_to_what_is_needed():
+    fit = SimpleNamespace(time_constant=Response(0.2, 0.0535, 0.1066), steering_gain=Response(1.0, 0.02501))
+    assert [line.partition("known to ")[2] for line in _dullness(1, fit)] == [
+        "10.7%, and 10.6% or better is needed",
+        "5.1%, and 5.0% or better is needed",
+    ]
+
+
+def test_the_safe_gap_is_put_down_to_its_causes(tmp_path):
+    slow = VehicleFile({"command_delay": 0.2, "c6": PAPER[5]}, {1: {}, 2: {}, 3: {}})
+    steps = dict(explain_gap(slow))
+    assert steps["drive train and brakes"] == steps["the paper's car"]
+    assert steps["sensor noise"] == steps["command delay"] > steps["the paper's car"] + 0.15
+    write_vehicle_file(tmp_path / "cars.yaml", slow)
+    lab = api.load_scenario("platoon", {"cars": 3, "backend": "drivers", "vehicles": tmp_path / "cars.yaml"})
+    assert steps["sensor noise"] == build_platoon(lab).safe_gap.gap

@@ -1,6 +1,7 @@
 """``platoon-wm identify BAG``: fit the vehicle model to a recorded drive, and write a vehicle file."""
 
 from dataclasses import asdict
+from itertools import pairwise
 from pathlib import Path
 
 from platoon_wm import api
@@ -8,6 +9,7 @@ from platoon_wm.bags.layout import split_paths
 from platoon_wm.cli.request import Answer, Request
 from platoon_wm.errors import InputError
 from platoon_wm.fitting.identification import HORIZON, CarFit
+from platoon_wm.fitting.identified_gap import explain_gap
 from platoon_wm.scenario.settings import convert
 
 
@@ -21,9 +23,25 @@ def run(request: Request) -> Answer:
     result = api.identify(bags, out, convert("overwrite", options.get("overwrite", False)))
     cars = [{"car": car, **asdict(fit)} for car, fit in result.cars.items()]
     lines = [line for car, fit in result.cars.items() for line in _describe(car, fit)]
+    steps = explain_gap(result.vehicle_file())
+    lines += _describe_gap(steps)
     lines += [f"warning: {warning}" for warning in result.warnings]
     lines.append(f"Wrote {out}. Use it with vehicles:={out}")
-    return Answer({"out": str(out), "cars": cars, "warnings": result.warnings}, "\n".join(lines))
+    return Answer(
+        {"out": str(out), "cars": cars, "gap_safe": dict(steps), "warnings": result.warnings},
+        "\n".join(lines),
+    )
+
+
+def _describe_gap(steps: list[tuple[str, float]]) -> list[str]:
+    if not steps:
+        return []
+    lines = [
+        f"safe gap of these cars in the scenario `platoon`: {steps[-1][1]:.2f} m",
+        f"  {steps[0][1]:5.2f} m  for the paper's car",
+    ]
+    lines += [f"  {gap - before:+5.2f} m  for their {part}" for (_, before), (part, gap) in pairwise(steps)]
+    return lines
 
 
 def _describe(car: int, fit: CarFit) -> list[str]:

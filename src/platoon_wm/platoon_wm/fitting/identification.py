@@ -19,7 +19,7 @@ from functools import cache
 import numpy as np
 from scipy.optimize import least_squares, minimize_scalar
 
-from platoon_wm.compiled import Floats
+from platoon_wm.compiled import Bools, Floats
 from platoon_wm.errors import InputError
 from platoon_wm.fitting.predictor import ACROSS, Pieces, held_commands, ramped, usable_steps
 from platoon_wm.model import plant
@@ -77,6 +77,7 @@ _QUICK = 2 * PAPER_CONSTANTS[5]
 _RAMPS = (2.0, 5.0, 12.0)  # m/s². The search for a ramp starts from the best of these.
 _LEAST_LAG = 0.015
 """In seconds. A servo lag below this cannot be told from none."""
+_OUTLIER, _MEDIAN_OF_NORMAL = 3.5, 0.6745  # deviations: a limit, and the median size of a normal error
 _PIECE = 100
 _NUDGE = 1e-6
 
@@ -116,6 +117,8 @@ class CarFit:
     """The same for the paper's car."""
     ramp: float | None = None
     """The m/s² at which the motor controller follows a new command, if it has such a limit."""
+    disturbed: float = 0.0
+    """The share of steps in which the speed changed far from the model's way, as after a late command."""
 
 
 @dataclass
@@ -163,7 +166,7 @@ def fit_car(samples: Floats, commands: Floats) -> CarFit:
     paper = _Model(_PAPERS_FORM, _PAPER, gains=model.gains)
     spread = np.sqrt(np.diag(model.covariance))
     spread[[ACCELERATION_MAX, BRAKING_MAX]] *= ramp is None
-    noises = _noises(model, samples[:, GAP])
+    noises = _noises(model, pieces, samples[:, GAP])
     if model.form is _LOOP_FORM:  # What it misses at the limits would pass for noise, and blunt the detector.
         del noises["process_noise"]
     return CarFit(
@@ -175,6 +178,7 @@ def fit_car(samples: Floats, commands: Floats) -> CarFit:
         held_out=_score(model, held_out),
         held_out_paper=_score(paper, held_out),
         ramp=ramp,
+        disturbed=float(1 - _step_errors(model, pieces, SPEED)[1].mean()),
     )
 
 
@@ -290,14 +294,13 @@ def _deviation(errors: Floats) -> float:
     return max(float(np.sqrt(np.mean(np.minimum(sizes, np.quantile(sizes, 0.995)) ** 2))), 1e-6)
 
 
-def _noises(model: _Model, gaps: Floats) -> Values:
-    """Split each error's variance S by its Kalman gain K: (1 - K) S is the sensor's, K S the state's."""
-    sensor = model.deviations * np.sqrt(1 - model.gains)
+def _noises(model: _Model, pieces: Pieces, gaps: Floats) -> Values:
+    """The state's noise is the share K of the speed error's variance, where K is the Kalman gain."""
     gain, decay = model.gains[SPEED], np.exp(model.constants[5] * STEP)
     noises = {
-        "speed_noise": sensor[SPEED],
-        "pose_noise": sensor[ACROSS],
-        "heading_noise": sensor[HEADING],
+        "speed_noise": _sensor_noise(model, pieces, SPEED, decay),
+        "pose_noise": _sensor_noise(model, pieces, ACROSS),
+        "heading_noise": _sensor_noise(model, pieces, HEADING),
         "process_noise": model.deviations[SPEED] * np.sqrt(gain * (1 - decay**2 * (1 - gain))),
     }
     if np.isfinite(gaps).sum() >= 100:
@@ -305,6 +308,34 @@ def _noises(model: _Model, gaps: Floats) -> Values:
     return {
         name: float(np.clip(value, FIELDS[name].low, FIELDS[name].high)) for name, value in noises.items()
     }
+
+
+def _sensor_noise(model: _Model, pieces: Pieces, axis: int, decay: float = 1.0) -> float:
+    """The deviation of a sensor's white noise v, which a late step must not be taken for, nor hide.
+
+    Predicted from the last reading alone, a reading is off by d[n] = w[n] + v[n] - decay v[n-1], where w is
+    all that moved the car. So var(v) = -cov(d[n], d[n-1]) / decay. Late steps and wild readings give d far
+    beyond the usual, and those pairs are left out.
+    """
+    errors, usual = _step_errors(model, pieces, axis)
+    products = (errors[1:] * errors[:-1])[usual[1:] & usual[:-1]]
+    # A noise that the drive cannot resolve is given as the standard error, and never as zero.
+    return float(np.sqrt(max(-products.mean(), products.std() / np.sqrt(len(products))) / decay))
+
+
+def _step_errors(model: _Model, pieces: Pieces, axis: int) -> tuple[Floats, Bools]:
+    """Return the errors of predicting each reading from the last one, and which are of the usual size.
+
+    The fitted delay is a mean, which late steps raise. Here it is the delay that suits most steps.
+    """
+    delays = np.clip(model.delays[axis] + np.linspace(-0.5, 0, 26), 0, MAX_COMMAND_DELAY)
+    gains = np.tile(model.gains, (len(delays), 1))
+    gains[:, [X, Y] if axis == ACROSS else axis] = 1.0
+    errors = pieces.errors(np.tile(model.constants, (len(delays), 1)), gains, delays)[..., axis]
+    errors -= np.median(errors, axis=0)
+    deviations = np.median(np.abs(errors), axis=0) / _MEDIAN_OF_NORMAL
+    best = int(deviations.argmin())
+    return errors[:, best], np.abs(errors[:, best]) <= _OUTLIER * deviations[best]
 
 
 def _roughness(readings: Floats) -> float:

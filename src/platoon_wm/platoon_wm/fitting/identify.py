@@ -1,5 +1,6 @@
 """Fitting every car whose commands a set of bags holds."""
 
+import math
 import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from platoon_wm.model.fleet_file import FIELDS, VehicleFile
 from platoon_wm.progress import progress_bar
 from platoon_wm.simulation.drive import Drive, read_drives
 
+_DISTURBED = 0.01  # Normal noise gives 0.05%.
 _ADVICE = "Record the scenario `identify`, or raise watermark_variance, steering_dither or duration."
 
 
@@ -68,9 +70,13 @@ def identify(paths: Sequence[str | Path]) -> Identification:
         if fit.held_out["speed"] > 2 * fit.values["speed_noise"] + 0.02 or (
             fit.held_out["heading"] > 2 * fit.values["heading_noise"] + 0.03
         ):
-            warnings.append(
-                f"car {car}: the model misses the held-out drive by far more than the sensors' noise"
-            )
+            miss = f"car {car}: the model misses the held-out drive by far more than the sensors' noise"
+            if fit.disturbed > _DISTURBED:
+                miss = (
+                    f"car {car}: in {fit.disturbed:.0%} of its steps the speed did not follow the command, as "
+                    "when its computer is late; the noise figures leave those out"
+                )
+            warnings.append(miss)
     return Identification(fits, warnings)
 
 
@@ -88,8 +94,8 @@ def _record(drive: Drive) -> dict[int, np.ndarray]:
 
 def _dullness(car: int, fit: CarFit) -> list[str]:
     return [
-        f"car {car}'s {name} response is known to {min(200 * response.error, 999):.1f}%, "
-        f"and {response.tolerance:.0%} is needed"
+        f"car {car}'s {name} response is known to {math.ceil(min(2000 * response.error, 9990)) / 10:.1f}%, "
+        f"and {math.floor(1000 * response.tolerance) / 10:.1f}% or better is needed"
         for name, response in (("speed", fit.time_constant), ("steering", fit.steering_gain))
         if not response.known
     ]
