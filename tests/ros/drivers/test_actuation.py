@@ -5,7 +5,7 @@ import pytest
 from platoon_wm.errors import InputError
 from platoon_wm.model.platoon import build_platoon
 from platoon_wm.ros.drivers.actuation import Actuator
-from platoon_wm.ros.launching.session import check_drivers
+from platoon_wm.ros.launching.preparation import check_drivers
 from platoon_wm.scenario import Scenario
 
 

@@ -14,7 +14,7 @@ from platoon_wm.model.platoon import Platoon, build_platoon
 from platoon_wm.ros.launching.build import activate_messages
 from platoon_wm.ros.launching.domain import check_middleware, chosen_domain
 from platoon_wm.ros.launching.graph import check_keys
-from platoon_wm.ros.launching.session import check_drivers
+from platoon_wm.ros.launching.preparation import check_drivers
 from platoon_wm.ros.onboard import onboard_environment
 from platoon_wm.scenario import load_scenario
 from platoon_wm.scenario.key import Key

@@ -20,7 +20,7 @@ from launch.events import Shutdown, matches_action
 from launch.events.process import ShutdownProcess
 from launch_ros.actions import Node
 
-from platoon_wm.cli.launch import conclude, prepare
+from platoon_wm.cli.launch import check_folder, conclude
 from platoon_wm.errors import InputError, RunError, suggestion
 from platoon_wm.ros.launching.arguments import launch_parameters
 from platoon_wm.ros.launching.graph import NodeSpec, join_namespaces
@@ -72,7 +72,7 @@ def describe_launch(
         root = join_namespaces(pushed, convert("namespace", asked.get("namespace")))
         car = convert("car", asked.get("car"))
         keys = launch_parameters(parameters, values.get("global_params", []), root, car) | asked
-        chosen = prepare(str(keys.pop("scenario", scenario)), keys)
+        chosen = load_scenario(str(keys.pop("scenario", scenario)), keys)
         root = join_namespaces(pushed, chosen.namespace)
         return _Launch(chosen.replace(namespace=root)).actions()
 
@@ -108,7 +108,7 @@ class _Launch:
     def __init__(self, scenario: Scenario) -> None:
         self._resources = contextlib.ExitStack()
         atexit.register(self._resources.close)
-        self._session: Session = self._resources.enter_context(open_session(scenario))
+        self._session: Session = self._resources.enter_context(open_session(scenario, check_folder))
         self._running: dict[NodeSpec, Node] = {}
         self._winding_down = self._dismissed = self._failed = False
         _Launch.under_way.add(self)

@@ -12,6 +12,7 @@ from platoon_wm.ros.launching.build import activate_messages, message_packages
 from platoon_wm.ros.launching.domain import check_middleware, chosen_domain, radio_variables, sim_variables
 from platoon_wm.ros.launching.graph import NodeSpec, check_keys, platoon_nodes
 from platoon_wm.ros.launching.plan import Plan
+from platoon_wm.ros.launching.session import check_order_key
 from platoon_wm.scenario import Scenario
 
 _NEEDS = {
@@ -39,7 +40,7 @@ def alone(spec: NodeSpec, scenario: Scenario) -> Iterator[Plan]:
     # These bring in the maths, which a refusal above need not wait for.
     from platoon_wm.model.platoon import build_platoon
     from platoon_wm.report.results import check_results_folder
-    from platoon_wm.ros.launching.session import check_order_key, check_platoon, make_plan
+    from platoon_wm.ros.launching.preparation import check_platoon, make_plan
 
     check_order_key(scenario, warn=spec.role in ("vehicle", "supervisor"))
     platoon = build_platoon(scenario)
@@ -67,7 +68,7 @@ def save_result(plan: Plan) -> str:
     """Save the run that such a node has left, and describe it."""
     from platoon_wm.model.platoon import build_platoon
     from platoon_wm.report.results import save_run
-    from platoon_wm.ros.launching.session import load_result
+    from platoon_wm.ros.launching.preparation import load_result
 
     run = load_result(plan, build_platoon(plan.scenario))
     return f"{run.describe()}\nsaved    {save_run(run)}"

@@ -7,23 +7,27 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING
 
 from platoon_wm.ros.launching.graph import NodeSpec
 from platoon_wm.ros.launching.session import Session, open_session
 from platoon_wm.ros.launching.watch import GRACE, Verdict
 from platoon_wm.scenario import Scenario
-from platoon_wm.simulation.run import Run
+
+if TYPE_CHECKING:
+    from platoon_wm.simulation.run import Run
 
 _Processes = dict[NodeSpec, "subprocess.Popen[bytes]"]
 
 
-def launch(scenario: Scenario) -> Run | None:
+def launch(scenario: Scenario, check: Callable[[Scenario], None] = lambda scenario: None) -> "Run | None":
     """Run the scenario as a ROS 2 graph. However this returns or raises, no process is left.
 
     The result is None where the run's data stay on another computer, as with the key ``car``.
+    `check` is that of `open_session`.
     """
-    with _terminating_as_interrupt(), open_session(scenario) as session:
+    with _terminating_as_interrupt(), open_session(scenario, check) as session:
         processes: _Processes = {}
         viewer = []
         try:
