@@ -42,7 +42,8 @@ def drive(lab, seed, source, keys, placed):
     assert "stop_reason" not in summary
     assert speeds[0].max() < 0.05 and speeds[-1].max() < 0.05
     assert cars.truth("gaps").min() > 0.05 and not cars.truth("crashed").any()
-    # The drive for `identify` is steered with a dither, and with the constants of another car.
+    # 0.15 m is for cars that are known. The drive for `identify` comes before that: it is steered with the
+    # constants of another car, and with a dither that pushes it off the line on purpose.
     assert summary["lateral_error_max"] < (0.25 if source == "identify" else 0.15)
     for car in (1, 2, 3):
         _, speed, angle = cars.commands(car).T
@@ -71,3 +72,4 @@ def test_check_then_identify_then_a_clean_lap_and_its_replay(lab):
     replay = {"attack": "replay", "attack_bag": lab.folder / "lap", "attack_start": 6}
     attacked, _ = drive(lab, 3, "platoon", LAP | known | replay, known)
     assert attacked["outcome"] == "detection" and attacked["switch_cause"] == "combined"
+    assert attacked["switch_time"] < 14
