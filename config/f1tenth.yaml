@@ -1,12 +1,12 @@
-# Cars with the stock F1TENTH stack (f1tenth_system) and a localiser that publishes TF. See docs/real-cars.md.
-# Add your own cars and track, and run `platoon-wm check` on each car.
+# Cars that are set up by F1TENTH's own guide: the stack f1tenth_system, and a localiser that publishes TF.
+# The guide has you patch the sign of the speed in vesc_to_odom.cpp. Do so: without that, its TF runs backwards.
+# Add your own cars and track, and run `platoon-wm check` on each car. See docs/real-cars.md.
 base: platoon
 backend: drivers
 onboard_domain: 100   # every car has the same topics, so each keeps them on board
 car_length: 0.58
 odom_topic: /odom
-odom_scale: -1        # vesc_to_odom counts forward as negative
-yaw_rate_scale: -0.76 # and takes the wheelbase for 0.25 m
+yaw_rate_scale: 0.76  # vesc_to_odom takes the wheelbase for 0.25 m
 pose_type: tf         # from map to base_link
 pose_offset: 0.165    # base_link is on the rear axle; TF places the laser from there
 range_topic: /scan

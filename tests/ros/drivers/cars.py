@@ -74,18 +74,24 @@ class Cars:
             }[setup["pose"]],
             "scan": {"scan": LaserScan, "range": Range}[setup["range"]],
         }
+        tf = next((own["tf"] for own in quirks.values() if isinstance(own.get("tf"), str)), "") + "/tf"
         self.publishers = {
             (car, sensor): self.node.create_publisher(
-                kind, "/tf" if kind is TFMessage else f"car_{car}/{sensor}", qos_profile_sensor_data
+                kind, tf if kind is TFMessage else f"car_{car}/{sensor}", qos_profile_sensor_data
             )
             for car in setup["driven"]
             for sensor, kind in self.kinds.items()
             if (car, sensor) != (1, "scan") or quirks[1].get("scans")
         }
+        self.corrections = {
+            car: [self.node.create_publisher(PoseWithCovarianceStamped, f"car_{car}/pose", 1), -math.inf]
+            for car in setup["driven"]
+            if quirks[car].get("amcl")
+        }
         mounts = [self.mount(car) for car in setup["driven"] if quirks[car].get("tf")]
         if mounts:
             latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-            self.static = self.node.create_publisher(TFMessage, "/tf_static", latched)
+            self.static = self.node.create_publisher(TFMessage, f"{tf}_static", latched)
             self.static.publish(TFMessage(transforms=mounts))
         self.clock = self.pace and self.node.create_publisher(Clock, "/clock", 1)
         drive = Twist if setup["drive"] == "plain_twist" else TwistStamped
@@ -145,6 +151,13 @@ class Cars:
         message, (x, y, heading) = self.kinds["pose"](), self.rigs[car].pose()
         if isinstance(message, TFMessage):  # As from a localiser, whose odometry frame is off by this much.
             odom = f"car_{car}/odom"
+            if self.rigs[car].quirks.get("backwards"):  # The localiser makes up for it.
+                message.transforms = [
+                    transform("map", odom, 2 * x, 2 * y, 0),
+                    transform(odom, f"car_{car}/base_link", -x, -y, heading),
+                ]
+                return message
+            self.correct(car, x, y, heading)
             message.transforms = [
                 transform("map", odom, 3, -2, math.pi / 2),
                 transform(odom, f"car_{car}/base_link", y + 2, 3 - x + spoil, heading - math.pi / 2),
@@ -154,6 +167,17 @@ class Cars:
         pose.position.x, pose.position.y = x + spoil, y
         pose.orientation.z, pose.orientation.w = math.sin(heading / 2), math.cos(heading / 2)
         return message
+
+    def correct(self, car, x, y, heading):
+        if car in self.corrections and self.engine.travelled[car - 1] > self.corrections[car][1] + 0.2:
+            message = PoseWithCovarianceStamped()
+            message.header.stamp.sec, message.header.stamp.nanosec = divmod(int(self.now * 1e9), 10**9)
+            pose = message.pose.pose
+            pose.position.x, pose.position.y = x, y
+            pose.orientation.z, pose.orientation.w = math.sin(heading / 2), math.cos(heading / 2)
+            if self.corrections[car][0].get_subscription_count():
+                self.corrections[car][0].publish(message)
+                self.corrections[car][1] = self.engine.travelled[car - 1]
 
     def scan(self, car, spoil):
         if self.setup["range"] == "range":

@@ -1,14 +1,17 @@
 """TF, stamps and names, without ROS."""
 
 import math
+import socket
 
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
 from platoon_wm.cli.main import main
+from platoon_wm.errors import RunError
 from platoon_wm.ros.drivers.stamps import Stamps
 from platoon_wm.ros.drivers.transforms import Transform, Transforms
+from platoon_wm.ros.onboard import check_private
 from platoon_wm.scenario import Scenario, load_scenario
 from platoon_wm.scenario.driver_names import check_names, name_for
 
@@ -38,6 +41,24 @@ def test_a_localiser_that_places_the_laser_places_the_car():
     found = tree.find("map", "base_link")
     assert (found.x, found.y, found.yaw) == pytest.approx((1, 1.73, math.pi / 2))
     assert [link.stamp for link in tree.moving("map", "base_link")] == [2.0]
+
+
+@pytest.mark.parametrize("stamps", [(1.0, 2.0), (None, None)], ids=["moving", "static"])
+def test_a_frame_follows_its_newest_parent_as_in_tf2(stamps):
+    tree, level = Transforms(), (0, 0, 0, 1)
+    tree.add(Transform("map", "base_link", (5, 0, 0), level, stamps[0]))
+    assert tree.find("map", "base_link").x == 5
+    tree.add(Transform("odom", "base_link", (1, 0, 0), level, stamps[1]))
+    assert stamps[0] is None or tree.find("map", "base_link") is None  # A static link is the last resort.
+    tree.add(Transform("map", "odom", (2, 0, 0), level, stamps[1]))
+    assert tree.find("map", "base_link").x == 3
+
+
+def test_a_transform_that_arrives_late_does_not_replace_a_newer_one_unless_the_clock_went_back():
+    tree = Transforms()
+    for stamp, x, newest in [(100.0, 1, 1), (99.9, 2, 1), (5.0, 3, 3)]:
+        tree.add(Transform("map", "base_link", (x, 0, 0), (0, 0, 0, 1), stamp))
+        assert tree.find("map", "base_link").x == newest
 
 
 @pytest.mark.parametrize(("offset", "given"), [(-1e9, False), (37, False), (0.3, False), (-0.8, True)])
@@ -86,3 +107,21 @@ def test_each_car_may_have_names_of_its_own():
 def test_check_refuses_bad_input_before_it_joins_a_network(capsys, words, cause):
     assert main(["check", *words]) == 2
     assert cause in capsys.readouterr().err
+
+
+def test_the_scenario_f1tenth_takes_an_odometry_that_counts_forwards_as_the_guide_has_it():
+    scenario = load_scenario("f1tenth")
+    assert scenario.odom_scale == 1 and scenario.yaw_rate_scale == pytest.approx(0.25 / 0.33, abs=0.005)
+
+
+@pytest.mark.parametrize("profile", [None, "<profiles><userTransports/></profiles>"])
+def test_an_open_socket_on_board_is_put_down_to_a_profile_only_if_there_is_one(
+    tmp_path, monkeypatch, profile
+):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "dds.xml").write_text(profile or "<profiles><data_writer/></profiles>")
+    monkeypatch.setenv("FASTRTPS_DEFAULT_PROFILES_FILE", str(tmp_path / "dds.xml"))
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as opened:
+        opened.bind(("127.0.0.1", 0))
+        with pytest.raises(RunError, match=r"profile .*dds\.xml" if profile else r"before 2\.6\.7"):
+            check_private()

@@ -167,3 +167,58 @@ def test_a_leader_keeps_what_it_sees_until_its_lane_is_clear_and_then_depends_on
         assert not sensors.stale(time)
     assert gaps == pytest.approx([math.nan, 0.5, 0.5, math.nan], abs=0.002, nan_ok=True)
     assert "range" in sensors.stale(10.7)
+
+
+def drive_round(poses, **keys):
+    """Drive at 1.3 m/s with 33 poses a second, which `poses` spoils. Return what is stale."""
+    sensors = Sensors(Scenario(pose_noise=0.005, heading_noise=0.005, **keys), CIRCLE, leader=True)
+    sensors.screen()
+    for number in range(66):
+        time, angle = 10 + number / 33, 1.3 * number / 33 / RADIUS
+        sensors.add_odometry(time, 1.3, 1.3 / RADIUS)
+        true = Pose(RADIUS * math.cos(angle), RADIUS * math.sin(angle), angle + math.pi / 2)
+        sensors.add_pose(time, poses(number, true))
+        if stale := sensors.stale(time):
+            return stale
+    return {}
+
+
+def shifted(pose, by, turn=0.0):
+    return Pose(pose.x + by.real, pose.y + by.imag, pose.heading + turn)
+
+
+@pytest.mark.parametrize("by", [0.5, -0.5, 0.5j, -0.5j, 40])
+def test_a_pose_that_jumps_for_good_is_named_and_one_stray_pose_is_dropped(by):
+    assert "the pose jumped" in drive_round(lambda n, pose: shifted(pose, by * (n >= 20)))["pose"]
+    assert drive_round(lambda n, pose: shifted(pose, by * (n == 20))) == {}
+
+
+def test_a_heading_that_flips_is_named_and_a_localiser_s_correction_passes():
+    assert "heading jumped" in drive_round(lambda n, pose: shifted(pose, 0j, math.pi * (n >= 20)))["pose"]
+    assert drive_round(lambda n, pose: shifted(pose, 0.2 * (n >= 20), 0.1 * (n >= 20))) == {}
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.003])
+def test_a_frozen_pose_is_named_also_under_noise(noise):
+    random, kept = np.random.default_rng(0), {}
+
+    def frozen(number, pose):
+        return shifted(kept.setdefault(min(number, 20), pose), complex(*random.normal(0, noise, 2)))
+
+    assert "the pose is frozen" in drive_round(frozen)["pose"]
+
+
+def test_a_slow_pose_that_is_repeated_at_a_higher_rate_passes():
+    kept = {}
+    assert drive_round(lambda number, pose: kept.setdefault(number // 4, pose)) == {}
+
+
+@pytest.mark.parametrize(("speed", "frozen"), [(1.0, True), (0.0, False)])
+def test_a_scan_that_repeats_itself_is_frozen_only_if_the_car_moves(speed, frozen):
+    sensors = follower()
+    sensors.screen()
+    sensors.add_odometry(10.01, speed, 0.0)
+    for time in (10.02, 10.04):
+        sensors.add_scan(time, scan(view(0.5)))
+        assert sensors.gap == pytest.approx(0.5, abs=0.01)
+    assert ("the scan is frozen" in sensors.complaint("range")) == frozen

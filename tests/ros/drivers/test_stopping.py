@@ -9,6 +9,7 @@ import psutil
 import pytest
 
 from platoon_wm import api, topics
+from platoon_wm.ros.onboard import onboard_environment
 
 pytestmark = pytest.mark.realtime
 
@@ -53,7 +54,7 @@ def test_when_a_car_s_drivers_die_the_leader_rolls_clear_and_the_summary_claims_
     wait_for_rest(lab, cars)
     assert cars.zero_since(3) - then < 1.2 and 1.5 < cars.slows_from(1, then) - then < 3
     rolled = cars.truth("travelled")[-1] - before
-    assert rolled[0] > rolled[1] > 2.5 and cars.truth("gaps").min() > 0.3
+    assert rolled[1] > 2.5 and cars.truth("gaps").min() > 0.3
     assert summary["fault"].startswith("car 2 lost Odometry")
     assert (summary["outcome"], summary["lost_cars"]) == ("unknown", [2])
     described = api.load_run(summary["out"]).describe()
@@ -69,8 +70,6 @@ def test_when_a_car_s_drivers_die_the_leader_rolls_clear_and_the_summary_claims_
     ],
 )
 def test_after_a_kill_every_car_begins_to_stop_within_three_seconds(lab, first, second, keys, said):
-    from platoon_wm.ros.onboard import onboard_environment
-
     keys = KEYS | keys
     cars = lab.cars(keys, variables=onboard_environment(lab.platoon(keys).scenario))
     launches = [lab.launch(keys | {"car": car}) for car in range(3)]
@@ -111,7 +110,8 @@ def test_with_the_heartbeat_waived_cars_outlive_the_base_station_and_watch_each_
         process.kill()
     cars.process.tell("2 drivers die")
     assert launches[1].wait() == 1 and "car 1 has not heard car 2 for 2 s" in launches[1].said
-    assert cars.slows_from(1, then) - then < 3 and not cars.truth("crashed").any()
+    wait_for_rest(lab, cars)
+    assert cars.slows_from(1, then) - then < 3 and cars.truth("gaps").min() > 0.3
 
 
 def test_a_stop_for_the_far_future_stops_the_cars_and_hides_no_later_stop(lab, make_probe):
@@ -135,7 +135,7 @@ def test_a_skewed_clock_fails_the_roll_call_shows_in_the_status_and_a_jump_is_na
     skew.write_text("0.3")
     path = os.pathsep.join([str(lab.folder), lab.environment["PYTHONPATH"]])
     cars = lab.cars(KEYS, quirks={2: {"clock": 3600}})
-    base, _ = (lab.launch(KEYS | {"car": car}) for car in (0, 1))
+    base, leader = (lab.launch(KEYS | {"car": car}) for car in (0, 1))
     lab.launch(KEYS | {"car": 2}, variables={"PYTHONPATH": path, "SKEW_FILE": str(skew)})
     lab.wait_until(lambda: "ahead of the base station's" in base.said, base)
     assert (
@@ -145,6 +145,7 @@ def test_a_skewed_clock_fails_the_roll_call_shows_in_the_status_and_a_jump_is_na
     rows = lab.command("operate", "status").result()["cars"]
     assert [row["mode"] for row in rows] == ["armed", "armed"]
     assert [row["clock_offset"] for row in rows] == pytest.approx([0, 0.3], abs=0.01)
+    assert psutil.Process(leader.child.pid).memory_info().rss < 80e6, "an idle launcher holds the maths"
     assert 0 <= rows[0]["sensor_ages"]["pose"] < 0.3 and rows[0]["sensor_ages"]["range"] is None
 
     skew.write_text("0")

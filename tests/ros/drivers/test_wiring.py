@@ -83,6 +83,7 @@ def test_a_leader_stops_for_a_box_in_its_lane(lab):
 
 def test_one_key_stops_every_car_within_two_steps_and_a_twist_keeps_steering(lab):
     keys = TRIO | {"cars": 2, "run_up": 1, "drive_type": "plain_twist", "watermark_variance": 0}
+    keys |= {"guard": False}  # Its veto is a zero command too.
     button = lab.command("operate", "button")
     cars, launch = lab.cars(keys), lab.launch(keys)
     lab.wait_until(lambda: cars.all_faster_than(0.8) and "5 nodes listen" in button.said, launch, button)
@@ -92,5 +93,21 @@ def test_one_key_stops_every_car_within_two_steps_and_a_twist_keeps_steering(lab
     assert "acknowledged" in button.result()["answer"]
     for car in (1, 2):
         times, _, angles = cars.commands(car).T
-        assert -0.2 < cars.zero_since(car) - pressed < 0.1  # A guard's veto is a zero command too.
+        assert 0 < cars.zero_since(car) - pressed < 0.1
         assert np.abs(angles[(times > pressed) & (times < pressed + 0.2)]).min() > 0 and angles[-1] == 0
+
+
+def test_check_follows_tf_in_a_namespace_and_between_amcl_s_poses_and_finds_it_running_backwards(lab):
+    """Car 1 is set up as Nav2 does it. Car 2 has an unpatched `vesc_to_odom`, and no mounting in TF."""
+    keys = {"cars": 2, "gap": 2.5, "pose_type": "tf", "range_offset": "none", "node_timeout": 60}
+    lab.cars(keys, driven=[1], quirks={1: {"tf": "/car_1", "amcl": True, "scans": True}})
+    lab.cars(keys, driven=[2], quirks={2: {"odometry": -1, "backwards": True}})
+    first = lab.check(keys | {"car": 1, "pose_type": "covariance", "creep": True})
+    report, remedies = failures(lab.check(keys | {"car": 2, "odom_scale": -1, "creep": True}))
+    assert remedies.keys() == {"TF"} and "vesc_to_odom" in remedies["TF"]
+    assert "taken to sit on the front bumper" in report["topics"][2]["note"]
+    report = first.result()
+    assert (
+        report["crept"]
+        and "0.15 m ahead of the centre, turned 0.00 rad, by TF" in report["topics"][2]["note"]
+    )

@@ -155,13 +155,14 @@ def test_the_manual_lists_every_topic_with_its_type(project_root):
             topics.SAMPLE,
             topics.COMMAND,
             topics.STATUS,
+            topics.SENSOR_AGES,
             topics.V2V_RECEIVED,
             topics.INTENT_RECEIVED,
         )
     ]
     shared = [name for key, name in vars(topics).items() if key.isupper() and str(name).startswith("/")]
     published = [*own, *(name for name in shared if name != topics.PLATOON)]
-    services = {topics.START_SERVICE, topics.STOP_SERVICE, topics.EMERGENCY_STOP_SERVICE}
+    services = {name for key, name in vars(topics).items() if key.endswith("_SERVICE")}
     expected = {
         name: topics.type_of(name).removeprefix("platoon_wm_msgs/msg/") for name in set(published) - services
     }

@@ -69,7 +69,7 @@ class Link:
     unclosed: ClassVar[list["Link"]] = []
     """This process's links. One that is left to the exit handlers can hang there: see `leave`."""
 
-    arguments: ClassVar[Sequence[str]] = ()
+    arguments: ClassVar[Sequence[str]] = ("--disable-external-lib-logs",)  # a log file needs a writable home
     """What rclpy is to see of this process's ROS arguments: remappings, log levels and the like."""
 
     def __init__(

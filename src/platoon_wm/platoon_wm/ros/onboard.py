@@ -34,11 +34,28 @@ def onboard_environment(scenario: Scenario) -> dict[str, str]:
 
 def check_private() -> None:
     """Refuse to go on if this process has a network socket, as it has under a DDS profile that adds one."""
-    if _bound_addresses():
-        raise RunError(
-            "onboard_domain is set, but DDS has opened a network socket, so commands could be overheard. "
-            "Take the transports out of the Fast DDS profile that this car uses."
-        )
+    if not _bound_addresses():
+        return
+    remedy = (
+        "This Fast DDS ignores FASTDDS_BUILTIN_TRANSPORTS, as Humble's did before 2.6.7. Upgrade it "
+        "(sudo apt install --only-upgrade ros-humble-fastrtps), or give onboard_domain:=none."
+    )
+    if profile := _own_profile():
+        remedy = f"Take the transports out of the Fast DDS profile {profile}."
+    raise RunError(
+        "onboard_domain is set, but DDS has opened a network socket, so commands could be overheard. "
+        + remedy
+    )
+
+
+def _own_profile() -> Path | None:
+    """Return a Fast DDS profile that names transports, from the places where Fast DDS looks for one."""
+    for prefix in ("FASTRTPS", "FASTDDS"):
+        for name in (os.environ.get(f"{prefix}_DEFAULT_PROFILES_FILE"), f"DEFAULT_{prefix}_PROFILES.xml"):
+            with contextlib.suppress(OSError):
+                if name and b"Transports" in Path(name).read_bytes():
+                    return Path(name)
+    return None
 
 
 def check_loopback() -> None:

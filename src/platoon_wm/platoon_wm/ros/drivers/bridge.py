@@ -15,6 +15,7 @@ from platoon_wm.ros.drivers.inputs import Inputs
 from platoon_wm.ros.drivers.motor import Motor
 from platoon_wm.ros.drivers.sensing import Sensors
 from platoon_wm.ros.drivers.watchdog import Watchdog
+from platoon_wm.ros.gate import Mode
 from platoon_wm.ros.launching.graph import NodeSpec
 from platoon_wm.ros.launching.plan import Plan
 from platoon_wm.ros.link import to_seconds
@@ -39,7 +40,7 @@ class Bridge(GraphNode):
             check_private()
         self._sensors = Sensors(scenario, build_platoon(scenario).track, leader=spec.car == 1)
         self._actuator = Actuator(scenario)
-        self._sampling = False
+        self._sampling = self._warned = False
         self._step, self._driven = -1, -math.inf
 
         # With an onboard network both links are on it, so that the vehicle node never holds the lock of the
@@ -126,6 +127,10 @@ class Bridge(GraphNode):
 
     def on_poll(self) -> None:
         self._ages.send(**self._sensors.ages(self.now()))
+        if self.gate.mode >= Mode.DRIVING and not self._warned:  # by now a latched link has arrived
+            self._warned = True
+            if assumed := self._inputs.assumed_mounting():
+                self.log.warning(assumed)
         if self.gate.may_drive and not self._watchdog.alive:
             self.fail(f"car {self.spec.car} lost its watchdog")
 

@@ -21,6 +21,7 @@ from platoon_wm.ros.drivers.creep import Creep
 from platoon_wm.ros.drivers.inputs import POSE_TYPES, RANGE_TYPES, Inputs
 from platoon_wm.ros.drivers.motor import DRIVE_TYPES, Motor
 from platoon_wm.ros.drivers.sensing import Sensors
+from platoon_wm.ros.drivers.transforms import Transform
 from platoon_wm.ros.drivers.watchdog import Watchdog
 from platoon_wm.ros.launching.graph import NodeSpec
 from platoon_wm.ros.link import Link
@@ -31,6 +32,7 @@ LISTENING = 1.5
 """Seconds over which rates, ages and noise are measured."""
 
 _DISCOVERY = 0.5  # Seconds in which a bridge that drives the car is found, before any command goes out.
+_BACKWARDS = 0.2  # m
 _TYPES: dict[str, dict[str, Any]] = {
     "odom": {"": POSE_TYPES["odometry"]},
     "pose": POSE_TYPES,
@@ -177,7 +179,7 @@ class Check:
                 f"{mount.place.real:.2f} m ahead of the centre, turned {mount.yaw:.2f} rad"
                 f"{', upside down' * mount.inverted}, by {'TF and the ' * bool(self._inputs.placement)}keys"
             )
-            topic.note = "; ".join(filter(None, (mounted, topic.note)))
+            topic.note = "; ".join(filter(None, (mounted, self._inputs.assumed_mounting(), topic.note)))
         return topic
 
     def _judge(self, topic: Topic, complaint: str | None) -> list[Finding]:
@@ -220,11 +222,29 @@ class Check:
 
     def _creep(self, motor: Motor) -> list[Finding]:
         self._inputs.settle()
+        before = self._inputs.odometry_link
         creep = Creep(self._scenario, self._sensors, self._link.now())
         while (command := creep.command(now := self._link.now())) is not None:
             self._watchdog.feed(now, self._scenario.command_timeout, command[1])
             self._spin(_after(STEP / 2), command)
-        return creep.findings(self._sensors.has_range)
+        return _reversed(before, self._inputs.odometry_link) or creep.findings(self._sensors.has_range)
+
+
+def _reversed(before: Transform | None, after: Transform | None) -> list[Finding]:
+    """No key mends an odometry that counts backwards in TF: the pose would run back between corrections."""
+    if before is None or after is None:
+        return []
+    way = (np.linalg.inv(before.matrix()) @ after.matrix())[0, 3]
+    if not way < -_BACKWARDS:
+        return []
+    return [
+        Finding(
+            "TF",
+            f"the link from {after.parent} to {after.child} ran {-way:.2f} m backwards",
+            "reverse the speed in the odometry's driver, as F1TENTH's guide does in vesc_to_odom.cpp; "
+            "if the car itself rolled backwards, see drive_scale",
+        )
+    ]
 
 
 def _after(seconds: float) -> Callable[[], bool]:

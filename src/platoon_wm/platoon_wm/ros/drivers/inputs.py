@@ -1,5 +1,6 @@
 """The subscriptions to one car's sensors and to TF, which feed `Sensors`."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -14,7 +15,7 @@ from platoon_wm.ros import qos
 from platoon_wm.ros.drivers.geometry import Pose, Scan, heading_of
 from platoon_wm.ros.drivers.sensing import OLD_STAMPS, Sensors
 from platoon_wm.ros.drivers.stamps import Stamps
-from platoon_wm.ros.drivers.transforms import Placement, Transform, Transforms, plain
+from platoon_wm.ros.drivers.transforms import MAX_FRAMES, Placement, Transform, Transforms, plain
 from platoon_wm.ros.link import Link, to_seconds
 from platoon_wm.scenario import Scenario
 from platoon_wm.scenario.driver_names import name_for
@@ -23,6 +24,7 @@ POSE_TYPES = {"pose": PoseStamped, "covariance": PoseWithCovarianceStamped, "odo
 RANGE_TYPES = {"scan": LaserScan, "range": Range}
 
 _CLOCK_TOLERANCE = 0.05  # s by which a reading's stamp may lie ahead
+_TOPIC_SILENCE = 0.1  # s without a message on the pose's topic, after which TF gives the pose
 _LOCALISER_TIMEOUT = 2.0  # s: the odometry carries a pose from TF for so long without the map's link
 
 
@@ -47,7 +49,14 @@ class Inputs:
         self._given_base, self._odometry_frame = name_for(scenario, "base_frame", car), ""
         self._track_frame = scenario.track_frame or topics.FRAME
         self._pose_link: Transform | None = None
-        self._topic_has_pose = self._settled = False
+        self._settled = False
+        self._topic_heard = -math.inf
+        self._topic_stamps, self._tf_stamps = (
+            self.stamps["pose"],
+            Stamps(scenario.foreign_stamps, self._ahead),
+        )
+        self._own_frames: set[str] = set()
+        self.range_frame = ""
         self.placement: Placement | None = None
         """The range sensor within the car's frame, if TF has it."""
         wanted = {
@@ -60,8 +69,16 @@ class Inputs:
             for sensor, (kind, callback) in wanted.items()
             if kind and (topic := name_for(scenario, f"{sensor}_topic", car))
         }
-        link.subscribe_foreign(TFMessage, f"{topics.TF}_static", partial(self._on_tf, True), qos.kept())
-        self._tf = link.subscribe_foreign(TFMessage, topics.TF, partial(self._on_tf, False), qos.newest(20))
+        # Nav2 and other stacks remap TF into a robot's namespace, which is where its sensors' topics are.
+        spaces = {scenario.root, scenario.root + topics.car_namespace(car)}
+        spaces |= {heard.topic_name.rpartition("/")[0] for heard in self.subscriptions.values()}
+        self._tf = []
+        for space in sorted(spaces | {""}):
+            take = partial(self._on_tf, space != "")
+            link.subscribe_foreign(TFMessage, f"{space}{topics.TF}_static", partial(take, True), qos.kept())
+            self._tf.append(
+                link.subscribe_foreign(TFMessage, space + topics.TF, partial(take, False), qos.newest(20))
+            )
 
     @property
     def base_frame(self) -> str:
@@ -69,7 +86,23 @@ class Inputs:
 
     @property
     def pose_from_tf(self) -> bool:
-        return "pose" not in self.subscriptions or (self._pose_link is not None and not self._topic_has_pose)
+        return "pose" not in self.subscriptions or self.stamps["pose"] is self._tf_stamps
+
+    @property
+    def odometry_link(self) -> Transform | None:
+        """The link of TF that carries the pose from one correction of the localiser to the next, if any."""
+        moving = self._transforms.moving(self._track_frame, self.base_frame)
+        return moving[-1] if len(moving) > 1 and self.pose_from_tf else None
+
+    def assumed_mounting(self) -> str:
+        """Say what is assumed of a range sensor that neither TF nor a key places; "" if one does."""
+        foreign = self.range_frame and plain(self.range_frame) != plain(self.base_frame)
+        if not foreign or self.placement is not None or self._scenario.range_offset is not None:
+            return ""
+        return (
+            f"TF does not join {self.base_frame} to {self.range_frame}, so the range sensor is taken to sit "
+            "on the front bumper; publish that link, or give range_offset"
+        )
 
     def describe(self, sensor: str) -> str:
         """Say where a sensor's readings come from."""
@@ -79,12 +112,15 @@ class Inputs:
         return f"{subscription.msg_type.__name__} on {subscription.topic_name}"
 
     def settle(self) -> None:
-        """Keep to the present sources and clocks. TF is busy, so it is left unless the pose needs it."""
+        """Keep to the present clocks. TF is busy, so it is left unless it can give or place the pose."""
         self._settled = True
-        for stamps in self.stamps.values():
+        for stamps in (*self.stamps.values(), self._topic_stamps, self._tf_stamps):
             stamps.settled = True
-        if not self.pose_from_tf and self._scenario.track_frame is None:
-            self._link.node.destroy_subscription(self._tf)
+        if self._scenario.track_frame is None and not self._transforms.moving(
+            self._track_frame, self.base_frame
+        ):
+            while self._tf:
+                self._link.node.destroy_subscription(self._tf.pop())
 
     def _take(self, sensor: str, stamp: float, add: Callable[[float], None]) -> None:
         now = self._link.now()
@@ -106,11 +142,7 @@ class Inputs:
         self._take("odom", to_seconds(message.header.stamp), add)
 
     def _on_pose(self, message: Any) -> None:
-        if not self._topic_has_pose:
-            if self._settled and self.pose_from_tf:
-                return
-            self._topic_has_pose = True
-            self.stamps["pose"] = Stamps(self._scenario.foreign_stamps, self._ahead)
+        self._topic_heard, self.stamps["pose"] = self._link.now(), self._topic_stamps
         outer, frame = None, message.header.frame_id
         if self._scenario.track_frame and frame and plain(frame) != plain(self._track_frame):
             outer = self._transforms.find(self._track_frame, frame)
@@ -130,7 +162,7 @@ class Inputs:
 
     def _on_range(self, message: Any) -> None:
         if not self._settled or self.placement is None:
-            frame = message.header.frame_id
+            frame = self.range_frame = message.header.frame_id
             is_own = frame and plain(frame) != plain(self.base_frame)
             self.placement = self._transforms.find(self.base_frame, frame) if is_own else None
             self._sensors.place_range_sensor(self.placement)
@@ -146,9 +178,14 @@ class Inputs:
             )
         self._take("range", to_seconds(message.header.stamp), add)
 
-    def _on_tf(self, static: bool, message: TFMessage) -> None:
+    def _on_tf(self, own: bool, static: bool, message: TFMessage) -> None:
+        """A frame in the car's `own` namespace hides its namesake on ``/tf``, which is another robot's."""
         now = self._link.now()
         for link in message.transforms:
+            if own and len(self._own_frames) < MAX_FRAMES:
+                self._own_frames.add(plain(link.child_frame_id))
+            elif not own and plain(link.child_frame_id) in self._own_frames:
+                continue
             place, turn = link.transform.translation, link.transform.rotation
             self._transforms.add(
                 Transform(
@@ -160,7 +197,7 @@ class Inputs:
                     now,
                 )
             )
-        if not self._topic_has_pose:
+        if now - self._topic_heard > _TOPIC_SILENCE:
             self._take_pose_from_tf(now)
 
     def _take_pose_from_tf(self, now: float) -> None:
@@ -168,7 +205,7 @@ class Inputs:
         moving = self._transforms.moving(self._track_frame, self.base_frame)
         if not moving or moving[-1] is self._pose_link:
             return
-        self._pose_link = moving[-1]
+        self._pose_link, self.stamps["pose"] = moving[-1], self._tf_stamps
         if old := next((link for link in moving if now - link.arrival > _LOCALISER_TIMEOUT), None):
             self._sensors.refuse("pose", f"the link from {old.parent} to {old.child} is no longer published")
         elif found := self._transforms.find(self._track_frame, self.base_frame):

@@ -1,6 +1,8 @@
 """The newest transform between any two frames of TF. Nothing here needs ROS, nor tf2's library.
 
-Links are followed in either direction, so a localiser may give the laser's frame a second parent.
+As in tf2, a frame has one parent: that of its newest transform. Where that leaves two frames apart, and tf2
+would give no answer, an earlier static link still serves. F1TENTH's particle filter needs that: it places the
+laser in the map, and the car is found from there by the laser's mounting.
 """
 
 import math
@@ -13,6 +15,7 @@ import numpy as np
 from platoon_wm.compiled import Floats
 
 MAX_FRAMES = 2000
+_CACHE_TIME = 10.0  # s, as in tf2. A stamp that is older by more comes from a clock that was set back.
 
 
 @dataclass(frozen=True)
@@ -59,15 +62,24 @@ def plain(frame: str) -> str:
 class Transforms:
     def __init__(self) -> None:
         self._links: dict[str, dict[str, Transform]] = {}
+        self._parents: dict[str, str] = {}
         self._ways: dict[tuple[str, str], list[str] | None] = {}
 
     def add(self, link: Transform) -> None:
-        """Take in a transform, in place of the last one between its frames."""
+        """Take in a transform, in place of its frame's last, unless that is newer."""
         parent, child = plain(link.parent), plain(link.child)
-        if child not in self._links.get(parent, ()):
-            if parent == child or len(self._links) > MAX_FRAMES:
+        if parent == child or (child not in self._links.get(parent, ()) and len(self._links) > MAX_FRAMES):
+            return
+        former = self._parents.get(child, parent)
+        last = self._links.get(child, {}).get(former)
+        if last is not None and last.stamp is not None and plain(last.child) == child:
+            if link.stamp and 0 < last.stamp - link.stamp < _CACHE_TIME:
                 return
+            if former != parent:
+                del self._links[child][former], self._links[former][child]
+        if former != parent or child not in self._links.get(parent, ()):
             self._ways.clear()
+        self._parents[child] = parent
         self._links.setdefault(parent, {})[child] = self._links.setdefault(child, {})[parent] = link
 
     def moving(self, outer: str, inner: str) -> list[Transform]:
@@ -91,17 +103,19 @@ class Transforms:
         """Each link on the way, and whether it is followed from parent to child."""
         ends = (plain(outer), plain(inner))
         if ends not in self._ways:
-            self._ways[ends] = self._search(*ends)
+            self._ways[ends] = self._search(*ends, newest=True) or self._search(*ends, newest=False)
         if (frames := self._ways[ends]) is None:
             return None
         links = (self._links[here][there] for here, there in pairwise(frames))
         return [(link, plain(link.parent) == here) for link, here in zip(links, frames, strict=False)]
 
-    def _search(self, start: str, end: str) -> list[str] | None:
+    def _search(self, start: str, end: str, newest: bool) -> list[str] | None:
+        """Search breadth first; with `newest`, only along each frame's newest link to a parent."""
         ways, waiting = {start: [start]}, deque([start])
         while waiting and end not in ways:
             here = waiting.popleft()
             for there in self._links.get(here, {}).keys() - ways.keys():
-                ways[there] = [*ways[here], there]
-                waiting.append(there)
+                if not newest or self._parents.get(here) == there or self._parents.get(there) == here:
+                    ways[there] = [*ways[here], there]
+                    waiting.append(there)
         return ways.get(end)
