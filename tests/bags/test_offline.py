@@ -117,7 +117,7 @@ def test_bags_calibrate_cars_that_are_noisier_than_their_model(record, quick, ca
     replayed = drive(calibration, attack="replay", attack_start=30)
     assert replayed["outcome"] == "detection"
     # The 3 s are the default detector's. `sequential` sees a replay at once only if it begins with a jump
-    # well beyond the noise, which is a matter of the seed; otherwise the watermark must add up, here for 16 s.
+    # beyond the noise, which depends on the seed. Otherwise the watermark must add up, here for 16 s.
     assert replayed["detection_delay"] < (3 if detector == "combined" else 25)
 
 

@@ -73,8 +73,8 @@ def identify(paths: Sequence[str | Path]) -> Identification:
             miss = f"car {car}: the model misses the held-out drive by far more than the sensors' noise"
             if fit.disturbed > _DISTURBED:
                 miss = (
-                    f"car {car}: in {fit.disturbed:.0%} of its steps the speed did not follow the command, as "
-                    "when its computer is late; the noise figures leave those out"
+                    f"car {car}: in {fit.disturbed:.0%} of its steps the speed did not follow the command, "
+                    "as when its computer is late; the noise figures leave those out"
                 )
             warnings.append(miss)
     return Identification(fits, warnings)

@@ -29,17 +29,20 @@ class Screening:
         # Three deviations of the difference of two readings.
         self._noise = 3 * math.sqrt(2) * scenario.pose_noise
         self._turn_noise = 3 * math.sqrt(2) * scenario.heading_noise
+        # Where the pose last moved by more than its noise, and how far the wheels have rolled since.
+        self._anchor, self._rolled = complex(math.inf), 0.0
 
     def pose(self, pose: Pose, last: Pose, expected: Pose, speed: float) -> str:
         """Judge a `pose`, given the `last` that was sound and where the odometry has `expected` the car."""
-        moved, rolled = abs(pose.point - last.point), abs(expected.point - last.point)
-        if abs(speed) > ROLLING and (pose == last or moved <= self._noise < rolled / 2):
+        rolled, still = abs(expected.point - last.point), abs(pose.point - self._anchor) <= self._noise
+        if abs(speed) > ROLLING and (pose == last or (still and self._rolled + rolled > 2 * self._noise)):
             return f"the pose is frozen while the wheels roll at {abs(speed):.1f} m/s"
         if (jump := abs(pose.point - expected.point)) > JUMP + self._noise + _SLIP * rolled:
             return f"the pose jumped by {jump:.2f} m"
         turn = abs(math.remainder(pose.heading - expected.heading, math.tau))
         if turn > TURN + self._turn_noise + 2 * abs(expected.heading - last.heading):
             return f"the pose's heading jumped by {turn:.2f} rad"
+        self._anchor, self._rolled = (self._anchor, self._rolled + rolled) if still else (pose.point, 0.0)
         return ""
 
     def scan(self, scan: Scan, before: Scan | None, speed: float) -> str:

@@ -158,7 +158,7 @@ class Logbook:
         owner = self._owner
         if not (owner.obeyed(Order.EMERGENCY_STOP) and owner.orders.stops):
             return True
-        return owner.scenario.realtime and owner.time_of(step + 2) < owner.orders.stops[0].time
+        return owner.scenario.realtime and owner.time_of(step + 2) < owner.orders.stops[0].at
 
     def save(self) -> None:
         """Leave the run for the launcher."""

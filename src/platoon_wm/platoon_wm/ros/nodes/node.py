@@ -343,7 +343,7 @@ class GraphNode:
             if abs(self._clock_jump()) > STEP:
                 self.fail("its clock jumped", self.spec.car if self._drives else 0)
         if stops := self.orders.stops:
-            waited = self.now() - stops[0].time if self.follows_clock else time.monotonic() - stops[0].heard
+            waited = self.now() - stops[0].at if self.follows_clock else time.monotonic() - stops[0].heard
             over = min(over, self.now() - waited + ROLL_CLEAR + self.scenario.run_up + self.braking)
         if self.now() > over + PATIENCE:
             self._obey(make_order(split_time(self.now()), Order.END, 0, ""), 0)

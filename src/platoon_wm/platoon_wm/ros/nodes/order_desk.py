@@ -29,7 +29,8 @@ class Noted:
 
     kind: int
     reason: str
-    time: float
+    at: float
+    """On the run's clock; `heard` is on the monotonic one."""
     signed: bool = False
     fault: bool = False
     heard: float = field(default_factory=time.monotonic)
