@@ -26,15 +26,21 @@ from platoon_wm.study.results import Study, load_study
 if TYPE_CHECKING:  # These take long to import, and most runs need neither.
     from platoon_wm.fitting.identify import Identification
     from platoon_wm.study.adversary import UnseenHarm
+    from platoon_wm.study.benchmark import Benchmark
+    from platoon_wm.study.dataset import Dataset
     from platoon_wm.study.search import WorstCase
 
 __all__ = [
     "Run",
     "Scenario",
     "Study",
+    "benchmark",
     "calibrate",
+    "dataset",
     "identify",
     "launch",
+    "load_benchmark",
+    "load_dataset",
     "load_run",
     "load_scenario",
     "load_study",
@@ -111,6 +117,34 @@ def study(scenario: Scenario | Source | None = None, /, **keys: object) -> Study
     return result
 
 
+def dataset(scenario: Scenario | Source | None = None, /, **keys: object) -> "Dataset":
+    """Write every received message of a study's trials, labelled. It also takes `format` and `held_out`."""
+    from platoon_wm.study.dataset import make_dataset
+
+    return make_dataset(scenario, keys)
+
+
+def load_dataset(folder: Source) -> "Dataset":
+    """Read what `dataset` wrote. The messages stay on disk until asked for."""
+    from platoon_wm.study.dataset import load_dataset as load
+
+    return load(Path(folder))
+
+
+def benchmark(scenario: Scenario | Source | None = None, /, **keys: object) -> "Benchmark":
+    """Score detectors on the fixed suite. `detector`, `model`, `attack` and `recording` may be lists."""
+    from platoon_wm.study.benchmark import run_benchmark
+
+    return run_benchmark(scenario, keys)
+
+
+def load_benchmark(folder: Source) -> "Benchmark":
+    """Read what `benchmark` wrote."""
+    from platoon_wm.study.benchmark import load_benchmark as load
+
+    return load(Path(folder))
+
+
 def search(
     scenario: Scenario | Source = "search", trials: int = 2, rounds: int = 8, **keys: object
 ) -> "WorstCase":
@@ -143,7 +177,11 @@ def identify(bags: Sequence[Source], out: Source | None = None, overwrite: bool 
 
 
 def report(path: Source, out: Source | None = None, overwrite: bool = False, **keys: object) -> Path:
-    """Write the HTML page of a run, a study or a bag. Keys set the detector that is run over a bag."""
-    from platoon_wm.report.page import write_report
+    """Write the HTML page of a result or a bag. Keys set the detector that is run over a bag.
 
-    return write_report(Path(path), None if out is None else Path(out), keys, overwrite)
+    With `format`, such as ``"pdf,tex"``, it writes each figure and table as a file, and returns their folder.
+    """
+    from platoon_wm.report.page import write_files
+
+    formats = keys.pop("format", None)
+    return write_files(Path(path), None if out is None else Path(out), keys, overwrite, formats).path

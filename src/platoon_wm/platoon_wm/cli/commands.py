@@ -43,6 +43,35 @@ COMMANDS = {
         "platoon duration:=60 attack_start:=20 'attack:=[replay,drift]' trials:=50",
         f"{_PLATOON} {_ATTACK} out overwrite",
     ),
+    "dataset": Command(
+        "[STUDY] [key:=value ...]",
+        "write every received message of a study, labelled, to train a detector; by default on highway",
+        "highway 'attack:=[none,replay,drift]' trials:=20 out:=my_data",
+        "cars duration seed attack attack_start attack_start_max radio_loss out overwrite",
+        {
+            "format": "parquet (the default), or veremi for VeReMi NextGen's layout.",
+            "held_out": "Attacks that only the test split has, or none; by default every fourth.",
+            "trials": "Trials in each cell; by default 10.",
+            "detector": "Add this detector's score to each message; by default none runs.",
+            "workers": "Local processes; by default one for each core.",
+            "scheduler": "Address of a Dask scheduler.",
+        },
+    ),
+    "benchmark": Command(
+        _SCENARIO,
+        "score detectors on a fixed suite of attacks; by default on highway",
+        "'detector:=[combined,onnx]' model:=my.onnx out:=my_scorecard",
+        "out overwrite",
+        {
+            "detector": "One detector, or a list.",
+            "model": "The file of detector:=onnx, or a list.",
+            "recording": "Recorded platoons on which to count false switches.",
+            "attack": "Attacks in place of the suite's.",
+            "trials": "Trials of each attack, in place of the suite's 30.",
+            "workers": "Local processes; by default one for each core.",
+            "scheduler": "Address of a Dask scheduler.",
+        },
+    ),
     "search": Command(
         _SCENARIO,
         "search an attack's parameters for the smallest gap; without an attack, each in turn",
@@ -102,10 +131,15 @@ COMMANDS = {
     ),
     "report": Command(
         "PATH [key:=value ...]",
-        "write one HTML page for a run, a study or a bag; keys set the detector that is run over a bag",
+        "write one HTML page for a run, a study, a benchmark or a bag, or its figures and tables as files; "
+        "keys set the detector that is run over a bag",
         "results/my_run out:=my_run.html",
         "detector calibration",
-        {"out": "The page to write.", "overwrite": "Replace it."},
+        {
+            "format": "html (the default); pdf, svg or png for the figures; tex or csv for the tables; or a list.",
+            "out": "The page, a folder, or one figure or table by its name, as in roc.pdf.",
+            "overwrite": "Replace it.",
+        },
     ),
     "keys": Command("", "list every key with its default, range and meaning", "--json"),
 }

@@ -216,8 +216,17 @@ def _gaps(scenario: Scenario) -> tuple[dict[str, float | None], str]:
 def _stored(path: Path) -> Answer:
     from platoon_wm.onboard.detection.calibration import read_header
     from platoon_wm.simulation.run import DATA_FILE, load_run
+    from platoon_wm.study.benchmark import load_benchmark
+    from platoon_wm.study.dataset import load_dataset
+    from platoon_wm.study.folder import kind_at
     from platoon_wm.study.results import is_study, load_study
 
+    if kind_at(path) == "dataset":
+        dataset = load_dataset(path)
+        return _answer("dataset", dataset.summary, *dataset.describe().split("\n"))
+    if kind_at(path) == "benchmark":
+        benchmark = load_benchmark(path)
+        return _answer("benchmark", benchmark.summary, *benchmark.describe().split("\n"))
     if is_study(path):
         study = load_study(path)
         return _answer("study", study.summary, *study.describe().split("\n"))

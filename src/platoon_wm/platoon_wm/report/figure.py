@@ -31,7 +31,7 @@ def save_png(figure: Figure, path: Path | str) -> None:
 
 def run_figure(run: Run) -> Figure:
     """The track, gaps, speeds and statistic, with attack, switch and crash marked."""
-    figure = new_figure(12, 6.4)
+    figure = new_figure(12, 6.4 + 2 * run_charts.legend_inches(run, 8))
     corner = "track" if run.summary["alarm_time"] is None else "alarm"
     panels = figure.subplot_mosaic(
         [["track", "gaps"], ["track", "speeds"], [corner, "statistic"]], width_ratios=[1, 2]

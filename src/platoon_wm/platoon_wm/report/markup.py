@@ -3,8 +3,9 @@
 import base64
 import hashlib
 import io
+import re
 from collections.abc import Iterable, Mapping, Sequence
-from html import escape
+from html import escape, unescape
 from importlib.resources import files
 
 from matplotlib.figure import Figure
@@ -13,9 +14,20 @@ from platoon_wm import __version__
 
 _VOID = ("img", "input", "meta")
 
+Exhibit = Figure | list[list[str]]
+"""A figure, or a table whose first row is its header."""
+
 
 class Markup(str):
-    """Text that is HTML already."""
+    """Text that is HTML already. `exhibits` are the figures and tables in it, as NAME.figure and NAME.table."""
+
+    exhibits: Mapping[str, Exhibit] = {}
+
+    def showing(self, exhibits: Mapping[str, Exhibit]) -> "Markup":
+        """Return a copy with further exhibits."""
+        copy = Markup(self)
+        copy.exhibits = {**self.exhibits, **exhibits}
+        return copy
 
 
 def tag(name: str, /, *children: object, **attributes: object) -> Markup:
@@ -26,7 +38,11 @@ def tag(name: str, /, *children: object, **attributes: object) -> Markup:
         if value is not None
     )
     inner = "".join(child if isinstance(child, Markup) else escape(str(child)) for child in children)
-    return Markup(f"<{opening}>" if name in _VOID else f"<{opening}>{inner}</{name}>")
+    element = Markup(f"<{opening}>" if name in _VOID else f"<{opening}>{inner}</{name}>")
+    shown = [child.exhibits for child in children if isinstance(child, Markup) and child.exhibits]
+    return (
+        element.showing({key: value for some in shown for key, value in some.items()}) if shown else element
+    )
 
 
 def section(title: str, note: str, *children: Markup) -> Markup:
@@ -36,9 +52,15 @@ def section(title: str, note: str, *children: Markup) -> Markup:
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]], name: str) -> Markup:
     """A table that scrolls when it is large; `name` is its id."""
+    rows = list(rows)
+    plain = [list(headings), *([_plain(cell) for cell in row] for row in rows)]
     head = tag("thead", tag("tr", *(tag("th", heading) for heading in headings)))
     body = tag("tbody", *(tag("tr", *(tag("td", cell) for cell in row)) for row in rows))
-    return tag("div", tag("table", head, body, id=name), class_="scroll")
+    return tag("div", tag("table", head, body, id=name), class_="scroll").showing({f"{name}.table": plain})
+
+
+def _plain(cell: object) -> str:
+    return unescape(re.sub("<[^>]*>", "", cell)) if isinstance(cell, Markup) else str(cell)
 
 
 def tiles(figures: Mapping[str, str]) -> Markup:
@@ -50,8 +72,8 @@ def tiles(figures: Mapping[str, str]) -> Markup:
     )
 
 
-def picture(figure: Figure, description: str, **attributes: object) -> Markup:
-    """A chart, embedded at a resolution that suits dense screens."""
+def picture(figure: Figure, description: str, name: str | None = None, **attributes: object) -> Markup:
+    """A chart, embedded at a resolution that suits dense screens. With a `name` it can be exported."""
     png = io.BytesIO()
     figure.savefig(png, format="png", dpi=150)
     source = "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
@@ -59,7 +81,7 @@ def picture(figure: Figure, description: str, **attributes: object) -> Markup:
         "figure",
         tag("img", src=source, alt=description, width=round(100 * figure.get_figwidth())),
         **attributes,
-    )
+    ).showing({f"{name}.figure": figure} if name else {})
 
 
 def quantity(value: float | None, unit: str = "", digits: int = 2) -> str:
@@ -67,7 +89,7 @@ def quantity(value: float | None, unit: str = "", digits: int = 2) -> str:
     return "\u2013" if value is None or value != value else f"{value:,.{digits}f} {unit}".strip()
 
 
-def document(title: str, lead: str, parts: Sequence[Markup], script: str | None = None) -> str:
+def document(title: str, lead: str, parts: Sequence[Markup], script: str | None = None) -> Markup:
     """The whole page. Its policy lets the browser fetch nothing, and run no script but the named one."""
     code = Markup(_asset(script) if script else "")
     digest = base64.b64encode(hashlib.sha256(code.encode()).digest()).decode()
@@ -86,7 +108,8 @@ def document(title: str, lead: str, parts: Sequence[Markup], script: str | None 
         *parts,
         tag("footer", f"Written by platoon_wm {__version__}"),
     )
-    return "<!DOCTYPE html>\n" + tag("html", head, tag("body", main, tag("script", code)), lang="en")
+    page = tag("html", head, tag("body", main, tag("script", code)), lang="en")
+    return Markup("<!DOCTYPE html>\n" + page).showing(page.exhibits)
 
 
 def _asset(name: str) -> str:

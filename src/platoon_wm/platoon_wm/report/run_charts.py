@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from platoon_wm.compiled import Floats
 from platoon_wm.model.clock import STEP
+from platoon_wm.model.layout import READ_DISTANCE, SPEED
 from platoon_wm.report.style import (
     ATTACK,
     CRASH,
@@ -22,12 +23,14 @@ from platoon_wm.report.style import (
     car_colours,
     dress,
     say,
+    set_title,
 )
 from platoon_wm.simulation.run import Run
 
 _MAX_POINTS = 3000
 _ROWS_AT_ONCE = 500
 _BRIDGED = 0.5  # s
+_ENTRY_INCHES, _ROW_INCHES = 0.72, 0.145
 
 
 class Event(NamedTuple):
@@ -106,6 +109,29 @@ def draw_speeds(axes: Axes, run: Run) -> None:
     """Each car's speed."""
     dress(axes, "Speed", y="m/s")
     _draw_cars(axes, run, run.state[:, :, 3], first=0)
+
+
+def draw_accelerations(axes: Axes, run: Run) -> None:
+    """Each car's change of speed from step to step."""
+    dress(axes, "Acceleration", y="m/s²")
+    change = (
+        np.diff(run.state[:, :, SPEED], axis=0, prepend=np.nan) / np.diff(run.time, prepend=np.nan)[:, None]
+    )
+    _draw_cars(axes, run, change, first=0)
+
+
+def draw_reported(axes: Axes, run: Run, entry: int) -> None:
+    """The gap or the speed that one car was heard to have, beside the truth: the car furthest from it."""
+    is_gap = entry == READ_DISTANCE
+    true = np.column_stack([np.full(len(run.time), np.nan), run.gaps]) if is_gap else run.state[:, :, SPEED]
+    error = np.abs(run.reported[..., entry] - true)
+    car = int(np.argmax(np.where(np.isnan(error).all(axis=0), -1.0, np.nansum(error, axis=0))))
+    dress(axes, f"Reported {'gap' if is_gap else 'speed'} of car {car + 1}", y="m" if is_gap else "m/s")
+    heard = _thinned(*_bridged(run.time, run.reported[:, car, entry]))
+    axes.plot(*heard, color=ATTACK, linewidth=0.7, label=f"as car {run.reported_to[car] + 1} heard it")
+    axes.plot(*_thinned(run.time, true[:, car]), color=INK, linewidth=0.9, label="true")
+    _legend(axes)
+    _mark_time(axes, run)
 
 
 def draw_lateral_errors(axes: Axes, run: Run) -> None:
@@ -195,9 +221,24 @@ def _draw_cars(axes: Axes, run: Run, values: Floats, first: int) -> None:
             color=colours[car],
             linewidth=0.7 if cars <= 10 else 0.4,
         )
-    named = np.unique(np.linspace(first, cars - 1, 6 if cars <= 6 else 4).round().astype(int))
-    _legend(axes, handles=[Line2D([], [], color=colours[car], label=f"car {car + 1}") for car in named])
+    inches = axes.get_position().width * axes.figure.bbox.width / axes.figure.dpi
+    columns, rows = _legend_shape(cars - first, inches)
+    if rows:
+        set_title(axes, axes.get_title("left"), pad=6 + 72 * _ROW_INCHES * rows)
+    handles = [Line2D([], [], color=colours[car], label=f"car {car + 1}") for car in range(first, cars)]
+    _legend(axes, columns, handles=handles, labelspacing=0.2, handletextpad=0.4)
     _mark_time(axes, run)
+
+
+def _legend_shape(entries: int, inches: float) -> tuple[int, int]:
+    """The columns of a legend of cars, and its rows under the title; 0 if it fits beside the title."""
+    columns = max(int(inches / _ENTRY_INCHES), 1)
+    return columns, 0 if (entries + 2) * _ENTRY_INCHES <= inches else -(-entries // columns)
+
+
+def legend_inches(run: Run, width: float) -> float:
+    """About the height that the legend of cars adds to a chart in a figure of that width."""
+    return _ROW_INCHES * _legend_shape(run.state.shape[1], 0.75 * width)[1]
 
 
 def _bridged(time: Floats, values: Floats) -> tuple[Floats, Floats]:
@@ -252,11 +293,11 @@ def label_events(axes: Axes, run: Run) -> None:
         ).set_in_layout(False)
 
 
-def _legend(axes: Axes, **options: Any) -> None:
+def _legend(axes: Axes, columns: int = 6, **options: Any) -> None:
     """A row of keys on the line of the title."""
     legend = axes.legend(
-        loc="lower right", bbox_to_anchor=(1, 1), ncols=6, frameon=False, fontsize=8.5, borderaxespad=0.1,
-        handlelength=1.2, columnspacing=1, **options,
+        loc="lower right", bbox_to_anchor=(1, 1), ncols=columns, frameon=False, fontsize=8.5,
+        borderaxespad=0.1, handlelength=1.2, columnspacing=1, **options,
     )  # fmt: skip
     legend.set_in_layout(False)
     for line in legend.get_lines():

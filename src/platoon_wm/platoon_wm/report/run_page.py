@@ -1,22 +1,27 @@
 """The page of one run, or of a bag."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
 from platoon_wm.compiled import Floats
+from platoon_wm.model.layout import READ_DISTANCE, READ_SPEED
 from platoon_wm.report import run_charts
 from platoon_wm.report.figure import headline
-from platoon_wm.report.markup import Markup, document, picture, quantity, section, table, tag, tiles
+from platoon_wm.report.markup import Exhibit, Markup, document, picture, quantity, section, table, tag, tiles
 from platoon_wm.report.playback import playback
 from platoon_wm.report.scenario_table import scenario_section
-from platoon_wm.report.style import INK, channel_map, legend_outside, new_figure
+from platoon_wm.report.style import INK, channel_map, dress, legend_outside, new_figure
 from platoon_wm.simulation.run import Run
 
 _LISTED_CHANNELS = 8
 
 
-def run_page(run: Run, title: str) -> str:
+def run_page(run: Run, title: str) -> Markup:
     """The whole page."""
     summary = run.summary
     figures = {
@@ -46,18 +51,41 @@ def run_page(run: Run, title: str) -> str:
     return document(title, headline(run), parts, script="playback.js" if len(run.time) else None)
 
 
+def _charts(run: Run) -> dict[str, tuple[Callable[[Axes, Run], None], float]]:
+    """The charts against time that the run has data for, each with its height."""
+    charts: dict[str, tuple[Callable[[Axes, Run], None], float]] = {"gaps": (run_charts.draw_gaps, 3)}
+    if not run.scenario.latches:
+        charts["trust"] = run_charts.draw_distrust, 2
+    charts |= {"speeds": (run_charts.draw_speeds, 2.4), "accelerations": (run_charts.draw_accelerations, 2)}
+    for entry, name in ((READ_SPEED, "reported_speed"), (READ_DISTANCE, "reported_gap")):
+        if np.isfinite(run.reported[..., entry]).any():
+            charts[name] = partial(run_charts.draw_reported, entry=entry), 2
+    return charts | {
+        "lateral_errors": (run_charts.draw_lateral_errors, 1.6),
+        "statistic": (run_charts.draw_statistic, 3),
+    }
+
+
+def single_figures(run: Run) -> dict[str, Exhibit]:
+    """Each chart of a run as a figure of its own, as wide as a page of a paper."""
+    figures: dict[str, Exhibit] = {}
+    for name, (draw, _) in {**_charts(run), "track": (run_charts.draw_track, 0)}.items():
+        figure = figures[f"{name}.figure"] = new_figure(7, 2.6 + run_charts.legend_inches(run, 7))
+        axes = figure.subplots()
+        draw(axes, run)
+        if name != "track":
+            dress(axes, x="time (s)", y=axes.get_ylabel(), title=None)
+            run_charts.label_events(axes, run)
+    return figures
+
+
 def _over_time(run: Run) -> Markup:
-    heights = [3, *[2] * (not run.scenario.latches), 2.4, 1.6, 3]
-    figure = new_figure(10.8, 0.8 * sum(heights))
-    gaps, *trust, speeds, lateral, statistic = figure.subplots(
-        len(heights), sharex=True, height_ratios=heights
-    )
-    for axes in trust:
-        run_charts.draw_distrust(axes, run)
-    run_charts.draw_gaps(gaps, run)
-    run_charts.draw_speeds(speeds, run)
-    run_charts.draw_lateral_errors(lateral, run)
-    run_charts.draw_statistic(statistic, run)
+    charts = _charts(run).values()
+    heights = [height for _, height in charts]
+    figure = new_figure(10.8, 0.8 * sum(heights) + 3 * run_charts.legend_inches(run, 10.8))
+    gaps, *_, statistic = panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+    for axes, (draw, _height) in zip(panels, charts, strict=True):
+        draw(axes, run)
     run_charts.label_events(statistic, run)
     figure.draw_without_rendering()
     figure.set_layout_engine("none")  # The cursor relies on the axes staying where they are now.
@@ -68,7 +96,8 @@ def _over_time(run: Run) -> Markup:
         "to the same threshold." + " A car stops testing once it is at level 1." * run.scenario.latches,
         picture(
             figure,
-            "Gaps, speeds, lateral errors and the test statistic against time",
+            "Gaps, speeds, accelerations, reports, lateral errors and the test statistic against time",
+            "over_time",
             data_left=box.x0,
             data_right=box.x1,
             data_start=start,
@@ -107,7 +136,9 @@ def _channels(run: Run) -> list[Markup]:
         section(
             "Which channel fired",
             note + f" The table lists the highest {len(rows)} of {len(order):,} tested channels.",
-            picture(_channel_figure(run, peaks, fired), "Each channel's peak against its threshold"),
+            picture(
+                _channel_figure(run, peaks, fired), "Each channel's peak against its threshold", "channels"
+            ),
             table(("Channel", "", "Attacked", "Threshold", "Peak", "Steps over"), rows, "channels"),
         )
     ]
@@ -164,14 +195,15 @@ def _cars(run: Run) -> Markup:
         )
     headings = (
         "Car", "Mean gap (m)", "Deviation (m)", "Smallest gap (m)", "Largest lateral error (m)",
-        "Guarded steps (%)", "Swing over the car ahead", "At level 1 from (s)",
+        "Guarded steps (%)", "String gain", "At level 1 from (s)",
     )  # fmt: skip
     note = (
-        "A swing is the deviation of a car's speed; a string of cars is stable if it shrinks from car to car."
+        "The string gain is a car's amplitude of speed over that of the car ahead, at the frequency of the "
+        "leader's swing. The platoon is string stable if it is under 1. A leader that cruises gives none."
     )
     if run.summary.get("jerk_rms") is not None:
         note += (
             f" The roughest ride had {run.summary['acceleration_rms']:.2f} m/s\u00b2 of acceleration and "
-            f"{run.summary['jerk_rms']:.1f} m/s\u00b3 of jerk, as root mean squares."
+            f"{run.summary['jerk_rms']:.1f} m/s\u00b3 of jerk, as root mean squares after the start."
         )
     return section("Each car", note, table(headings, rows, "cars"))

@@ -41,7 +41,7 @@ _RIDE = ("acceleration_rms", "jerk_rms", "swing_ratio")
 _GAPS = ("gap_mean", "gap_std", "gap_min", "lateral_error_max", "guard_share")
 
 
-def study_page(study: Study) -> str:
+def study_page(study: Study) -> Markup:
     """The whole page."""
     cells = range(1, min(len(study.cells), MAX_CHARTED_CELLS) + 1)
     parts = [answer(study)]
@@ -51,7 +51,9 @@ def study_page(study: Study) -> str:
         )
     overview = (
         picture(
-            study_charts.cell_figure(study, cells[start : start + _CELLS_PER_CHART]), "Each cell's trials"
+            study_charts.cell_figure(study, cells[start : start + _CELLS_PER_CHART]),
+            "Each cell's trials",
+            f"cells_from_{start + 1}" if start else "cells",
         )
         for start in range(0, len(cells), _CELLS_PER_CHART)
     )
@@ -114,7 +116,11 @@ def _detection(study: Study, cells: Sequence[int]) -> Iterator[Markup]:
         curves = []
         if len(cells) <= _MAX_CURVES:
             curves.append(
-                picture(study_charts.delay_figure(study, cells), "The distribution of the detection delay")
+                picture(
+                    study_charts.delay_figure(study, cells),
+                    "The distribution of the detection delay",
+                    "delays",
+                )
             )
         yield section(
             "Distribution of delay",
@@ -126,13 +132,17 @@ def _detection(study: Study, cells: Sequence[int]) -> Iterator[Markup]:
             "False alarms against delay",
             f"Lower left is better, but missed attacks have no delay. "
             f"Upright lines are {CONFIDENCE:.0%} intervals.",
-            picture(study_charts.trade_off_figure(study, cells), "False alarms against the mean delay"),
+            picture(
+                study_charts.trade_off_figure(study, cells),
+                "False alarms against the mean delay",
+                "trade_off",
+            ),
         )
     if any(cell["detections"] or cell["false_alarms"] for cell in study.cells):
         yield section(
             "Which channel fired",
             "The channel of each trial's first alarm, counted over all cells.",
-            picture(study_charts.channel_figure(study), "First alarms by receiver and sender"),
+            picture(study_charts.channel_figure(study), "First alarms by receiver and sender", "channels"),
         )
 
 
@@ -149,7 +159,9 @@ def _single_trials(study: Study) -> Markup:
         charts.append(
             tag("p", tag("b", f"{cell}: {study.label(cell)}"), f", seed {run.scenario.seed}. {headline(run)}")
         )
-        charts.append(picture(figure, "Gaps, and the statistic against its threshold"))
+        charts.append(
+            picture(figure, "Gaps, and the statistic against its threshold", f"trial_of_cell_{cell}")
+        )
     commands = (
         (
             cell["cell"],

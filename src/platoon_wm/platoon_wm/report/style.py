@@ -23,9 +23,10 @@ def new_figure(width: float, height: float) -> Figure:
     return Figure(figsize=(width, height), layout="constrained", facecolor="white")
 
 
-def dress(axes: Axes, title: str = "", x: str = "", y: str = "") -> None:
-    """Give `axes` its words and a quiet frame."""
-    axes.set_title(literal(title), loc="left", fontsize=10, fontweight="bold", color=INK)
+def dress(axes: Axes, title: str | None = "", x: str = "", y: str = "") -> None:
+    """Give `axes` its words and a quiet frame. A `title` of None keeps the one that it has."""
+    if title is not None:
+        set_title(axes, literal(title))
     axes.set_xlabel(literal(x), fontsize=9, color=SOFT)
     axes.set_ylabel(literal(y), fontsize=9, color=SOFT)
     axes.tick_params(which="both", labelsize=8.5, labelcolor=SOFT, color=FAINT)
@@ -33,6 +34,11 @@ def dress(axes: Axes, title: str = "", x: str = "", y: str = "") -> None:
     axes.spines[["left", "bottom"]].set_color(FAINT)
     axes.grid(color=RULE, linewidth=0.6)
     axes.set_axisbelow(True)
+
+
+def set_title(axes: Axes, title: str, pad: float = 6.0) -> None:
+    """Put the title `pad` points above the axes."""
+    axes.set_title(title, loc="left", fontsize=10, fontweight="bold", color=INK, pad=pad)
 
 
 def legend_outside(figure: Figure, place: Any, columns: int = 1) -> None:
@@ -60,7 +66,7 @@ def literal(text: str) -> str:
 
 def car_colours(cars: int) -> list[str]:
     """A colour for each car: distinct ones for a few, a gradient from front to back for many."""
-    if cars <= 6:
+    if cars <= 1 + len(SERIES):
         return [INK, *SERIES[: cars - 1]]
     return [to_hex(colour) for colour in colormaps["viridis"](np.linspace(0, 0.8, cars))]
 

@@ -13,7 +13,7 @@ from platoon_wm.attacks.plan import attack_class, check_plan
 from platoon_wm.errors import InputError
 from platoon_wm.fitting.calibrate import calibration_path
 from platoon_wm.model.platoon import build_platoon
-from platoon_wm.onboard.detection.calibration import cache_name, needs_calibration, read_header
+from platoon_wm.onboard.detection.calibration import cache_name, needs_calibration
 from platoon_wm.onboard.v2v.levels import channels_of
 from platoon_wm.paths import cache_dir
 from platoon_wm.progress import progress_bar
@@ -23,9 +23,9 @@ from platoon_wm.simulation.run import SUMMARY_FILE, check_loggable
 from platoon_wm.storage import whole_file
 from platoon_wm.study import folder as store
 from platoon_wm.study.batches import Batch, bare, blocks_of, groups_of
-from platoon_wm.study.cluster import Cluster
 from platoon_wm.study.design import Design, in_cell
-from platoon_wm.study.jobs import Job, make_calibration, make_run, make_trials
+from platoon_wm.study.jobs import Job, make_run, make_trials
+from platoon_wm.study.parts import make_calibrations, workers_for
 from platoon_wm.study.results import (
     CSV_FILE,
     FORMAT_VERSION,
@@ -39,15 +39,17 @@ from platoon_wm.study.results import (
 )
 from platoon_wm.study.summary import CellSummary
 from platoon_wm.study.table import layout_of
-from platoon_wm.study.workers import LocalWorkers, Workers
+from platoon_wm.study.workers import Workers
 
 
 def run_study(design: Design) -> Study:
     """Run what the study's folder does not hold yet, and return the result."""
     options = design.options
     calibrations = check_design(design)
-    workers = LocalWorkers(options.workers) if options.scheduler is None else Cluster(options.scheduler)
-    with closing(workers), store.claimed_folder(design) as (folder, header):
+    with (
+        closing(workers_for(options)) as workers,
+        store.claimed(store.STUDY, design, header_of(design)) as (folder, header),
+    ):
         campaign = _Campaign(design, folder, workers, calibrations)
         if (folder / TABLE_FILE).exists():
             print(f"{folder} already holds this study; overwrite:=true runs it again", file=sys.stderr)
@@ -104,14 +106,6 @@ def _check_cell(scenario: Scenario, channel: tuple[int, int] | None) -> None:
         raise InputError(f"channel: car {channel[0] + 1} does not hear car {channel[1] + 1}")
 
 
-def _is_calibration(path: Path) -> bool:
-    try:
-        read_header(path)
-    except InputError:
-        return False
-    return True
-
-
 class _Campaign:
     def __init__(self, design: Design, folder: Path, workers: Workers, calibrations: list[Path | None]):
         self._design, self._folder, self._workers = design, folder, workers
@@ -127,18 +121,9 @@ class _Campaign:
         wanted = {
             path: cell.scenario for path, cell in zip(self._calibrations, self._design.cells, strict=True)
         }
-        jobs = [
-            Job(make_calibration, path, (scenario,))
-            for path, scenario in wanted.items()
-            if path is not None and not _is_calibration(path)
-        ]
-        with progress_bar("calibrating", len(jobs), "detector") as bar:
-            for job, done in self._workers.run(jobs, lambda: bar.update(0)):
-                with whole_file(job.target) as partial:
-                    partial.write_bytes(done.value)
-                self._calibration_seconds += done.cpu_seconds
-                self._memory = max(self._memory, done.memory_mb)
-                bar.update()
+        for done in make_calibrations(self._workers, wanted):
+            self._calibration_seconds += done.cpu_seconds
+            self._memory = max(self._memory, done.memory_mb)
 
     def _part(self, batch: Batch) -> Path:
         return self._folder / store.PARTS_FOLDER / f"part-{batch.name}.parquet"

@@ -137,7 +137,7 @@ def load_design(source: Scenario | Source | None, overrides: Mapping[str, object
             options[word] = _option(word, value, "")
         elif word not in KEYS:
             axes[word] = _narrowed(axes[word], value)
-        elif (values := _listed(value)) is not None or word in axes:
+        elif (values := listed(value)) is not None or word in axes:
             axes[word] = _value_axis(word, [value] if values is None else values, convert, "")
         else:
             _check_free(word, axes)
@@ -147,6 +147,19 @@ def load_design(source: Scenario | Source | None, overrides: Mapping[str, object
     cells = _cells(common, axes, keys)
     warn_of_idle_keys([*typed, *overrides], [cell.scenario for cell in cells])
     return Design(name, keys, list(axes.values()), cells, out, overwrite)
+
+
+def given_keys(source: Scenario | Source, overrides: Mapping[str, object]) -> set[str]:
+    """Name the keys that the overrides or the file set. A `Scenario` sets those off their default."""
+    if isinstance(source, Scenario):
+        return {
+            *overrides,
+            *(name for name, value in source.to_dict().items() if value != KEYS[name].default),
+        }
+    path = find_config(source)
+    document = read_mapping(path)
+    varied = (name for axis in _file_axes(document, path).values() for name in axis.keys)
+    return {*overrides, *document, *document_keys(document, path, ("grid", *STUDY_KEYS)), *varied}
 
 
 def _check_known(word: str, others: tuple[str, ...], place: str) -> None:
@@ -165,7 +178,7 @@ def _check_free(word: str, axes: Mapping[str, Axis]) -> None:
 
 
 def _option(name: str, value: object, place: str) -> Any:
-    if name in ("show", "rows", "columns") and (words := _listed(value)) is not None:
+    if name in ("show", "rows", "columns") and (words := listed(value)) is not None:
         value = ",".join(map(str, words))
     try:
         return STUDY_KEYS[name].convert(value)
@@ -227,7 +240,8 @@ def _axis(name: str, choices: list[tuple[Any, dict[str, Any]]], place: str) -> A
     return axis
 
 
-def _listed(value: object) -> list[Any] | None:
+def listed(value: object) -> list[Any] | None:
+    """Return the items of a list, or of text such as ``[8, 12]``; None for a single value."""
     if isinstance(value, list | tuple | range):
         return list(value[: MAX_CELLS + 1])
     if isinstance(value, str) and value.strip().startswith("[") and value.strip().endswith("]"):
@@ -236,8 +250,8 @@ def _listed(value: object) -> list[Any] | None:
 
 
 def _narrowed(axis: Axis, value: object) -> Axis:
-    listed = _listed(value)
-    names = [str(name) for name in ([value] if listed is None else listed)]
+    items = listed(value)
+    names = [str(name) for name in ([value] if items is None else items)]
     for name in names:
         if name not in axis.choices:
             raise InputError(f"{axis.name} must be one of {', '.join(axis.choices)}, not {name!r}")

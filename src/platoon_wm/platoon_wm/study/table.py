@@ -122,7 +122,7 @@ def markdown(axes: Mapping[str, Sequence[Any]], cells: Sequence[Mapping[str, Any
         fields = [" / ".join(field(row | column | at) for at in places(joined)) for column in places(across)]
         lines.append([*(_word(name, label) for name, label in row.items()), *fields])
     legend = " / ".join(map(_heading, places(joined)))
-    return padded(lines) + (f"\n\nEach field: {_escaped(legend)}." if joined else "")
+    return padded(lines) + (f"\n\nEach field: {escaped(legend)}." if joined else "")
 
 
 def _word(axis: str, label: Any) -> str:
@@ -137,14 +137,15 @@ def _heading(place: Mapping[str, Any]) -> str:
     )
 
 
-def _escaped(text: str) -> str:
+def escaped(text: str) -> str:
+    """Keep Markdown and a terminal from acting on a text."""
     printable = "".join(letter if letter.isprintable() else " " for letter in text)
     return re.sub(r"([\\|<>`*\[\]&])", r"\\\1", printable)
 
 
 def padded(lines: list[list[str]]) -> str:
     """Return a Markdown table whose first line is its header."""
-    lines = [[_escaped(field) for field in line] for line in lines]
+    lines = [[escaped(field) for field in line] for line in lines]
     widths = [max(3, *map(len, column)) for column in zip(*lines, strict=True)]
     lines.insert(1, ["-" * width for width in widths])
     return "\n".join(f"| {' | '.join(map(str.ljust, line, widths))} |" for line in lines)
