@@ -107,3 +107,31 @@ def test_every_link_in_the_manual_leads_to_a_file_and_a_heading(project_root):
                 headings = re.findall(r"^#+ (.+)$", target.read_text(), re.MULTILINE)
                 anchors = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
                 assert anchor in anchors, f"{source.name}: {link}"
+
+
+@needs_rclpy
+def test_five_commands_lead_to_a_model_its_scorecard_its_roc_and_a_launch(project_root, tmp_path):
+    """The commands as printed, with fewer cars, attacks and trials."""
+    pytest.importorskip("skl2onnx")
+    pytest.importorskip("onnxruntime")
+    manual = project_root / "docs" / "own-detector.md"
+    make, train, score, draw, launch = blocks(manual, "sh")[0].splitlines()
+    few, calibration = (
+        " cars:=3 'attack:=[constant,noise]' trials:=5 duration:=20 workers:=1",
+        " threshold_runs:=2",
+    )
+    assert command(make + few, tmp_path)["held_out"] == ["noise"]
+    script, *words = shlex.split(train)[1:]
+    subprocess.run([sys.executable, project_root / script, *words], cwd=tmp_path, check=True)
+    card = command(score + few + calibration, tmp_path)
+    assert card["attacks"]["constant"]["auc"] > 0.95
+    assert (tmp_path / command(draw, tmp_path)["report"]).read_bytes().startswith(b"%PDF")
+    launch += " cars:=3" + calibration
+    live, simulated = (command(line, tmp_path) for line in (launch, launch.replace("launch", "simulate")))
+    assert live["alarm_cause"] == "onnx" and live["alarm_time"] == simulated["alarm_time"]
+    assert live["gap_min"] == simulated["gap_min"]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(tmp_path)
+        names = {}
+        exec("\n".join(blocks(manual, "python")), names)
+    assert names["SpeedDifference"].score_windows(None, names["inputs"])[names["forged"]].min() > 0.5

@@ -136,7 +136,7 @@ COMMANDS = {
         "results/my_run out:=my_run.html",
         "detector calibration",
         {
-            "format": "html (the default); pdf, svg or png for the figures; tex or csv for the tables; or a list.",
+            "format": "html (the default); pdf, svg or png for figures; tex or csv for tables; or a list.",
             "out": "The page, a folder, or one figure or table by its name, as in roc.pdf.",
             "overwrite": "Replace it.",
         },

@@ -11,7 +11,7 @@ from platoon_wm.compiled import Floats
 from platoon_wm.errors import InputError
 from platoon_wm.fitting.calibrate import calibration_for
 from platoon_wm.fitting.offline import Playback, lacking
-from platoon_wm.model.clock import time_of
+from platoon_wm.model.clock import STEP, time_of
 from platoon_wm.model.layout import GAP, SPEED
 from platoon_wm.model.platoon import Platoon, build_platoon
 from platoon_wm.onboard.detection.monitor import Alarm
@@ -22,7 +22,7 @@ from platoon_wm.scenario import Scenario, load_scenario
 from platoon_wm.scenario.settings import convert
 from platoon_wm.simulation.drive import EVERYTHING, STATISTIC, Drive, read_drives
 from platoon_wm.simulation.engine import with_scenario
-from platoon_wm.simulation.run import Run, RunLog
+from platoon_wm.simulation.run import Run, RunLog, reporting_channels, with_reports
 from platoon_wm.simulation.suspects import SuspectVote
 from platoon_wm.track.line import LATERAL
 
@@ -66,6 +66,9 @@ def run_from_bag(
     council = SuspectVote(scenario, 1)
     council.add(drive.trust()[1][None])
     run = _log(drive, platoon, statistic, threshold).finish(alarm, drive.attack_step, attacked, council)
+    chosen = reporting_channels(channels, attacked)
+    heard = drive.received(channels.receiver[chosen].tolist(), channels.sender[chosen].tolist())
+    run = with_reports(run, chosen, heard[np.rint(run.time / STEP).astype(int)])
     switch = drive.switch_step
     if switch is not None and alarm is None:
         drive.warnings.append(

@@ -19,7 +19,7 @@ Exhibit = Figure | list[list[str]]
 
 
 class Markup(str):
-    """Text that is HTML already. `exhibits` are the figures and tables in it, as NAME.figure and NAME.table."""
+    """Text that is HTML already. `exhibits` are its figures and tables, as NAME.figure and NAME.table."""
 
     exhibits: Mapping[str, Exhibit] = {}
 

@@ -221,7 +221,8 @@ def _draw_cars(axes: Axes, run: Run, values: Floats, first: int) -> None:
             color=colours[car],
             linewidth=0.7 if cars <= 10 else 0.4,
         )
-    inches = axes.get_position().width * axes.figure.bbox.width / axes.figure.dpi
+    # The layout, which comes later, gives the axes most of their present margins.
+    inches = 1.15 * axes.get_position().width * axes.figure.bbox.width / axes.figure.dpi
     columns, rows = _legend_shape(cars - first, inches)
     if rows:
         set_title(axes, axes.get_title("left"), pad=6 + 72 * _ROW_INCHES * rows)
@@ -238,7 +239,7 @@ def _legend_shape(entries: int, inches: float) -> tuple[int, int]:
 
 def legend_inches(run: Run, width: float) -> float:
     """About the height that the legend of cars adds to a chart in a figure of that width."""
-    return _ROW_INCHES * _legend_shape(run.state.shape[1], 0.75 * width)[1]
+    return _ROW_INCHES * _legend_shape(run.state.shape[1], 0.88 * width)[1]
 
 
 def _bridged(time: Floats, values: Floats) -> tuple[Floats, Floats]:

@@ -1,7 +1,7 @@
 """One run's data: logged step by step, summarised, stored and read back."""
 
 import json
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +11,16 @@ from platoon_wm import __version__
 from platoon_wm.compiled import Bools, Floats, Ints
 from platoon_wm.errors import InputError
 from platoon_wm.model.clock import STEP
-from platoon_wm.model.layout import SPEED
+from platoon_wm.model.layout import REPORT_GAP, REPORT_SPEED, SPEED
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.onboard.detection.monitor import Alarm
-from platoon_wm.onboard.v2v.levels import channels_of
+from platoon_wm.onboard.v2v.levels import Channels, channels_of
 from platoon_wm.scenario import Scenario
 from platoon_wm.simulation.metrics import Tally
 from platoon_wm.simulation.suspects import SuspectVote
 from platoon_wm.storage import read_archive, whole_file, write_archive
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 DATA_FILE, SUMMARY_FILE, FIGURE_FILE = "run.npz", "summary.json", "run.png"
 
 MAX_LOGGED_VALUES = 250_000_000
@@ -59,8 +59,15 @@ class Run:
     """(points, 2): the centre line."""
     distrusted: Bools = None  # type: ignore[assignment]
     """(steps, cars): whether some other car distrusts it, under `response:=isolate` or `recovery`."""
+    reported: Floats = None  # type: ignore[assignment]
+    """(steps, cars, 2): each car's gap and speed as one other car heard them; NaN where that is not known."""
+    reported_to: Ints = None  # type: ignore[assignment]
+    """(cars,): that other car."""
 
     def __post_init__(self) -> None:
+        if self.reported is None:  # As in format 2.
+            object.__setattr__(self, "reported", np.full((*self.level.shape, 2), np.nan, np.float32))
+            object.__setattr__(self, "reported_to", np.arange(self.level.shape[1]))
         if self.distrusted is None:  # As in format 1.
             object.__setattr__(self, "distrusted", np.zeros(self.level.shape, bool))
 
@@ -179,6 +186,8 @@ def _qualify(summary: dict[str, Any], scenario: Scenario, speeds: Floats) -> dic
 
 
 _ARRAYS = [item.name for item in fields(Run)][2:]
+_SINCE = {"distrusted": 2, "reported": 3, "reported_to": 3}
+"""The format that added each later array."""
 
 
 def load_run(path: Path | str) -> Run:
@@ -189,10 +198,24 @@ def load_run(path: Path | str) -> Run:
         return Run(
             Scenario.from_stored(header["scenario"]),
             header["summary"],
-            **{name: arrays[name] for name in _ARRAYS if header["version"] > 1 or name != "distrusted"},
+            **{name: arrays[name] for name in _ARRAYS if header["version"] >= _SINCE.get(name, 1)},
         )
     except (KeyError, InputError) as error:
         raise InputError(f"{file}: is damaged: {error}") from error
+
+
+def reporting_channels(channels: Channels, attacked: Bools) -> Ints:
+    """Pick the channel on which to keep each car's reports: attacked if one is, then near, then behind."""
+    behind = channels.receiver - channels.sender
+    order = np.lexsort((behind < 0, np.abs(behind), ~attacked, ~channels.radio, channels.sender))
+    return order[np.unique(channels.sender[order], return_index=True)[1]]
+
+
+def with_reports(run: Run, chosen: Ints, heard: Floats) -> Run:
+    """Give a run what came on its `reporting_channels`, (steps, cars, 3)."""
+    reported = heard[..., [REPORT_GAP, REPORT_SPEED]].clip(-1e30, 1e30).astype(np.float32)
+    reported[:, run.receiver[chosen] == run.sender[chosen]] = np.nan
+    return replace(run, reported=reported, reported_to=run.receiver[chosen])
 
 
 def check_loggable(platoon: Platoon) -> None:
