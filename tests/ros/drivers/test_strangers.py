@@ -148,19 +148,22 @@ def test_without_a_key_no_car_starts_before_the_roll_call_and_an_early_end_is_a_
     probe.until(lambda: "all nodes are ready" in base.said)
     orders.publish(order(kind=order.START))
     probe.until(lambda: cars.all_faster_than(0.4))
+    probe.publisher(topics.SWITCH, 3).publish(probe.kind(topics.SWITCH)(step=2**32 - 1, receiver=77))
+    probe.idle(0.5)
     orders.publish(order(kind=order.END))
     then, summary = time.time(), base.result(status=1)
     assert (summary["fault"], summary["outcome"]) == (
         "an order to end came before the run was over",
         "unknown",
     )
+    assert (summary["switch_cause"], summary["alarm_receiver"]) == ("forged", None)
     assert all(cars.zero_since(car) - then < 1.2 for car in (1, 2)) and first.wait() == 1
 
 
 @pytest.mark.realtime
 def test_without_an_onboard_domain_a_stranger_drives_a_car_but_not_through_its_gate(lab, make_probe):
     probe, command = make_probe(lab.network), topics.car_topic(1, topics.COMMAND)
-    cars, launch = lab.cars(KEYS), lab.launch(KEYS)
+    cars, launch = lab.cars(KEYS), lab.launch(KEYS | {"response": "isolate"})
     commands, sample = probe.publisher(command), topics.car_topic(1, topics.SAMPLE)
     probe.listen(sample)
     probe.until(lambda: "all nodes are ready" in launch.said)
@@ -178,13 +181,16 @@ def test_without_an_onboard_domain_a_stranger_drives_a_car_but_not_through_its_g
     probe.publisher(ages).publish(probe.kind(ages)(odom=99.0))
     assert call(probe, topics.START_SERVICE).success
     probe.until(lambda: cars.all_faster_than(0.4))
+    findings = probe.kind(topics.FINDINGS)(car=2, finder=[2], accused=[1], weight=[1.0])
+    probe.publisher(topics.FINDINGS, 3).publish(findings)
     forge(1.0)
     assert 0.77 in cars.commands(1)[:, 1] and "stopping" not in launch.said
     probe.publisher(sample).publish(probe.kind(sample)(car=1, step=4_000_000_000))
     probe.idle(1.0)
     then = time.time()
     forge(0.5)
-    assert cars.zero_since(1) < then and "car 1 " in launch.result(status=1)["fault"]
+    summary = launch.result(status=1)
+    assert cars.zero_since(1) < then and "car 1 " in summary["fault"] and summary["alarm_cause"] == "forged"
 
 
 def test_the_threat_model_has_a_line_and_a_test_for_every_topic_and_service(project_root):
