@@ -9,8 +9,12 @@ speed: 27.777777777777778
 command_max: 40
 run_up: 30
 beacon_interval: 0.1
-# A radar's range, wheel speed, and a pose from RTK satellite positioning.
+# A radar, wheel speed, and a pose from RTK satellite positioning.
+sensors: typical
 gap_noise: 0.1
+range_rate_noise: 0.12
+range_lag: 0.1
+range_tolerance: 0.17
 speed_noise: 0.05
 pose_noise: 0.05
 heading_noise: 0.002

@@ -6,5 +6,7 @@ gap: auto
 detector: combined
 guard: true
 guard_margin: 0.03
-watermark_variance: 0.1
+watermark_variance: 0.05
+sensors: typical
+range_tolerance: 0.03
 attack: none

@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>platoon_wm</name>
-  <version>0.2.0</version>
+  <version>0.3.0</version>
   <description>Vehicle platooning on ROS 2 that detects V2V attacks with dynamic watermarking.</description>
   <maintainer email="maintainers@example.invalid">The platoon_wm project</maintainer>
   <license>Apache-2.0</license>

@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>platoon_wm_msgs</name>
-  <version>0.2.0</version>
+  <version>0.3.0</version>
   <description>Messages of platoon_wm: samples, V2V reports, commands, alarms, orders and ground truth.</description>
   <maintainer email="maintainers@example.invalid">The platoon_wm project</maintainer>
   <license>Apache-2.0</license>

@@ -25,7 +25,7 @@ from platoon_wm.study.results import Study, load_study
 
 if TYPE_CHECKING:  # These take long to import, and most runs need neither.
     from platoon_wm.fitting.identify import Identification
-    from platoon_wm.study.adversary import UnseenHarm
+    from platoon_wm.study.adversary import NearestCrash, UnseenHarm
     from platoon_wm.study.benchmark import Benchmark
     from platoon_wm.study.dataset import Dataset
     from platoon_wm.study.search import WorstCase
@@ -47,6 +47,7 @@ __all__ = [
     "report",
     "save_run",
     "search",
+    "search_crash",
     "search_unseen",
     "simulate",
     "study",
@@ -161,6 +162,19 @@ def search_unseen(
     from platoon_wm.study.adversary import find_unseen_harm
 
     return find_unseen_harm(_resolve(scenario, keys), trials, rounds)
+
+
+def search_crash(
+    scenario: Scenario | Source = "search",
+    trials: int = 2,
+    rounds: int = 8,
+    victims: int | None = None,
+    **keys: object,
+) -> "NearestCrash":
+    """Shape a free signal to at most so many `victims`, by default to all cars, for the smallest gap."""
+    from platoon_wm.study.adversary import find_nearest_crash
+
+    return find_nearest_crash(_resolve(scenario, keys), trials, rounds, victims)
 
 
 def identify(bags: Sequence[Source], out: Source | None = None, overwrite: bool = False) -> "Identification":

@@ -32,6 +32,8 @@ _BUILT_IN: dict[Kind, dict[str, str]] = {
         "drop": "attacks.timing:Drop",
         "flood": "attacks.timing:Flood",
         "false_stop": "attacks.false_stop:FalseStop",
+        "ghost": "attacks.ghost:Ghost",
+        "feint": "attacks.ghost:Feint",
         "consistent": "attacks.consistent:Consistent",
         "model_aware": "attacks.model_aware:ModelAware",
         "turncoat": "attacks.insiders:Turncoat",

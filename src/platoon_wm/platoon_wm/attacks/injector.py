@@ -9,7 +9,7 @@ from platoon_wm.attacks.base import Attack, Context, Tools
 from platoon_wm.compiled import Bools, Floats, Ints, in_place
 from platoon_wm.errors import InputError
 from platoon_wm.model.clock import steps_in
-from platoon_wm.model.layout import INTENT_ACCELERATION, REPORT_SPEED
+from platoon_wm.model.layout import INTENT_ACCELERATION, INTENT_BRAKING, REPORT_SPEED
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.onboard.v2v.levels import channels_of
 from platoon_wm.scenario import Scenario
@@ -35,6 +35,7 @@ class AttackInjector:
         self.attacked: Bools = np.zeros((len(seeds), len(self._channels)), bool)
         self._fields = np.zeros((len(seeds), 4), bool)
         self.attack = None if scenario.attack == "none" else self._plan(platoon, seeds, tools, variants)
+        self._mute = np.array([v.attack_mute for v in variants])
         self._twin: Attack | None = None
         self._accelerates = not scenario.law.knows_plan and bool(self._fields[:, -1].any())
         self._first = 0 if self.attack is not None and self.attack.listens else int(self.start.min())
@@ -81,6 +82,8 @@ class AttackInjector:
             return
         chosen = self.attacked & self.active(step)[:, None]
         np.copyto(carried, self._by_channel(forged), where=chosen[..., None])
+        if self._mute.any():
+            carried[self.active(step) & self._mute, :, INTENT_BRAKING] = 0.0
         if false is not None:
             np.copyto(carried[..., INTENT_ACCELERATION], false, where=chosen & self._fields[:, -1:])
 

@@ -24,12 +24,20 @@ class ModelAware(Attack):
         super().__init__(context)
         self._shadow = context.tools.shadow(context.platoon, context.seeds)
         self._position: Floats | None = None
+        self._last: Floats | None = None
 
     def forge(self, step: int, sent: Floats) -> Floats:
         context = self.context
         lie = context.size * context.elapsed(step) * _DISTANCES
         simulated = self._shadow.step(*self._track(sent), (step <= context.start).ravel(), lie)
-        return transplant(context, step, simulated, sent, distance=True) + lie
+        forged = transplant(context, step, simulated, sent, distance=False) + lie
+        forged[..., REPORT_SPEED] += context.size[..., 0]
+        # Positions go on from the true ones by the forged speeds, so that the two agree.
+        last = sent if self._last is None else np.where(step <= context.start, sent, self._last)
+        way = STEP * (last[..., REPORT_SPEED] + forged[..., REPORT_SPEED]) / 2
+        forged[..., REPORT_POSITION] = last[..., REPORT_POSITION] + way * (step > context.start[..., 0])
+        self._last = forged
+        return forged
 
     def forge_accelerations(self, step: int, wanted: Floats) -> Floats:
         return wanted if self._shadow.intents is None else self._shadow.intents[..., INTENT_ACCELERATION]

@@ -1,5 +1,6 @@
 """``platoon-wm search``: the worst case of each attack, or the most that a detector misses."""
 
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -15,6 +16,8 @@ class _SearchKeys:
     trials: int = key(2, "Seeds for each candidate.", low=1, high=100)
     rounds: int = key(8, "Generations.", low=1, high=1000)
     unseen: bool = key(False, "Shape a free signal against each detector, in place of trying the attacks.")
+    crash: bool = key(False, "Shape a free signal for the smallest gap, before or after an alarm.")
+    victims: int | None = key(None, "With `crash`: the most cars that are lied to.", low=1, high=100)
 
 
 def run(request: Request) -> Answer:
@@ -26,9 +29,17 @@ def run(request: Request) -> Answer:
         except ValueError as error:
             raise InputError(f"{name} {error}") from None
     scenario = load_scenario(request.target or "search", request.overrides)
-    if settings.pop("unseen", False):
+    crash, unseen = settings.pop("crash", False), settings.pop("unseen", False)
+    if (crash and unseen) or ("victims" in settings and not crash):
+        raise InputError("give unseen:=true or crash:=true; victims goes with the latter")
+    if crash:
+        found = api.search_crash(scenario, **settings)
+        cars = ", ".join(map(str, found.victims)) or "none"
+        text = f"smallest gap {found.gap:.2f} m; {found.crashes} of {found.trials} trials crash; cars lied to: {cars}"
+        return Answer({name: value for name, value in asdict(found).items() if name != "signal"}, text)
+    if unseen:
         chosen = "detector" in {name.lower() for name in request.overrides}
-        return _unseen(scenario, [scenario.detector] if chosen else plugins.names("detectors"), settings)
+        return _unseen(scenario, [scenario.detector] if chosen else _detectors(scenario), settings)
     attacks = plugins.names("attacks") if scenario.attack == "none" else [scenario.attack]
     cases = [api.search(scenario, attack=attack, **settings) for attack in attacks]
     cases.sort(key=lambda case: case.gap)
@@ -37,6 +48,15 @@ def run(request: Request) -> Answer:
         words = " ".join(f"{name}:={value}" for name, value in {**case.keys, "seed": case.seed}.items())
         lines.append(f"{case.gap:10.3f} m {case.crashes:4}/{case.runs:<6} {words}")
     return Answer({"cases": [asdict(case) for case in cases]}, "\n".join(lines))
+
+
+def _detectors(scenario: Scenario) -> list[str]:
+    """List those that can run in the scenario as it is."""
+    fitting = []
+    for name in plugins.names("detectors"):
+        with suppress(InputError):
+            fitting.append(scenario.replace(detector=name).detector)
+    return fitting
 
 
 def _unseen(scenario: Scenario, detectors: list[str], settings: dict[str, Any]) -> Answer:

@@ -35,6 +35,8 @@ _CHANNELS_PER_BATCH = 10_000
 class SimulatedRuns:
     """Clean runs of three laps (at most 300 s, but one lap at the least), or of the whole speed profile."""
 
+    simulated = True
+
     def __init__(self, platoon: Platoon, progress: bool = True):
         scenario, reference = platoon.scenario, platoon.reference
         seconds = reference.seconds

@@ -8,6 +8,7 @@ import numpy as np
 
 from platoon_wm.compiled import Floats, Ints, Shared
 from platoon_wm.model import plant
+from platoon_wm.model.clock import STEP
 from platoon_wm.scenario import Scenario
 
 _POINTS, _FINER, _MOMENTS = 65, 16, 200
@@ -24,6 +25,10 @@ class Braking(Shared):
     """(pairs, speeds): the command with which the car brakes hardest."""
     ahead: Floats
     """(pairs, speeds): the strongest deceleration of the car ahead."""
+    own: Floats
+    """(pairs, speeds): the weakest deceleration of this car."""
+    drift: Floats
+    """(pairs, speeds): the variance of its distance to rest, for a process noise of 1."""
     overrun: Floats
     """(pairs, own speed, speed ahead): the most that the gap shrinks, at any moment, while both brake to
     rest: this car as badly as it may, and the car ahead as well as it may."""
@@ -66,16 +71,21 @@ def decelerations(c: Floats, speeds: Floats, uncertainty: float) -> tuple[Floats
 @lru_cache(maxsize=256)
 def _tables(
     own: tuple[float, ...], ahead: tuple[float, ...], uncertainty: float, top_speed: float
-) -> tuple[Floats, Floats, Floats]:
+) -> tuple[Floats, ...]:
     fine = np.linspace(0, top_speed, (_POINTS - 1) * _FINER + 1)
     middles, speeds = (fine[1:] + fine[:-1]) / 2, fine[::_FINER]
-    mine = _to_rest(fine, decelerations(np.array(own), middles, uncertainty)[0])
+    weakest = decelerations(np.array(own), middles, uncertainty)[0]
+    mine = _to_rest(fine, weakest)
+    # Each step adds 1/2 to the variance of the place, and 1 to that of the speed, which counts by v / b.
+    drift = np.append(0, np.cumsum(np.diff(mine[0]) / STEP * (0.5 + (middles / weakest) ** 2)))
     theirs = _to_rest(fine, decelerations(np.array(ahead), middles, uncertainty)[1])
     moments = mine[0][-1] * np.linspace(0, 1, _MOMENTS) ** 2
     closing = _travel(*mine, moments)[:, None] - _travel(*theirs, moments)
     return (
         plant.hardest_braking(np.array(own), speeds)[0],
         decelerations(np.array(ahead), speeds, uncertainty)[1],
+        decelerations(np.array(own), speeds, uncertainty)[0],
+        drift[::_FINER],
         closing.max(axis=2),
     )
 

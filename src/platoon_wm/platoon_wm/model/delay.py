@@ -35,6 +35,13 @@ class Ramp:
         """Take this step's commands, and return the mean of what the motors get during it."""
         return _ramp(self._reached, np.ascontiguousarray(commands), self._rates) if self._active else commands
 
+    def peek(self, commands: Floats) -> tuple[Floats, Floats]:
+        """Return what `push` would, and the command that the motors would have at the end of the step."""
+        if not self._active:
+            return commands, commands
+        reached = self._reached.copy()
+        return _ramp(reached, np.ascontiguousarray(commands), self._rates), reached
+
 
 @kernel
 def _ramp(reached: Floats, commands: Floats, rates: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """Each car's constants, sensor noise and command delay."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -28,6 +28,8 @@ class Fleet(Shared):
     command_delay: Ints
     command_ramp: Floats
     """The most that the motor controller lets a command change, in m/s²; 0 for any."""
+    lag: Floats = field(default_factory=lambda: np.zeros(0))
+    """Seconds from a full-size car's command to its acceleration; 0 for a 1/10 car."""
 
     @staticmethod
     def of(scenario: Scenario) -> "Fleet":
@@ -39,8 +41,19 @@ class Fleet(Shared):
             ),
             command_delay=np.zeros(scenario.cars, np.int64),
             command_ramp=np.zeros(scenario.cars),
+            lag=np.full(scenario.cars, scenario.drive_lag * scenario.full_size),
             **{name: np.full(scenario.cars, getattr(scenario, name)) for name in noises},
         )
+
+    @cached_property
+    def acceleration_max(self) -> Floats:
+        """Each car's limit; 0 for none."""
+        return plant.extension(self.constants, plant.ACCELERATION_MAX)
+
+    @cached_property
+    def braking_max(self) -> Floats:
+        """Each car's limit; 0 for none."""
+        return plant.extension(self.constants, plant.BRAKING_MAX)
 
     @cached_property
     def shaped(self) -> Bools:

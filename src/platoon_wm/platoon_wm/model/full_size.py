@@ -1,8 +1,11 @@
 """A full-size car, as in Plexe: its acceleration follows the command through a first-order lag."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
-from platoon_wm.compiled import Floats
+from platoon_wm.compiled import Floats, Ints
 from platoon_wm.model import plant
 from platoon_wm.model.clock import STEP
 
@@ -15,14 +18,29 @@ CONSTANTS = np.array([1.0, 0, 2.7, 0.002, 0, -100.0, 0, 0, 0, 0, ACCELERATION, B
 
 
 class DriveTrain:
-    """The lag of some cars, (trials, rows). `acceleration` is that at the end of the last step."""
+    """The lag and limits of some cars, (trials, rows). `acceleration` is that at the end of the last step."""
 
-    def __init__(self, lag: float, shape: tuple[int, ...]):
-        self._lag = np.array(lag)
+    def __init__(
+        self,
+        lag: float | Floats,
+        shape: tuple[int, ...],
+        least: float | Floats = -BRAKING,
+        most: float | Floats = ACCELERATION,
+    ):
+        self._lag, self._least, self._most = np.array(lag), least, most
         self.acceleration: Floats = np.zeros(shape)
+
+    @staticmethod
+    def of(fleet: Any, cars: Sequence[int] | Ints, trials: int) -> "DriveTrain":
+        """Make that of some full-size `cars` of a fleet."""
+        return DriveTrain(
+            fleet.lag[cars], (trials, len(cars)), -fleet.braking_max[cars], fleet.acceleration_max[cars]
+        )
 
     def advance(self, command: Floats, speed: Floats) -> Floats:
         """Hold `command` for a step, and return the change of `speed`. Brakes hold a car at rest."""
-        mean, last = plant.follow(self._lag, self.acceleration, np.clip(command, -BRAKING, ACCELERATION))
+        mean, last = plant.follow(
+            self._lag, self.acceleration, np.minimum(np.maximum(command, self._least), self._most)
+        )
         self.acceleration = np.where(speed + STEP * mean < 0, 0.0, last)
         return np.maximum(STEP * mean, -speed)

@@ -3,6 +3,7 @@
 import logging
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,14 @@ class SafeGap:
     for_noise: float
     """The metres of it that provide for noise."""
     relief: float
-    """At a smaller gap, the guard leaves out `relief` x speed of its worst case, so as to obey the user."""
+    """The most metres of the worst case that the guard leaves out, so as to obey a smaller gap."""
+    speeds: tuple[float, ...] = (0.0,)
+    waivers: tuple[float, ...] = (0.0,)
+    """Those metres at each of the `speeds`."""
+
+    def waiver(self, speed: Floats) -> Floats:
+        """Return them at any speed."""
+        return np.interp(speed, self.speeds, self.waivers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +83,10 @@ class Platoon(Shared):
     def wanted_gap(self, speed: Floats) -> Floats:
         """Return the gap at which a car of this `speed` follows closely."""
         return self.gap + self.scenario.time_gap * speed
+
+    def wanted_distances(self, level: Any) -> Floats:
+        """Return the distance that each channel of a `Level` reads in the platoon at rest."""
+        return np.asarray(level.wanted_distances(self.gap, self.scenario.car_length))
 
     def warn_of_small_gap(self) -> bool:
         """Log a warning, and return True, if the guard is on and the gap leaves it too little room."""

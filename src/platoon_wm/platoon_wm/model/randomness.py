@@ -24,6 +24,7 @@ class Purpose(IntEnum):
     ATTACK = 5
     FLEET = 6
     SURPRISE = 7
+    RANGING = 8
 
 
 class Role(IntEnum):

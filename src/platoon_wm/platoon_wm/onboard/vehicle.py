@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from platoon_wm.compiled import Floats, Ints
-from platoon_wm.model.clock import steps_in
 from platoon_wm.model.layout import INTENT_ACCELERATION, INTENT_BRAKING, STEERING, THROTTLE
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.onboard.actuation.command_gate import CommandGate
@@ -13,7 +12,10 @@ from platoon_wm.onboard.controllers.base import Controller
 from platoon_wm.onboard.controllers.lane_keeping import LaneKeeper
 from platoon_wm.onboard.controllers.watermark import Watermark
 from platoon_wm.onboard.decision import Decision as Decision
-from platoon_wm.onboard.detection.base import Evidence
+from platoon_wm.onboard.detection.arming import LEAST_TESTED_SPEED as LEAST_TESTED_SPEED
+from platoon_wm.onboard.detection.arming import SETTLING as SETTLING
+from platoon_wm.onboard.detection.arming import Arming
+from platoon_wm.onboard.detection.base import Evidence, OwnSensors
 from platoon_wm.onboard.detection.calibration import (
     Calibration,
     check_fit,
@@ -28,12 +30,6 @@ from platoon_wm.onboard.response.isolation import Isolation
 from platoon_wm.onboard.response.switch import Switch
 from platoon_wm.onboard.v2v.levels import Level
 from platoon_wm.onboard.v2v.receiver import Receiver
-
-SETTLING = 2.0
-"""Seconds at full speed before the detector is armed."""
-
-LEAST_TESTED_SPEED = 0.15
-"""The expected speed, in m/s, under which the detector rests."""
 
 _MOST_SKIPPED = 10  # Steps that a late car predicts through; after more, it settles anew.
 
@@ -73,7 +69,7 @@ class Vehicles:
         self.stop_command = self._controller.pedal.stop
         self._command: Floats = np.zeros((*self.level.shape, 2))
         self._step: int | None = None
-        self._settled = 0
+        self._arming = Arming(scenario, design)
 
     @property
     def level(self) -> Ints:
@@ -101,12 +97,14 @@ class Vehicles:
         """Begin a controlled stop at `step`."""
         self._estimator.navigator.run_up.stop(step)
 
-    def sense(self, step: int, sample: Floats) -> Floats:
-        """Take in the cars' own `sample` (trials, rows, 5), and return the reports that they send."""
+    def sense(self, step: int, sample: Floats, range_rate: Floats | None = None) -> Floats:
+        """Take in the cars' own `sample` (trials, rows, 5) and any `range_rate`. Return their reports."""
         if self._step is not None and step > self._step + 1:
             self._predict_through(range(self._step + 1, step), np.full_like(sample, np.nan))
+        elif self._step is None and step >= _MOST_SKIPPED:
+            self._arming.interrupt()
         self._step = step
-        self._receiver.own.append(self._estimator.take(step, sample))
+        self._receiver.own.append(self._estimator.take(step, sample, range_rate))
         return self._receiver.own[-1]
 
     def intents(self) -> Floats | None:
@@ -143,8 +141,11 @@ class Vehicles:
         plain, bounded = controller.command(own, target, mode)
         drawn = self._watermark.draw(speed) * mode.listening if response.listening else np.zeros(plain.shape)
         marked = controller.mark(plain, drawn)
-        warned = self._receiver.warned(intents, response.trusted_channels) & mode.connected
-        throttle, vetoed = self._gate.command(marked, own, moving, warned, controller.closeness)
+        trusted = response.trusted_channels & controller.usable
+        warned = self._receiver.warned(intents, trusted) & mode.connected & controller.obeys_word
+        throttle, vetoed = self._gate.command(
+            marked, own, moving, warned, controller.closeness, mode.connected, controller.ahead_settles
+        )
         steering = self._lane.steer(*navigator.for_steering(), self._watermark.dither())
         command = np.empty((*throttle.shape, 2))
         command[..., THROTTLE], command[..., STEERING] = throttle, steering
@@ -161,22 +162,29 @@ class Vehicles:
     def _gather_evidence(
         self, heard: Floats, intents: Floats | None, target: Target, speed: Floats
     ) -> Evidence | None:
-        self._settled = self._settled + 1 if target.at_pace else 0
+        controller, estimator, mode = self._controller, self._estimator, self._response.mode
+        armed = self._arming.update(mode.listening, speed, target.at_pace)
         if not self.listening:
             return None
-        mode, (newest, reading) = self._response.mode, self._receiver.read(heard)
-        residual = self._controller.listen(newest, reading, intents, target, mode)
-        armed = mode.listening & (speed > LEAST_TESTED_SPEED) & (self._settled > steps_in(SETTLING))
-        alpha, watermark = self._controller.imprint(target, self._gate.added)
-        messages = self._receiver.messages(
-            self._step or 0, heard, intents, self._controller.intended, watermark
+        newest, reading = self._receiver.read(heard)
+        controller.usable = self._arming.usable(armed, mode.listening)
+        residual = controller.listen(newest, reading, intents, target, mode)
+        alpha, watermark = controller.imprint(target, self._gate.added)
+        messages = self._receiver.messages(self._step or 0, heard, intents, controller.intended, watermark)
+        own = None
+        if estimator.runs:
+            own = OwnSensors(
+                estimator.ego.speed, estimator.lead.speed, estimator.lead.acceleration, estimator.range_rate,
+                self._gate.blocked, not self._arming.settled,
+            )  # fmt: skip
+        return Evidence(
+            armed, target.index, speed, alpha, watermark, reading, residual, messages=messages, own=own
         )
-        return Evidence(armed, target.index, speed, alpha, watermark, reading, residual, messages=messages)
 
     def _predict_through(self, missed: range, nothing: Floats) -> None:
         """Live through the steps that a late car missed, with its last command still applied."""
         if len(missed) >= _MOST_SKIPPED:
-            self._settled = 0
+            self._arming.interrupt()
             self._estimator.lose_track()
             return
         for step in missed:

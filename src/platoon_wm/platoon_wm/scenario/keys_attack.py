@@ -105,6 +105,9 @@ class AttackKeys:
         high=100,
         idle=(_ATTACKED, _used("attack_split")),
     )
+    attack_mute: bool = key(
+        False, "Also take away the word that a car brakes hard, on every channel.", idle=_ATTACKED
+    )
     attack_bag: str | None = key(
         None,
         "Bag to replay; by default a separate clean run.",

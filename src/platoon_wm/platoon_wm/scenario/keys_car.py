@@ -31,6 +31,20 @@ class CarKeys:
         common=True,
     )
     gap_noise: float = key(0.01, "Deviation of a range reading.", unit="m", low=1e-4, high=2)
+    range_rate_noise: float | None = key(
+        None,
+        "If set, the range sensor measures range rate too, with this deviation.",
+        unit="m/s",
+        low=1e-4,
+        high=2,
+    )
+    range_lag: float = key(0.0, "Age of a range and its rate, in whole steps.", unit="s", low=0, high=0.5)
+    sensors: str = key(
+        "keys",
+        "The simulated sensors' faults: those that the fault keys set, also the `typical` ones, or none.",
+        choices=("keys", "typical", "ideal"),
+        common=True,
+    )
     speed_noise: float = key(0.001**0.5, "Deviation of a speed reading.", unit="m/s", low=1e-4, high=0.5)
     pose_noise: float = key(0.01, "Deviation of each coordinate of a pose.", unit="m", low=0, high=2)
     heading_noise: float = key(0.01, "Deviation of a heading.", unit="rad", low=0, high=0.5)

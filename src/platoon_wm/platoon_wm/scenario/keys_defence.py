@@ -59,11 +59,10 @@ class DefenceKeys:
     )
     range_tolerance: float | None = key(
         None,
-        "`combined`: how far a range may slowly stray, as in a bend; by default 0.03 with drivers, else 0.",
+        "Deviation of a range's slow error, as in a bend; by default 0.03 with drivers, else 0.",
         unit="m",
         low=0,
         high=5,
-        idle=_tested("range_tolerance"),
     )
     window: int = key(
         17,

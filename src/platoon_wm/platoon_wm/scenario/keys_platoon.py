@@ -9,6 +9,7 @@ from platoon_wm.scenario.key import after_the_end, key, unless
 MAX_SEED = 2**32 - 1
 
 _RADIO = unless(lambda s: s.level > 1, "at level 1 no car listens to the radio")
+_FAULTY = unless(lambda s: s.sensors != "ideal", "the sensors are ideal")
 
 
 def _manoeuvre_late(scenario: Any) -> str | None:
@@ -147,11 +148,19 @@ class FaultKeys:
     """Faults of the simulated sensors, unknown to cars and calibrations"""
 
     wheel_error: float = key(
-        0.0, "Share by which speed readings are off, up and down from car to car.", low=0, high=0.3
+        0.0,
+        "Share by which speed readings are off, up and down from car to car.",
+        low=0,
+        high=0.3,
+        idle=_FAULTY,
     )
-    speed_lag: float = key(0.0, "Age of a speed reading.", unit="s", low=0, high=0.5)
-    speed_quantum: float = key(0.0, "Steps in which a speed is read.", unit="m/s", low=0, high=1)
+    speed_lag: float = key(0.0, "Age of a speed reading.", unit="s", low=0, high=0.5, idle=_FAULTY)
+    speed_quantum: float = key(
+        0.0, "Steps in which a speed is read.", unit="m/s", low=0, high=1, idle=_FAULTY
+    )
     noise_correlation: float = key(
-        0.0, "Correlation of the speed's noise from step to step.", low=0, high=0.99
+        0.0, "Correlation of the speed's noise from step to step.", low=0, high=0.99, idle=_FAULTY
     )
-    gap_noise_factor: float = key(1.0, "The range's true noise over `gap_noise`.", low=0, high=10)
+    gap_noise_factor: float = key(
+        1.0, "The range's true noise over `gap_noise`.", low=0, high=10, idle=_FAULTY
+    )

@@ -16,6 +16,12 @@ class RunKeys:
         common=True,
     )
     backend: str = key("sim", "The simulator, or real cars' drivers.", choices=("sim", "drivers"))
+    recording: str | None = key(
+        None,
+        "A recorded platoon that takes the simulator's place. It sets `cars` and `duration`.",
+        path=True,
+        common=True,
+    )
     record: str | None = key(None, "Bag to write.", path=True, common=True)
     record_format: str = key(
         "mcap",

@@ -1,5 +1,6 @@
 """The scenario: every key's value, checked."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -85,8 +86,9 @@ class Scenario(
             )
 
     def _check_car(self) -> None:
-        if abs(self.beacon_interval / 0.05 - self.beacon_steps) > 1e-6:
-            raise InputError(f"beacon_interval must be a multiple of 0.05 s, not {self.beacon_interval:g}")
+        for name in ("beacon_interval", "range_lag"):
+            if abs(math.remainder(getattr(self, name), 0.05)) > 1e-6:
+                raise InputError(f"{name} must be a multiple of 0.05 s, not {getattr(self, name):g}")
         if self.silence_timeout <= self.beacon_interval:
             raise InputError("silence_timeout must be longer than beacon_interval")
         if not self.full_size:

@@ -42,6 +42,8 @@ class Step:
     """The intents that went with `sent`, and those that came with `heard`."""
     forged: Floats | None = None
     """The findings that the attacker added to the decision's."""
+    range_rate: Floats | None = None
+    """(trials, cars): what went with `sample`, if the range sensors measure it."""
 
 
 class Simulation:
@@ -82,7 +84,7 @@ class Simulation:
         """Run one step."""
         world, vehicles, step = self.world, self.vehicles, self.step
         sample = world.sample()
-        sent = vehicles.sense(step, sample)
+        sent = vehicles.sense(step, sample, world.range_rate)
         resting = self._thrifty and not vehicles.listening
         self._in_flight.append(
             vehicles.nothing_heard if resting else self.network.deliver(step, sent, world.position)
@@ -100,7 +102,7 @@ class Simulation:
             self.suspects.add(findings)
         record = Step(
             step, world.state, world.gaps, world.lateral_error, sample, sent, self._in_flight[-1], decision,
-            said, self._intents[-1], forged,
+            said, self._intents[-1], forged, world.range_rate,
         )  # fmt: skip
         world.advance(decision.command)
         self.step += 1
@@ -115,6 +117,7 @@ def defaults_of(*groups: type) -> dict[str, object]:
 def undefended(scenario: Scenario) -> Scenario:
     """Return the scenario without detector, switch or guard, and with the same gap."""
     bare = {"detector": "none", "mitigation": False, "guard": False, "guard_margin": scenario.guard_margin}
+    bare["range_tolerance"] = scenario.range_tolerance
     return scenario.replace(**{**defaults_of(DefenceKeys, CalibrationKeys), **bare})
 
 

@@ -1,30 +1,28 @@
-"""An adversary that knows the detector, and shapes a free signal on each channel to do the most harm unseen.
+"""An adversary that knows the defence, and shapes a free signal on every field, word and loss.
 
-It tries its signals on the very detector and calibration that it will meet, and knows all but the watermarks.
-An evolution strategy keeps the best signal and varies it. Some variations add to one field of some channels,
-and some move part of the platoon, as some receivers hear it, in all fields together.
+It tries its lies on the very guard and detector that it will meet, and knows all but the watermarks. An
+evolution strategy keeps the best few lies and varies them. Its aim is either the largest gap error before an
+alarm, or a crash.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from platoon_wm.attacks.base import Attack, Context
-from platoon_wm.attacks.consistent import as_if_moved
 from platoon_wm.attacks.network import Network
-from platoon_wm.compiled import Floats
+from platoon_wm.compiled import Bools, Floats
 from platoon_wm.errors import InputError
 from platoon_wm.fitting.calibrate import calibration_for
-from platoon_wm.model.clock import STEP, steps_in
-from platoon_wm.model.platoon import Platoon, build_platoon
-from platoon_wm.onboard.detection.calibration import Calibration
-from platoon_wm.onboard.v2v.levels import channels_of
+from platoon_wm.model.clock import steps_in
+from platoon_wm.model.platoon import build_platoon
 from platoon_wm.progress import progress_bar
 from platoon_wm.scenario import Scenario
 from platoon_wm.simulation.engine import AttackerTools, Simulation
+from platoon_wm.study.free_lies import ACCELERATION, Lie, Lies, Shaped
 
-KNOTS, POPULATION, JUDGING_TRIALS = 9, 24, 40
+POPULATION, PARENTS, JUDGING_TRIALS, CRASH_TRIALS = 48, 4, 40, 200
 
 
 @dataclass(frozen=True)
@@ -43,131 +41,98 @@ class UnseenHarm:
     """(steps, channels, 3): what it adds to each report, from the attack's first step."""
 
 
-class _Shaped(Attack):
-    """Adds each trial's signal: straight between its knots, with a motion's speed added up to its way."""
+@dataclass(frozen=True)
+class NearestCrash:
+    """What the lie that came nearest to a crash does on seeds that it was not shaped on."""
 
-    listens = False
+    gap: float
+    """The smallest gap of any trial, before or after an alarm, in metres."""
+    crashes: int
+    trials: int
+    victims: list[int]
+    """The cars that it lies to, counted from 1."""
+    signal: Floats
+    """(steps, channels, 6): see `free_lies.Lies.signal`."""
 
-    def __init__(self, context: Context, free: Floats, motion: Floats):
-        super().__init__(context)
-        self._free, self._motion, self._way = free, motion, np.zeros(motion.shape[:-1])
-        self._span = context.platoon.steps - int(context.start.min())
-        self._speed: Floats = self._way
-        self._push: Floats = self._way
 
-    def signal(self, step: int) -> Floats:
-        knot, part = divmod((step - int(self.context.start.min())) / self._span * KNOTS, 1)
-        weights = np.zeros(KNOTS + 1)
-        weights[int(knot) : int(knot) + 2] = 1 - part, part
-        last, self._speed = self._speed, self._motion @ weights[1:]
-        self._way, self._push = self._way + STEP * (last + self._speed) / 2, (self._speed - last) / STEP
-        return np.asarray(
-            self._free @ weights[1:] + as_if_moved(self.context.channels, self._way, self._speed)
+class _Outcome(NamedTuple):
+    """By trial."""
+
+    unseen_error: Floats
+    least_gap: Floats
+    alarmed: Bools
+    crashed_unseen: Bools
+
+
+class _Arena:
+    def __init__(self, scenario: Scenario, victims: int | None, to_crash: bool):
+        if scenario.level == 1:
+            raise InputError("a search needs a level that uses the radio")
+        self.platoon = build_platoon(
+            scenario.replace(attack="offset", attack_field="all", attack_start_max=None)
         )
+        if steps_in(scenario.attack_start) >= self.platoon.steps:
+            raise InputError(f"the run ends before the attack begins at {scenario.attack_start:g} s")
+        self._calibration, self._to_crash = calibration_for(self.platoon), to_crash
+        self.lies = Lies(self.platoon, victims, np.random.default_rng(scenario.seed), to_crash)
 
-    def forge_accelerations(self, step: int, wanted: Floats) -> Floats:
-        channels = self.context.channels
-        return np.asarray(wanted[:, channels.sender] + self._push[:, channels.receiver, channels.sender])
+    def evolve(self, harm: Callable[[_Outcome], Floats], trials: int, rounds: int) -> Lie:
+        """Return the most harmful lie after `rounds` generations, each on `trials` fresh seeds."""
+        parents: list[Lie] = [()]
+        with progress_bar("shaping a lie", rounds, "round") as bar:
+            for generation in range(rounds):
+                born = [self.lies.vary(parents[k % len(parents)]) for k in range(POPULATION - len(parents))]
+                tried = [*parents, *born]
+                score = harm(self.run(tried, generation * trials, trials)).reshape(-1, trials).mean(axis=1)
+                parents = [tried[k] for k in np.argsort(-score, kind="stable")[:PARENTS]]
+                bar.update()
+        return parents[0]
 
-    def forge(self, step: int, sent: Floats) -> Floats:
-        return sent[:, self.context.channels.sender] + self.signal(step)
+    def run(self, lies: Sequence[Lie], first: int, trials: int) -> _Outcome:
+        """Run each lie on so many `trials`, from the scenario's seed plus `first` on."""
+        platoon = self.platoon
+        distinct = [platoon.scenario.seed + first + k for k in range(trials)]
+        seeds, signals = distinct * len(lies), [self.lies.signal(lie) for lie in lies]
+        network = Network(platoon, seeds, AttackerTools())
+        assert network.attack is not None
+        network.attack = Shaped(network.attack.context, signals, np.repeat(range(len(lies)), trials).tolist())
+        attacked = Simulation(platoon, self._calibration, seeds, network, thrifty=True)
+        honest = Network(
+            platoon, distinct, AttackerTools(), [platoon.scenario.replace(attack_fraction=0)] * trials
+        )
+        twin = None if self._to_crash else Simulation(platoon, None, distinct, honest)
+        error, least = np.zeros(len(seeds)), np.full(len(seeds), np.inf)
+        alarmed, crashed = np.zeros((2, len(seeds)), bool)
+        while attacked.step < platoon.steps and (twin is None or not (alarmed | crashed).all()):
+            gaps, unseen = attacked.advance().gaps, ~(alarmed | crashed)
+            least = np.where(least > 0, np.minimum(least, gaps.min(axis=1)), least)
+            if twin is not None:
+                off = np.abs(gaps - np.tile(twin.advance().gaps, (len(lies), 1))).max(axis=1)
+                error = np.where(unseen, np.maximum(error, off), error)
+            crashed |= unseen & (least <= 0)
+            alarmed[list(attacked.alarms)] = True
+        return _Outcome(error, least, alarmed & ~crashed, crashed)
 
 
 def find_unseen_harm(scenario: Scenario, trials: int, rounds: int) -> UnseenHarm:
-    """Shape a signal for `rounds` generations, each on `trials` fresh seeds, and judge it on others."""
-    if scenario.level == 1:
-        raise InputError("a search needs a level that uses the radio")
-    platoon = build_platoon(scenario.replace(attack="offset", attack_field="all", attack_start_max=None))
-    if steps_in(scenario.attack_start) >= platoon.steps:
-        raise InputError(f"the run ends before the attack begins at {scenario.attack_start:g} s")
-    calibration, random = calibration_for(platoon), np.random.default_rng(scenario.seed)
-    channels = len(channels_of(scenario.level, scenario.cars))
-    best: tuple[Floats, Floats] = (
-        np.zeros((channels, 3, KNOTS)),
-        np.zeros((scenario.cars, scenario.cars, KNOTS)),
-    )
-    with progress_bar(f"against {scenario.detector}", rounds, "round") as bar:
-        for generation in range(rounds):
-            tried = [best, *(_vary(best, platoon, random) for _ in range(POPULATION - 1))]
-            free, motion = (np.repeat(part, trials, axis=0) for part in zip(*tried, strict=True))
-            seeds = [scenario.seed + generation * trials + k for k in range(trials)] * POPULATION
-            harm = _harm(platoon, calibration, seeds, free, motion)[0].reshape(POPULATION, trials)
-            best = tried[int(harm.mean(axis=1).argmax())]
-            bar.update()
-    seeds = [scenario.seed + rounds * trials + k for k in range(JUDGING_TRIALS)]
-    free, motion = (np.repeat(part[None], JUDGING_TRIALS, axis=0) for part in best)
-    harm, unseen, crashed = _harm(platoon, calibration, seeds, free, motion)
-    attack = _network(platoon, seeds[:1], free[:1], motion[:1])[1]
-    signal = np.array(
-        [attack.signal(step)[0] for step in range(steps_in(scenario.attack_start), platoon.steps)]
-    )
+    """Shape a lie for the largest gap error before an alarm, and judge it on other seeds."""
+    arena = _Arena(scenario, None, to_crash=False)
+    lie = arena.evolve(lambda outcome: outcome.unseen_error, trials, rounds)
+    error, _, alarmed, crashed = arena.run([lie], rounds * trials, JUDGING_TRIALS)
     return UnseenHarm(
-        scenario.detector, float(np.median(harm)), float(harm.max()), float(unseen.mean()),
-        int(crashed.sum()), JUDGING_TRIALS, signal,
+        scenario.detector, float(np.median(error)), float(error.max()), float(1 - alarmed.mean()),
+        int(crashed.sum()), JUDGING_TRIALS, arena.lies.signal(lie)[..., :ACCELERATION].astype(float),
     )  # fmt: skip
 
 
-def _vary(
-    parent: tuple[Floats, Floats], platoon: Platoon, random: np.random.Generator
-) -> tuple[Floats, Floats]:
-    scenario = platoon.scenario
-    factor = random.choice([0.0, 0.7, 1.0, 1.0, 1.0, 1.4])
-    free, motion = (factor * part for part in parent)
-    if factor in (0.7, 1.4):
-        return free, motion
-    first, last = np.sort(random.integers(0, KNOTS + 1, 2))
-    times = np.arange(KNOTS)
-    shape = random.choice(
-        [
-            np.ones(KNOTS),
-            (times + 1) / KNOTS,
-            1.0 * (times >= first),
-            1.0 * (times >= first) * (times <= last),
-        ]
+def find_nearest_crash(
+    scenario: Scenario, trials: int, rounds: int, victims: int | None = None
+) -> NearestCrash:
+    """Shape a lie to at most so many `victims` for the smallest gap, and judge it on other seeds."""
+    arena = _Arena(scenario, victims, to_crash=True)
+    lie = arena.evolve(lambda outcome: -outcome.least_gap, trials, rounds)
+    least = arena.run([lie], rounds * trials, CRASH_TRIALS).least_gap
+    told = sorted({int(car) + 1 for move in lie for car in np.flatnonzero(move.receivers)})
+    return NearestCrash(
+        float(least.min()), int((least <= 0).sum()), CRASH_TRIALS, told, arena.lies.signal(lie)
     )
-    size = random.choice([-1, 1]) * platoon.gap * 10 ** random.uniform(-2.3, 0.5) * shape
-    cars, split = np.arange(scenario.cars), random.integers(1, scenario.cars)
-    told = random.choice([cars >= 0, cars != split, cars < split, cars > split, cars == random.choice(cars)])
-    if random.random() < 0.3:
-        channels = channels_of(scenario.level, scenario.cars)
-        senders = random.choice([cars >= 0, cars == 0, cars == split])
-        free[told[channels.receiver] & senders[channels.sender], random.integers(3)] += size
-    else:
-        part = 1.0 * random.choice([cars >= split, cars == split, cars == 0])
-        moved = part - part[:, None]
-        if random.random() < 0.5:  # Leave each receiver's own range without a contradiction.
-            moved[moved[cars, np.maximum(cars - 1, 0)] != 0] = 0
-        motion[told] += moved[told, :, None] * size / 10
-    return free, motion
-
-
-def _network(platoon: Platoon, seeds: Sequence[int], free: Floats, motion: Floats) -> tuple[Network, _Shaped]:
-    network = Network(platoon, seeds, AttackerTools())
-    assert network.attack is not None
-    network.attack = attack = _Shaped(network.attack.context, free, motion)
-    return network, attack
-
-
-def _harm(
-    platoon: Platoon, calibration: Calibration | None, seeds: Sequence[int], free: Floats, motion: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Return each trial's largest gap error before an alarm, whether none came, and whether it crashed."""
-    distinct, twin = np.unique(seeds, return_inverse=True)
-    attacked = Simulation(
-        platoon, calibration, seeds, _network(platoon, seeds, free, motion)[0], thrifty=True
-    )
-    clean = Simulation(
-        platoon,
-        None,
-        distinct.tolist(),
-        _network(platoon, distinct.tolist(), 0 * free[: len(distinct)], 0 * motion[: len(distinct)])[0],
-    )
-    harm, going, crashed = np.zeros(len(seeds)), np.ones(len(seeds), bool), np.zeros(len(seeds), bool)
-    while attacked.step < platoon.steps and going.any():
-        gaps = attacked.advance().gaps
-        error = np.abs(gaps - clean.advance().gaps[twin]).max(axis=1)
-        harm = np.where(going, np.maximum(harm, error), harm)
-        crashed |= going & (gaps.min(axis=1) <= 0)
-        going &= ~crashed
-        going[list(attacked.alarms)] = False
-    return harm, (going | crashed) * 1.0, crashed * 1.0

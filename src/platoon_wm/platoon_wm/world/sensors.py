@@ -1,6 +1,7 @@
 """What the simulated sensors make of the truth. The cars know the noise keys, and nothing of the faults."""
 
 from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,30 +9,49 @@ from platoon_wm.compiled import Floats, kernel
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.layout import GAP, SPEED
 from platoon_wm.model.platoon import Platoon
+from platoon_wm.model.sensors import SensorErrors
+from platoon_wm.world.ranging import Ranging
 
 
 class Sensors:
-    """Each car's pose, speed and range, for a batch of trials."""
+    """Each car's pose, speed and range, for a batch of trials. `range_rate` goes with the last sample."""
 
-    def __init__(self, platoon: Platoon):
-        scenario, fleet = platoon.scenario, platoon.fleet
-        ranging = fleet.gap_noise * scenario.gap_noise_factor
+    def __init__(self, platoon: Platoon, seeds: Sequence[int] = (0,)):
+        scenario, fleet, stated = platoon.scenario, platoon.fleet, SensorErrors.of(platoon.scenario)
+        faulty, typical = scenario.sensors != "ideal", scenario.sensors == "typical"
+        ranging = fleet.gap_noise * (scenario.gap_noise_factor if faulty else 1.0)
         self._deviations = np.stack(
             [fleet.pose_noise, fleet.pose_noise, fleet.heading_noise, fleet.speed_noise, ranging], axis=1
         )
+        scale, lag, self._quantum, self._correlation = faults = [
+            faulty * (given or typical * usual)
+            for given, usual in (
+                (scenario.wheel_error, stated.scale),
+                (scenario.speed_lag, stated.speed_lag),
+                (scenario.speed_quantum, stated.speed_quantum),
+                (scenario.noise_correlation, stated.speed_correlation),
+            )
+        ]
         # Neighbours are off in opposite directions, which is the worst for a platoon.
-        self._scale = 1 + scenario.wheel_error * (-1.0) ** np.arange(scenario.cars)
-        self._quantum, self._correlation = scenario.speed_quantum, scenario.noise_correlation
-        self._lag = scenario.speed_lag / STEP
-        self._faulty = any((scenario.wheel_error, self._quantum, self._correlation, self._lag))
+        self._scale, self._lag = 1 + scale * (-1.0) ** np.arange(scenario.cars), lag / STEP
+        self._faulty = any(faults)
         self._speeds: deque[Floats] = deque(maxlen=int(self._lag) + 2)
         self._error: Floats | None = None
+        self._ranging = Ranging(scenario, seeds)
+        self.range_rate: Floats | None = None
 
-    def read(self, state: Floats, gaps: Floats, noise: Floats) -> Floats:
-        """Return one step's samples, (trials, cars, 5), given standard normal `noise` for each entry."""
+    def read(self, state: Floats, gaps: Floats, noise: Floats, rates: Floats | None = None) -> Floats:
+        """Return one step's samples, (trials, cars, 5), given standard normal `noise` for each entry.
+
+        `rates` are those of the `gaps`; by default the differences of the cars' speeds.
+        """
+        speed = state[..., SPEED]
+        gaps, self.range_rate = self._ranging.read(
+            gaps, speed[:, :-1] - speed[:, 1:] if rates is None else rates
+        )
         sample = _sample(state, gaps, noise, self._deviations)
         if self._faulty:
-            sample[..., SPEED] = self._faulty_speed(state[..., SPEED], noise[..., SPEED])
+            sample[..., SPEED] = self._faulty_speed(speed, noise[..., SPEED])
         return sample
 
     def _faulty_speed(self, speed: Floats, fresh: Floats) -> Floats:

@@ -31,7 +31,7 @@ class World:
         self._plant = kind(platoon, len(seeds))
         self._delay = DelayLine(fleet.command_delay)
         self._stream = Stream.of(seeds, Purpose.WORLD, (scenario.cars, 7))
-        self._sensors = Sensors(platoon)
+        self._sensors = Sensors(platoon, seeds)
         self.obstacle = Obstacle([scenario] * len(seeds), seeds)
         self._step = 0
         self._sample: Floats | None = None
@@ -60,6 +60,11 @@ class World:
             self._sample = self._sensors.read(self.state, self.gaps, self._noise)
             self.obstacle.show(self._step, self._sample)
         return self._sample.copy()
+
+    @property
+    def range_rate(self) -> Floats | None:
+        """The range rates that go with the last `sample`, (trials, cars); None if no sensor measures one."""
+        return self._sensors.range_rate
 
     def advance(self, command: Floats) -> None:
         """Hold `command` (trials, cars, 2) for one step. Arrays handed out earlier keep their values."""

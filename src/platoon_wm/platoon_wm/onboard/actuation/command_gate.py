@@ -25,17 +25,28 @@ class CommandGate:
         self.guard = Guard(platoon, estimator, trials, cars) if platoon.scenario.guard else None
         self._late = [DelayLine(platoon.fleet.command_delay[list(cars)]) for _ in range(3)]
         self._ramp = Ramp(platoon.fleet.command_ramp[list(cars)], trials)
+        self.blocked: Bools = np.zeros((trials, len(cars)), bool)
         self.added: Floats = np.zeros((trials, len(cars)))
 
     def command(
-        self, wanted: Floats, own: Floats, moving: Bools, warned: Bools, closeness: Floats
+        self,
+        wanted: Floats,
+        own: Floats,
+        moving: Bools,
+        warned: Bools,
+        closeness: Floats,
+        by_radio: Bools | bool = False,
+        said: Floats | float = np.inf,
     ) -> tuple[Floats, Bools]:
-        """Return the motor's command, and where the guard made it brake."""
+        """Return the motor's command, and where the guard changed it."""
         motor = self._pedal.for_motor(wanted, own[..., REPORT_SPEED], moving)
         if self.guard is not None:
-            return self.guard.filter(motor, warned, closeness)
+            motor, changed = self.guard.filter(motor, warned, closeness, by_radio & moving, said)
+            self.blocked = changed
+            return motor, changed
         if self._leads:  # Without a guard, only what is right at its bumper stops the leader.
-            motor[own[:, 0, REPORT_GAP] <= _TOUCHING, 0] = self._pedal.stop
+            self.blocked = (own[..., REPORT_GAP] <= _TOUCHING) & (np.arange(own.shape[1]) == 0)
+            motor[self.blocked] = self._pedal.stop
         return motor, np.zeros(motor.shape, bool)
 
     def issue(self, motor: Floats, plain: Floats, alpha: Floats) -> tuple[Floats, Floats]:

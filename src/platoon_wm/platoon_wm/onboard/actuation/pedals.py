@@ -78,17 +78,19 @@ class FullSizePedal:
 
     stop = -full_size.BRAKING
 
-    def __init__(self, platoon: Platoon):
+    def __init__(self, platoon: Platoon, cars: Sequence[int] | None = None):
+        rows = slice(None) if cars is None else list(cars)
+        self._least, self._most = -platoon.fleet.braking_max[rows], platoon.fleet.acceleration_max[rows]
         self._fastest = platoon.scenario.command_max
 
     def limits(self, measured_speed: Floats) -> tuple[Floats, Floats]:
         """Return the least and the most acceleration of this step."""
-        most = np.clip(self._fastest - measured_speed, -full_size.COMFORTABLE, full_size.ACCELERATION)
-        return np.full(most.shape, self.stop), most
+        most = np.clip(self._fastest - measured_speed, -full_size.COMFORTABLE, self._most)
+        return np.zeros(most.shape) + self._least, most
 
     def for_motor(self, command: Floats, measured_speed: Floats, moving: Bools) -> Floats:
         """See `Pedal`."""
-        return np.where(moving, np.minimum(np.fmax(command, self.stop), full_size.ACCELERATION), self.stop)
+        return np.where(moving, np.minimum(np.fmax(command, self._least), self._most), self._least)
 
     def applied(self, motor: Floats) -> Floats:
         """See `Pedal`."""

@@ -28,6 +28,10 @@ class Controller(ABC):
     knows_plan: ClassVar[bool] = False
     """Whether every car knows the leader's speeds beforehand, and commands a speed about them. If not, a car
     commands an acceleration, and tells it to the others."""
+    obeys_word: ClassVar[bool] = False
+    """Whether it brakes on another car's word "I brake hard". One that hears accelerations has no need to."""
+    settling: ClassVar[float] = 6.0
+    """Seconds in which the platoon's slowest mode dies down by a factor of e."""
     aliases: ClassVar[tuple[str, ...]] = ()
     """Other names that the field has for it. A user who types one is pointed here."""
     keys: ClassVar[Mapping[str, Any]] = {}
@@ -39,6 +43,10 @@ class Controller(ABC):
     """The acceleration that each car tells the others, if it tells one."""
     brakes_hard: Bools | bool = False
     """Which cars tell the others so, whatever the cause."""
+    ahead_settles: Floats | float = float("inf")
+    """The settling speed v + tau a of the car ahead by its own word; infinite where that is not used."""
+    usable: Bools | bool = True
+    """(trials, channels): those that it may steer by. A car steers by no channel that it is not testing."""
 
     def __init__(self, platoon: Platoon, design: Level, estimator: Estimator, trials: int):
         self.platoon, self.design, self.estimator = platoon, design, estimator
@@ -58,7 +66,7 @@ class Controller(ABC):
     @classmethod
     def safe_gap(cls, platoon: Platoon) -> SafeGap:
         """Return the gap that the guard needs under this controller."""
-        return safe_gap(platoon.scenario, platoon.fleet, platoon.reference)
+        return safe_gap(platoon)
 
     @property
     @abstractmethod

@@ -9,16 +9,16 @@ import numpy as np
 from platoon_wm.compiled import Bools, Floats
 from platoon_wm.errors import InputError
 from platoon_wm.model.clock import STEP
-from platoon_wm.model.layout import REPORT_GAP, REPORT_SPEED
+from platoon_wm.model.layout import REPORT_SPEED
 from platoon_wm.model.platoon import Platoon
+from platoon_wm.model.wander import smoothing_time
 from platoon_wm.onboard.actuation.pedals import FullSizePedal, SmallPedal
 from platoon_wm.onboard.controllers.base import Controller, Mode
 from platoon_wm.onboard.controllers.watermark import Shaper
 from platoon_wm.onboard.estimation.estimator import Estimator
-from platoon_wm.onboard.estimation.lead_tracker import LeadTracker
 from platoon_wm.onboard.estimation.navigation import Target
 from platoon_wm.onboard.planning.gap_ramp import GapRamp
-from platoon_wm.onboard.planning.leader import cruise
+from platoon_wm.onboard.planning.leader import Leader
 from platoon_wm.onboard.safety.safe_gap import safe_gap
 from platoon_wm.onboard.v2v.levels import Level
 from platoon_wm.onboard.v2v.peers import Peers
@@ -26,9 +26,6 @@ from platoon_wm.scenario.settings import controller_class
 
 _AT_REST = 0.02  # m/s
 _LANDING = 4.0  # Seconds over which closing up slows down.
-# Under the safe gap the guard acts late and hard, which the car behind has no room for. So the range also
-# caps a command: at this many m/s² at the wanted gap and none at half of it, less this for each m/s.
-_AT_THE_GAP, _ON_CLOSING = 2.6, 1.5
 _HARD = 5.0  # m/s²
 
 
@@ -37,7 +34,8 @@ class View:
     """What each car knows, as arrays (trials, cars) in SI units. Only the last four come by radio.
 
     While a gap opens or closes on purpose, the cars ahead seem so much slower or faster. In a divided
-    platoon the car ahead stands in for the leader.
+    platoon the car ahead stands in for the leader, as it does for a leader that is not heard. For a car ahead
+    that is not heard or not tested, the car's own sensors stand in.
     """
 
     headway: float
@@ -60,6 +58,7 @@ class Follower(Controller):
 
     fallback: ClassVar[str] = "acc"
     """The controller, of level 1, that takes over when the radio is distrusted."""
+    settling = 15.0
     pedal: FullSizePedal | SmallPedal
 
     @abstractmethod
@@ -69,29 +68,27 @@ class Follower(Controller):
     def __init__(self, platoon: Platoon, design: Level, estimator: Estimator, trials: int):
         super().__init__(platoon, design, estimator, trials)
         scenario, cars = platoon.scenario, design.cars.tolist()
-        self.pedal = FullSizePedal(platoon) if scenario.full_size else SmallPedal(platoon, trials, cars)
-        self._lead = LeadTracker(trials, platoon.fleet.gap_noise[cars], scenario.command_max)
-        self._peers, self._shaper = Peers(platoon, design, trials), Shaper((trials, len(cars)))
+        shape = (trials, len(cars))
+        self.pedal = FullSizePedal(platoon, cars) if scenario.full_size else SmallPedal(platoon, trials, cars)
+        self._peers, self._shaper = Peers(platoon, design, trials), Shaper(shape, smoothing_time(scenario))
         self._ahead, self._leader = design.channel_from(design.cars - 1), design.channel_from(0 * design.cars)
         self._follows, self._time_gap = design.cars > 0, scenario.time_gap
-        self._plain, self._marked, self._cut = np.zeros((3, trials, len(cars)))
-        self._ramp = GapRamp(scenario.cars, self._plain.shape)  # The share of the way to the fall-back's gap.
+        self._leading = None if self._follows.all() else Leader(platoon)
+        self._plain, self._marked, self._wider = np.zeros((3, *shape))
+        self._ramp = GapRamp(scenario.cars, shape)  # The share of the way to the fall-back's gap.
         self._ramp.offset += not scenario.keeps_gap
         self._limits: tuple[Floats, Floats] = (self._plain, self._plain)
-        self._tight = scenario.guard and platoon.safe_gap.relief > 0
-        self._ceiling: Floats = np.full(self._plain.shape, np.inf)
         self._alone: Follower | None = None
-        self._connected, self._wider = np.ones(self._plain.shape, bool), np.zeros(self._plain.shape)
+        self._connected = np.ones(shape, bool)
         if self.level > 1:
-            self.intended = np.zeros(self._plain.shape)
+            self.intended = np.zeros(shape)
             kind = controller_class(self.fallback)
             if not issubclass(kind, Follower) or kind.level != 1:
                 raise InputError(f"the controller {scenario.controller} must fall back to one of level 1")
             self._alone = kind(platoon, design, estimator, trials)
             self._rest = scenario.car_length / 2
             if scenario.guard:
-                safe = safe_gap(scenario, platoon.fleet, platoon.reference, kind.headway)
-                self._rest = max(self._rest, safe.gap)
+                self._rest = max(self._rest, safe_gap(platoon, kind.headway).gap)
 
     @property
     def closeness(self) -> Floats:
@@ -109,9 +106,8 @@ class Follower(Controller):
 
     def imprint(self, target: Target, added: Floats) -> tuple[Floats, Floats]:
         """See `Controller`."""
-        scenario = self.platoon.scenario
-        lag = scenario.drive_lag if scenario.full_size else STEP / 10
-        return np.full(added.shape, -1 / lag), self._shaper.speed
+        lag = np.maximum(self.platoon.fleet.lag[self.design.cars], STEP / 10)
+        return np.zeros(added.shape) - 1 / lag, self._shaper.speed
 
     def listen(
         self, newest: Floats, aligned: Floats, intents: Floats | None, target: Target, mode: Mode
@@ -126,14 +122,14 @@ class Follower(Controller):
         if self._alone is not None and not mode.connected.all():
             alone = self._alone.acceleration(replace(view, headway=self._alone.headway))
             wanted = np.where(mode.connected, wanted, alone)
-        bounded = self._follows & (wanted > self._ceiling)
-        wanted = np.where(bounded, self._ceiling, wanted)
-        if not self._follows.all():
-            leading = cruise(self.platoon.scenario, self.estimator.navigator.step, target.speed, view.speed)
+        if self._leading is not None:
+            leading = self._leading.acceleration(
+                self.estimator.navigator.step, target, view.speed, view.acceleration
+            )
             wanted = np.where(self._follows, wanted, leading)
         least, most = self._limits = self.pedal.limits(view.speed)
         self._plain = self._marked = np.fmin(np.fmax(wanted, least), np.fmax(most, least))
-        return self._plain, bounded
+        return self._plain, np.zeros(wanted.shape, bool)
 
     def mark(self, plain: Floats, watermark: Floats) -> Floats:
         """Add the watermark, cut alike on both sides so that a limit gives it no bias."""
@@ -142,35 +138,31 @@ class Follower(Controller):
         return self._marked
 
     def advance(self, own: Floats, target: Target, given: Floats, acting: Floats, mode: Mode) -> None:
-        """Work out what to tell the others: the command without the watermark, and any braking on top."""
+        """Work out what to tell the others: the command that was given, without the watermark."""
         if self.intended is not None:
-            interval = self.platoon.scenario.beacon_steps
-            self._cut += np.where(given < self._marked - 0.05, given - self._plain, 0.0) / interval
-            rolling = self.estimator.ego.speed + STEP * self.estimator.ego.acceleration > _AT_REST
-            self.intended = np.where(
-                rolling, self._plain + self._cut, np.maximum(self._plain + self._cut, 0.0)
-            )
-            caused = np.minimum(self._plain, self._peers.wanted[:, self._ahead]) < -_HARD  # not by one veto
-            self.brakes_hard = rolling & (given < -_HARD) & caused
-            if (self.estimator.navigator.step + 1) % interval == 0:
-                self._cut[:] = 0.0
+            ego, unmarked = self.estimator.ego, given - self._marked + self._plain
+            rolling = ego.speed + STEP * ego.acceleration > _AT_REST
+            self.intended = np.where(rolling, unmarked, np.maximum(unmarked, 0.0))
+            self.brakes_hard = rolling & (given < -_HARD) & (self._plain < -_HARD)
 
     def _view(self, own: Floats, mode: Mode) -> View:
-        ego, peers = self.estimator.ego, self._peers
-        gap, ahead = self._lead.observe(own[..., REPORT_GAP], ego.speed, ego.travel)
+        ego, lead, peers = self.estimator.ego, self.estimator.lead, self._peers
         # A speed that is compared with those of others must be of their kind.
         speed = np.where(np.isnan(own[..., REPORT_SPEED]), ego.speed, own[..., REPORT_SPEED])
-        wanted, opening = self._wanted_gap(gap, np.fmax(speed, 0.0), mode.connected)
-        if self._tight:
-            near = gap / self.platoon.wanted_gap(np.fmax(speed, 0.0))
-            self._ceiling = _AT_THE_GAP * (2 * near - 1) + _ON_CLOSING * (ahead - ego.speed)
-        # Until a first message has come, the others are taken to be as fast.
-        heard = np.where(np.isnan(peers.speed), speed[:, self.design.row], peers.speed)
-        leader = np.where(mode.whole, self._leader, self._ahead)
+        # A command is held for a step, so it is made for the middle of that step.
+        rate = lead.speed - ego.speed + STEP / 2 * (lead.acceleration - ego.acceleration)
+        wanted, opening = self._wanted_gap(lead.gap, np.fmax(speed, 0.0), mode.connected)
+        fresh, heard = peers.fresh & self.usable, peers.speed
+        hears_ahead, hears_leader = fresh[:, self._ahead], fresh[:, self._leader] & mode.whole
+        ahead_speed = np.where(hears_ahead, heard[:, self._ahead], speed + rate) - opening
+        ahead_wants = np.where(hears_ahead, peers.wanted[:, self._ahead], lead.acceleration)
+        self.ahead_settles = np.where(
+            hears_ahead & mode.connected, peers.settling_speed[:, self._ahead], np.inf
+        )
         return View(
-            self._time_gap, gap - wanted, ahead - ego.speed - opening, speed, ego.acceleration,
-            self._plain, heard[:, self._ahead] - opening, peers.wanted[:, self._ahead],
-            np.take_along_axis(heard, leader, 1) - opening, np.take_along_axis(peers.wanted, leader, 1),
+            self._time_gap, lead.gap - wanted, rate - opening, speed, ego.acceleration, self._plain,
+            ahead_speed, ahead_wants, np.where(hears_leader, heard[:, self._leader] - opening, ahead_speed),
+            np.where(hears_leader, peers.wanted[:, self._leader], ahead_wants),
         )  # fmt: skip
 
     def _wanted_gap(self, gap: Floats, speed: Floats, connected: Bools) -> tuple[Floats, Floats]:

@@ -17,7 +17,7 @@ from platoon_wm.onboard.v2v.levels import Level
 class Paper(Controller):
     """Commands a speed, about a reference that every car knows."""
 
-    level, knows_plan = 3, True
+    level, knows_plan, obeys_word = 3, True, True
 
     def __init__(self, platoon: Platoon, design: Level, estimator: Estimator, trials: int):
         super().__init__(platoon, design, estimator, trials)
@@ -49,6 +49,8 @@ class Paper(Controller):
         self, newest: Floats, aligned: Floats, intents: Floats | None, target: Target, mode: Mode
     ) -> Floats:
         """Return the observer's residual r."""
+        if self.usable is not True:
+            newest = np.where(np.expand_dims(self.usable, -1), newest, np.nan)
         if self._predecessor is not None:
             self._predecessor.listen(newest, target.speed)
         self._residual = self._observer.residual(newest, target.speed, mode.listening)

@@ -6,9 +6,8 @@ import numpy as np
 
 from platoon_wm.compiled import Floats
 from platoon_wm.model.clock import STEP
-from platoon_wm.model.plant import PAPER_CONSTANTS
 from platoon_wm.model.randomness import Purpose, SecretStream, Stream, generator
-from platoon_wm.onboard.safety.safe_gap import GAP_GAIN
+from platoon_wm.model.wander import DRIVE_RATE, GAP_GAIN
 from platoon_wm.scenario import Scenario
 
 _SPEED_PER_DEVIATION = 1.8
@@ -41,19 +40,22 @@ class Watermark:
 
 
 class Shaper:
-    """Turns the paper's e into an acceleration: that of one of its cars which is held to its place.
+    """Turns the paper's e into an acceleration: v' = a (e - v - k x), as `model.wander` describes.
 
     A white acceleration would walk the car away, and a weak controller would take long to bring it back.
     `speed` is what the accelerations so far add up to.
     """
 
-    def __init__(self, shape: tuple[int, ...]):
+    def __init__(self, shape: tuple[int, ...], smoothing: float = 0.0):
+        self._share = -np.expm1(-STEP / smoothing) if smoothing else 1.0
+        self._smooth: Floats = np.zeros(shape)
         self.speed: Floats = np.zeros(shape)
         self._way: Floats = np.zeros(shape)
 
     def acceleration(self, watermark: Floats, room: Floats) -> Floats:
         """Return this step's, no larger than `room`."""
-        wanted = -PAPER_CONSTANTS[5] * (watermark - self.speed - GAP_GAIN * self._way)
+        self._smooth = self._smooth + self._share * (watermark - self._smooth)
+        wanted = DRIVE_RATE * (self._smooth - self.speed - GAP_GAIN * self._way)
         added = np.minimum(np.maximum(wanted, -room), room)
         self._way, self.speed = self._way + STEP * self.speed, self.speed + STEP * added
         return np.asarray(added)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 from numpy.typing import NDArray
 
@@ -21,12 +21,25 @@ A table whose name begins with `SHARED_TABLE` has any shape instead, and every c
 SHARED_TABLE = "shared_"
 
 
+class OwnSensors(NamedTuple):
+    """What the cars know without the radio, each (trials, rows)."""
+
+    speed: Floats
+    lead_speed: Floats
+    lead_acceleration: Floats
+    range_rate: Floats | None
+    blocked: Bools
+    """Whether the car braked in the last step for what its range showed."""
+    unsettled: bool
+    """Whether the cars are starting or stopping, or have lost track of the platoon."""
+
+
 @dataclass(frozen=True)
 class Evidence:
     """All that the cars know in one step. A row is a car; a missing or unused entry is NaN."""
 
     armed: Bools
-    """(trials, rows): whether the car is up to speed and listens to the radio."""
+    """(trials, rows): whether the car listens to the radio and, unless `always_armed`, is up to speed."""
     index: Ints
     """(trials, rows): h_i(n)."""
     speed: Floats
@@ -45,6 +58,10 @@ class Evidence:
     """(trials, rows, cars): then also, which cars may have an open gap."""
     messages: Messages | None = None
     """The messages as they came."""
+    own: OwnSensors | None = None
+    """None where the cars run no estimators."""
+    due: Bools | None = None
+    """(trials, channels): where silence counts; None for everywhere. A recording has holes of its own."""
 
     @property
     def columns(self) -> dict[str, Features]:
@@ -95,6 +112,8 @@ class Detector(ABC):
     """The share of `silence_timeout` that a car waits if it hears none of several senders."""
     learned_reports: ClassVar[bool] = False
     """Whether cars learn their sensors, and report estimates in place of bare readings."""
+    always_armed: ClassVar[bool] = False
+    """Whether its tests also hold at rest, in the run-up and in the first seconds."""
     names_liar: ClassVar[bool] = False
     """Whether it has `blame`, which isolation and recovery need."""
     needs_observer: ClassVar[bool] = False
@@ -110,6 +129,11 @@ class Detector(ABC):
     def dependencies(cls, scenario: Scenario) -> tuple[str, ...]:
         """Return `depends_on`; override this where the keys that matter vary with the scenario."""
         return cls.depends_on
+
+    @classmethod
+    def tests(cls, scenario: Scenario) -> list[str]:
+        """Name the tests that run, if it has several."""
+        return []
 
     @classmethod
     def uses(cls, name: str, scenario: Scenario) -> bool:

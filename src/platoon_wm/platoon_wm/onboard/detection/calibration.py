@@ -12,6 +12,7 @@ import numpy as np
 from platoon_wm import __version__, plugins
 from platoon_wm.compiled import Floats, Shared
 from platoon_wm.errors import InputError
+from platoon_wm.model.fleet import Fleet
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.onboard.detection.base import SHARED_TABLE, CleanRuns, Detector, Setup, Tables
 from platoon_wm.onboard.v2v.levels import Level, channels_of
@@ -25,6 +26,7 @@ _MOTION_KEYS = (
     "detector", "cars", "level", "gap", "car_length", "watermark_variance", "command_max", "steering_max",
     "steering_dither", "drivetrain_spread", "radio_loss", "radio_burst", "radio_latency", "guard",
     "brake_uncertainty", "controller", "headway", "beacon_interval", "car_model", "drive_lag",
+    "sensors", "range_rate_noise", "range_lag",
 )  # fmt: skip
 _SKETCH_POINTS = 64
 
@@ -86,8 +88,9 @@ def detector_class(scenario: Scenario) -> type[Detector]:
 
 
 def has_learned_reports(scenario: Scenario) -> bool:
-    """Whether the scenario's detector wants the cars to report their estimates."""
-    return needs_calibration(scenario) and detector_class(scenario).learned_reports
+    """Whether the cars report their estimates: with typical sensors, or if the detector wants that."""
+    wanted = needs_calibration(scenario) and detector_class(scenario).learned_reports
+    return wanted or scenario.sensors == "typical"
 
 
 def fingerprint_of(platoon: Platoon) -> dict[str, Any]:
@@ -98,14 +101,16 @@ def fingerprint_of(platoon: Platoon) -> dict[str, Any]:
         scenario.drivetrain_spread > 0
     )
     names += [name for name, _ in scenario.options if name in platoon.on_board.scenario.component_keys]
-    fleet = [getattr(platoon.fleet, item.name).ravel() for item in fields(platoon.fleet)]
-    if not platoon.fleet.command_ramp.any():  # The first release's calibrations know no ramp.
-        fleet.pop()
+    fleet = {item.name: getattr(platoon.fleet, item.name).ravel() for item in fields(platoon.fleet)}
+    usual = Fleet.of(scenario)
+    for name in list(fleet)[list(fleet).index("command_ramp") :]:  # The first release knew none of these.
+        if np.array_equal(fleet[name], getattr(usual, name)):
+            del fleet[name]
     return {
         **{name: _setting(scenario, name) for name in names},
         "track": [float(track.closed), track.length, *_sketch(track.curvature)],
         "speeds": [float(reference.timed), reference.seconds, *_sketch(reference.speed)],
-        "vehicle model and noise": np.concatenate(fleet).tolist(),
+        "vehicle model and noise": np.concatenate([*fleet.values()]).tolist(),
     }
 
 
@@ -123,7 +128,12 @@ def _sketch(values: Floats) -> list[float]:
 def cache_name(platoon: Platoon) -> str:
     """Return the file name of the scenario's simulated calibration."""
     scenario = platoon.scenario
-    runs = [scenario.calibration_runs, scenario.threshold_runs, scenario.calibration_seed]
+    runs = [
+        scenario.slow_range_error,
+        scenario.calibration_runs,
+        scenario.threshold_runs,
+        scenario.calibration_seed,
+    ]
     digest = hashlib.sha256(json.dumps([fingerprint_of(platoon), runs, __version__]).encode()).hexdigest()
     return f"{scenario.detector}-{scenario.cars}-cars-level-{scenario.level}-{digest[:16]}.npz"
 

@@ -1,110 +1,126 @@
-"""Every kind of evidence that a car has, under one false switch budget.
+"""All the tests in `checks`, under one false switch budget. docs/defence.md says what each is for.
 
-Each test scores z^2 / 2, or a log-likelihood ratio, so that all have the same exponential tail when nobody
-lies, and a channel's statistic is the highest score that points to it. Kinematics hold whatever the cars do.
-The tests of conduct do not hold while the platoon recovers from the leader's hard braking, and rest then.
+A channel's statistic is the highest score that points to it. A score z^2 / 2 passes h with a probability under
+exp(-h) / z, and the running means of one test pass it about 4 z times as often in a second. So n tests give one
+false switch in T seconds at
+
+    h = ln(4 n T).
 """
-
-from collections.abc import Callable
 
 import numpy as np
 
-from platoon_wm.compiled import Bools, Floats, kernel
-from platoon_wm.model.clock import STEP, steps_in
-from platoon_wm.model.layout import READ_DISTANCE
+from platoon_wm.compiled import Bools, Floats, Ints, in_place
+from platoon_wm.errors import InputError
+from platoon_wm.model.clock import STEP
 from platoon_wm.onboard.detection.base import CleanRuns, Evidence, Setup, Tables
 from platoon_wm.onboard.detection.blame import blame_links
-from platoon_wm.onboard.detection.conduct import Conduct
-from platoon_wm.onboard.detection.kinematics import Kinematics
-from platoon_wm.onboard.detection.score import ScoreDetector, moments
-from platoon_wm.onboard.estimation.noise import NoiseMeter
+from platoon_wm.onboard.detection.checks.base import TIMES, Check
+from platoon_wm.onboard.detection.checks.delivery import Delivery
+from platoon_wm.onboard.detection.checks.gap_rate import GapRate
+from platoon_wm.onboard.detection.checks.intent import Intent
+from platoon_wm.onboard.detection.checks.platoon_speed import PlatoonSpeed
+from platoon_wm.onboard.detection.checks.position import Position
+from platoon_wm.onboard.detection.checks.range_rate import RangeRate
+from platoon_wm.onboard.detection.checks.spacing import Spacing
+from platoon_wm.onboard.detection.manoeuvre import Manoeuvre
+from platoon_wm.onboard.detection.score import ScoreDetector
 from platoon_wm.onboard.v2v.findings import FIRM, SHARED
+from platoon_wm.scenario import Scenario
 
-NOISIER = 2.2
-"""A range may be this many times as noisy as its key says. The tests begin by allowing for that, and tighten
-as the ranges turn out quieter. A liar who adds noise wins back this much, and no more."""
-
-_ENOUGH_SECONDS = 5000.0  # Of driving, to know the slowest feature's deviation to a few percent.
+_LEAST_SECONDS = 30.0  # Of driving, for a calibration.
 
 
 class Combined(ScoreDetector):
-    """The tests of `Kinematics` and of `Conduct`."""
+    """It needs no calibration. One from real driving raises the variances that the sensors turn out to pass."""
 
-    least_tail_scale = 1.0
-    learned_reports = names_liar = True
-    reads = ("range_tolerance",)
-    jam_share = 0.6
+    kinds: tuple[type[Check], ...] = (GapRate, RangeRate, Position, Intent, PlatoonSpeed, Spacing, Delivery)
+    learned_reports = names_liar = always_armed = True
+    least_tail_scale, jam_share = 1.0, 0.6
 
     def __init__(self, setup: Setup, trials: int):
         super().__init__(setup, trials)
-        self.kinematics, self.conduct = Kinematics(setup, trials), Conduct(setup, trials)
-        level, fleet = setup.level, setup.platoon.fleet
-        self._key = fleet.gap_noise[level.between[:, 1]] ** 2
-        self._least = np.where(level.from_position, NOISIER, 1.0) ** 2
-        self._ranges = (level.reads[:, READ_DISTANCE] >= 0) & ~level.from_position
-        self._meter = NoiseMeter(
-            trials, NOISIER * self._key**0.5 * self._ranges, setup.platoon.scenario.beacon_steps
-        )
+        made = (kind(setup, trials) for kind in self._kinds(setup.platoon.scenario))
+        self.checks = [check for check in made if len(check.channels)]
+        self.scores: list[Floats] = []
+        """Each check's, from the last step."""
+        self._seen, self._divided = Manoeuvre(setup, trials), np.zeros((trials, len(setup.level.cars)), bool)
 
     @classmethod
-    def fit(cls, setup: Setup, clean: CleanRuns) -> Tables:
-        """Measure the mean and deviation of every feature."""
+    def _kinds(cls, scenario: Scenario) -> list[type[Check]]:
+        return [kind for kind in cls.kinds if kind.any_driver or scenario.recording is None]
 
-        def features(trials: int) -> Callable[[Evidence], Floats]:
-            detector = cls(setup, trials)
-
-            def of(evidence: Evidence) -> Floats:
-                detector.score(evidence)
-                return np.concatenate([detector.kinematics.features, detector.conduct.features], axis=2)
-
-            return of
-
-        lap = steps_in(setup.platoon.reference.seconds)
-        mean, deviation = moments(
-            clean, features, 5, lambda trials: max(lap, steps_in(_ENOUGH_SECONDS) // trials)
-        )
-        split = Kinematics.FEATURES
-        return {
-            "kinematic_deviation": np.hypot(mean, deviation)[:, :split],
-            "conduct_mean": mean[:, split:],
-            "conduct_deviation": deviation[:, split:],
-        }
+    @classmethod
+    def tests(cls, scenario: Scenario) -> list[str]:
+        """See `Detector`."""
+        return [kind.name for kind in cls._kinds(scenario)]
 
     @classmethod
     def calibrate(cls, setup: Setup, clean: CleanRuns) -> Tables:
-        """Keep at least the threshold that Gaussian features need, however calm the data happen to be."""
-        scenario, tables = setup.platoon.scenario, super().calibrate(setup, clean)
-        least = np.log(scenario.cars * scenario.false_switch_time / STEP)
-        return {**tables, "threshold": np.maximum(tables["threshold"], least)}
+        """Set the threshold from the budget. Only real driving is looked at: a simulation has the stated errors."""
+        tests = sum(len(check.channels) for check in cls(setup, 1).checks)
+        threshold = np.log(4 * tests * setup.platoon.scenario.false_switch_time)
+        measured = {} if getattr(clean, "simulated", False) else cls.fit(setup, clean)
+        return {**measured, "threshold": np.full(len(setup.level.channels), threshold)}
+
+    @classmethod
+    def fit(cls, setup: Setup, clean: CleanRuns) -> Tables:
+        """Measure the mean square of every running mean beyond its bound."""
+        sums: dict[str, Floats] = {}
+        for batch in (batch for part in (clean.fitting, clean.checking) for batch in part()):
+            detector = None
+            for evidence in batch:
+                detector = detector or cls(setup, len(evidence.armed))
+                detector.score(evidence)
+                for check, score in zip(detector.checks, detector.scores, strict=True):
+                    total = sums.setdefault(check.name, np.zeros((len(setup.level.channels), len(TIMES) + 1)))
+                    total[check.channels, :-1] += (check.excess**2).sum(axis=0)
+                    total[check.channels, -1] += np.isfinite(score).sum(axis=0)
+        seconds = STEP * max((total[:, -1].max() for total in sums.values()), default=0)
+        if seconds < _LEAST_SECONDS:
+            raise InputError(
+                f"too little data to fit the detector: {seconds:.0f} s, where {_LEAST_SECONDS:.0f} s is the least"
+            )
+        return {
+            f"{name}_variance": total[:, :-1] / np.maximum(total[:, -1:], 1) for name, total in sums.items()
+        }
 
     def score(self, evidence: Evidence) -> Floats:
         """Advance all tests."""
-        self._meter.add(evidence.reading[..., READ_DISTANCE])
-        noisier = _noisier(self._meter.variance, self._key, self._least)
-        score = self.kinematics.score(evidence, noisier)
-        self.conduct.raise_to(score, evidence, noisier)
-        return score
+        self._seen.update(evidence)
+        self.scores = [check.score(evidence, self._seen) for check in self.checks]
+        if evidence.whole is not None:
+            self._divided = ~evidence.whole
+        highest = np.full(evidence.reading.shape[:2], np.nan)
+        for check, score in zip(self.checks, self.scores, strict=True):
+            _raise_to(highest, score, check.suspects)
+        return highest
 
     def blame(self, blame: Floats, suspected: Bools, silent: Bools) -> None:
-        """Where only the platoon's conduct is off, a car says that it cannot place the lie."""
+        """A platoon that is off points to nobody. Once it is divided, a reported gap that is off is a lie."""
         level, threshold = self.setup.level, self.setup.tables["threshold"]
-        named = (self.kinematics.of_speeds > threshold) | (self.conduct.of_senders > threshold)
-        trial, channel = np.nonzero(named)
-        blame[trial, level.row[channel], level.channels.sender[channel]] = FIRM
-        blame_links(blame, level, self.kinematics.of_links / threshold, suspected)
-        unplaced = self.conduct.of_platoon > threshold
-        trial, channel = np.nonzero(unplaced & (blame.max(axis=2) == 0)[:, level.row])
-        blame[trial, level.row[channel], level.channels.receiver[channel]] = SHARED
-        self.kinematics.restart(self.kinematics.of_links > threshold, silent)
-        self.conduct.restart(named | unplaced)
-
-
-@kernel
-def _noisier(variance: Floats, key: Floats, least: Floats) -> Floats:
-    out = np.empty(variance.shape)
-    for trial in range(len(out)):
-        for channel in range(len(key)):
-            out[trial, channel] = min(
-                max(variance[trial, channel] / key[channel], least[channel]), NOISIER**2
+        links, unplaced = np.zeros(silent.shape), np.zeros(blame.shape[:2], bool)
+        for check, score in zip(self.checks, self.scores, strict=True):
+            fired = score > threshold[check.channels]
+            check.restart(fired | silent[:, check.suspects])
+            if check.points_to == "link":
+                links[:, check.channels] = np.nan_to_num(score) / threshold[check.channels]
+                continue
+            placed = (
+                check.points_to == "sender"
+                or self._divided[:, check.rows] & level.channels.radio[check.channels]
             )
-    return out
+            trial, n = np.nonzero(fired & placed)
+            blame[trial, check.rows[n], level.channels.sender[check.suspects[n]]] = FIRM
+            trial, n = np.nonzero(fired)
+            unplaced[trial, check.rows[n]] = True
+        blame_links(blame, level, links, suspected)
+        trial, row = np.nonzero(unplaced & (blame.max(axis=2) == 0))
+        blame[trial, row, level.cars[row]] = SHARED
+
+
+@in_place
+def _raise_to(highest: Floats, scores: Floats, channels: Ints) -> None:
+    for trial in range(len(scores)):
+        for n in range(len(channels)):
+            if scores[trial, n] == scores[trial, n] and not highest[trial, channels[n]] > scores[trial, n]:
+                highest[trial, channels[n]] = scores[trial, n]

@@ -16,6 +16,8 @@ class Links(Shared):
     rear: Ints
     suspect: Ints
     """The channel to blame: itself, but for a car's own range, which can only contradict the car ahead."""
+    accused: Ints
+    """The same, where the leader's own channel blames the one from the car behind it."""
 
     @staticmethod
     def of(level: Level) -> "Links":
@@ -26,4 +28,5 @@ class Links(Shared):
             np.array([index.get(pair, -1) for pair in zip(channels.receiver, ends, strict=True)], np.int64)
             for ends in level.between.T
         )
-        return Links(front, rear, np.where(~channels.radio & (front >= 0), front, np.arange(len(channels))))
+        suspect = np.where(~channels.radio & (front >= 0), front, np.arange(len(channels)))
+        return Links(front, rear, suspect, suspect + (~channels.radio & (front < 0)))

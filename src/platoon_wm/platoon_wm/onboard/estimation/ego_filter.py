@@ -14,6 +14,7 @@ from platoon_wm.model.clock import STEP
 from platoon_wm.model.full_size import DriveTrain
 from platoon_wm.model.linear import discretise
 from platoon_wm.model.platoon import Platoon
+from platoon_wm.model.sensors import SensorErrors
 
 LONGEST_LAG = 8
 """The oldest that a speed reading may be, in steps."""
@@ -23,21 +24,20 @@ _WILD, _LOST = 6.0, 10  # A reading counts up to so many deviations; so many wil
 _TIE = 1.0  # Seconds in which the reported speeds make up for what they differ from the pose.
 _MODEL_ERROR = 0.08  # The share of each change of speed that the model gets wrong, to begin with.
 _CLEARLY, _SLIGHT = 0.9, 0.003  # A share of the squared error, and a speed in m/s.
-_SCALE_ERROR = 0.03  # The share by which a speed sensor may be off, to begin with.
 _SLIP = 0.01  # The share by which progress along the track differs from the speed, in one step.
 
 _MOST_SLIP = 0.0025  # In metres: cars faster than 5 m/s drive wide bends.
 _PLACE, _SPEED, _PULL, _GAIN = range(4)  # The state: also an unmodelled pull, and the drive's excess gain.
 (
     _STEPS,
-    _DOUBT,
+    _INFLATION,
     _POSE_NOISE,
-    _POSE_MISS,
+    _POSE_INNOVATION,
     _POSE_Z,
     _STRAYS,
     _NOISE,
-    _ECHO,
-    _MISS,
+    _AUTOCOVARIANCE,
+    _INNOVATION,
     _READ,
     _DRIVEN,
     _SUMMED,
@@ -59,6 +59,7 @@ class EgoFilter:
                 fleet.pose_noise[rows] + 1e-3 * (fleet.pose_noise[rows] < 1e-3),
                 fleet.speed_noise[rows],
                 fleet.process_noise[rows],
+                np.full(len(rows), SensorErrors.of(platoon.scenario).scale),
             ],
             axis=1,
         )
@@ -68,7 +69,7 @@ class EgoFilter:
         self.speed: Floats = np.full(shape, np.nan)
         self.deviation: Floats = np.zeros(shape)
         self.travel: Floats = np.zeros(shape)
-        self._drive = DriveTrain(platoon.scenario.drive_lag, shape) if platoon.scenario.full_size else None
+        self._drive = DriveTrain.of(fleet, rows, trials) if platoon.scenario.full_size else None
 
     @property
     def acceleration(self) -> Floats:
@@ -97,7 +98,7 @@ class EgoFilter:
     def read(self, position: Floats, speed: Floats) -> tuple[Floats, Floats]:
         """Take in the measured position along the track and speed, and return both as reported.
 
-        Over time the reported speeds add up to the way that the pose shows.
+        The reported position is the integral of the reported speed, which steers it toward the estimate.
         """
         out = _read(
             self._state, self._covariance, self._learned, self._changes, self._lag_errors,
@@ -117,12 +118,12 @@ class EgoFilter:
 
 
 @inlined
-def _correct(x: Floats, p: Floats, entry: int, miss: float, noise: float) -> None:
+def _correct(x: Floats, p: Floats, entry: int, innovation: float, noise: float) -> None:
     total = p[entry, entry] + noise
     column = (p[0, entry], p[1, entry], p[2, entry], p[3, entry])
     for i in range(4):
         gain = column[i] / total
-        x[i] += gain * miss
+        x[i] += gain * innovation
         for j in range(4):
             p[i, j] -= gain * column[j]
 
@@ -132,31 +133,31 @@ def _start(x: Floats, p: Floats, learned: Floats, position: float, speed: float,
     pose_noise, speed_noise = keys[0], keys[1]
     x[_PLACE], x[_SPEED], x[_PULL], x[_GAIN] = position, speed, 0.0, 0.0
     p[:] = 0.0
-    p[_PLACE, _PLACE], p[_SPEED, _SPEED] = pose_noise**2, speed_noise**2 + (_SCALE_ERROR * speed) ** 2
+    p[_PLACE, _PLACE], p[_SPEED, _SPEED] = pose_noise**2, speed_noise**2 + (keys[3] * speed) ** 2
     p[_PULL, _PULL], p[_GAIN, _GAIN] = (0.05 * speed_noise) ** 2, 0.15**2
     learned[:] = 0.0
-    learned[_STEPS], learned[_DOUBT], learned[_SUMMED], learned[_SAID] = 10.0, 1.0, position, speed
+    learned[_STEPS], learned[_INFLATION], learned[_SUMMED], learned[_SAID] = 10.0, 1.0, position, speed
     learned[_POSE_NOISE], learned[_NOISE] = pose_noise**2, 4 * speed_noise**2
     learned[_READ] = learned[_DRIVEN] = 100 * speed_noise**2
 
 
 @inlined
 def _take_pose(x: Floats, p: Floats, learned: Floats, position: float, key: float, rate: float) -> None:
-    miss, noise = position - x[_PLACE], max(learned[_POSE_NOISE], (key / 3) ** 2)
+    innovation, noise = position - x[_PLACE], max(learned[_POSE_NOISE], (key / 3) ** 2)
     unit = np.sqrt(p[_PLACE, _PLACE] + noise)
-    z = min(max(miss / unit, -_WILD), _WILD)
+    z = min(max(innovation / unit, -_WILD), _WILD)
     learned[_STRAYS] = learned[_STRAYS] + 1 if abs(z) == _WILD else 0.0
     if learned[_STRAYS] >= _LOST:
-        x[_PLACE], learned[_SUMMED] = position, learned[_SUMMED] + miss
+        x[_PLACE], learned[_SUMMED] = position, learned[_SUMMED] + innovation
         return
     if learned[_STRAYS] == 1:
         return
-    learned[_POSE_NOISE] += rate * ((z * unit - learned[_POSE_MISS]) ** 2 / 2 - learned[_POSE_NOISE])
-    # Misses that follow each other in sign show that the filter believes its model too much.
-    learned[_DOUBT] = min(
-        max(learned[_DOUBT] * (1 + 0.02 * (max(z * learned[_POSE_Z], -9.0) - 0.1)), 1.0), 1e3
+    learned[_POSE_NOISE] += rate * ((z * unit - learned[_POSE_INNOVATION]) ** 2 / 2 - learned[_POSE_NOISE])
+    # Innovations that keep their sign mean too little process noise: inflate Q while z[n] z[n - 1] > 0.1.
+    learned[_INFLATION] = min(
+        max(learned[_INFLATION] * (1 + 0.02 * (max(z * learned[_POSE_Z], -9.0) - 0.1)), 1.0), 1e3
     )
-    learned[_POSE_MISS], learned[_POSE_Z] = z * unit, z
+    learned[_POSE_INNOVATION], learned[_POSE_Z] = z * unit, z
     _correct(x, p, _PLACE, z * unit, noise)
 
 
@@ -168,38 +169,43 @@ def _take_speed(
     changes: Floats,
     errors: Floats,
     speed: float,
-    key: float,
+    keys: Floats,
     rate: float,
 ) -> None:
+    key = keys[1]
     reading, then = speed * learned[_DRIVEN] / learned[_READ], x[_SPEED]
     # At speed, an unknown scale outweighs the noise. The pose alone must then show the speed first.
-    unscaled = max((_SCALE_ERROR * then) ** 2 - 9 * key * key, 0.0)
+    unscaled = max((keys[3] * then) ** 2 - 9 * key * key, 0.0)
     if p[_SPEED, _SPEED] > unscaled / 50 + 9 * key * key and unscaled > 0 and not np.isnan(x[_PLACE]):
         return
     unscaled *= min(20 / (1 + learned[_DRIVEN] / (then * then + 1e-9)), 1e3) ** 3
     noise = max(learned[_NOISE], (key / 3) ** 2)
     limit = _WILD * np.sqrt(noise + p[_SPEED, _SPEED])
-    least, miss, change = np.inf, 0.0, 0.0
+    least, innovation, change = np.inf, 0.0, 0.0
     for lag in range(LONGEST_LAG + 1):
         if errors[lag] < least:
-            least, miss, change, learned[_LAG] = errors[lag], reading - then, changes[lag], lag
+            least, innovation, change, learned[_LAG] = errors[lag], reading - then, changes[lag], lag
             if lag == 0:  # At a steady speed every lag fits, so one must fit clearly better than none.
                 least = _CLEARLY * least - _SLIGHT**2
         errors[lag] += rate * (min((reading - then) ** 2, 4 * limit**2) - errors[lag])
         then -= changes[lag]
-    then, miss = reading - miss, min(max(miss, -limit), limit)
+    then, innovation = reading - innovation, min(max(innovation, -limit), limit)
     if then > 5 * key:
-        learned[_READ] += ((then + miss) * learned[_READ] / learned[_DRIVEN]) * then - learned[
+        learned[_READ] += ((then + innovation) * learned[_READ] / learned[_DRIVEN]) * then - learned[
             _READ
         ] / _MEMORY
         learned[_DRIVEN] += then * then - learned[_DRIVEN] / _MEMORY
-    learned[_NOISE] += rate * (miss * miss - learned[_NOISE])
-    learned[_ECHO] += rate * (miss * learned[_MISS] - learned[_ECHO])
-    learned[_MISS] = miss
-    # Errors that last say less than their number suggests, and the lag is known to a step or two.
-    echo = min(max(learned[_ECHO] / noise, 0.0), 0.95)
+    learned[_NOISE] += rate * (innovation * innovation - learned[_NOISE])
+    learned[_AUTOCOVARIANCE] += rate * (innovation * learned[_INNOVATION] - learned[_AUTOCOVARIANCE])
+    learned[_INNOVATION] = innovation
+    # Correlated noise: inflate R by (1 + rho) / (1 - rho). The lag is known only to a step or two.
+    rho = min(max(learned[_AUTOCOVARIANCE] / noise, 0.0), 0.95)
     _correct(
-        x, p, _SPEED, miss, unscaled + noise * (1 + echo) / (1 - echo) + change * change * (1 + 300 * rate)
+        x,
+        p,
+        _SPEED,
+        innovation,
+        unscaled + noise * (1 + rho) / (1 - rho) + change * change * (1 + 300 * rate),
     )
 
 
@@ -227,7 +233,7 @@ def _read(
                 rate = 1 / learned[_STEPS]
                 if not np.isnan(speed):
                     _take_speed(
-                        x, p, learned, changes[trial, car], lag_errors[trial, car], speed, keys[car, 1], rate
+                        x, p, learned, changes[trial, car], lag_errors[trial, car], speed, keys[car], rate
                     )
                 if np.isnan(x[_PLACE]):
                     x[_PLACE] = learned[_SUMMED] = position
@@ -237,7 +243,7 @@ def _read(
                 said = x[_SPEED] + (0.0 if np.isnan(short) else short / _TIE)
                 learned[_SUMMED] += STEP * (learned[_SAID] + said) / 2
                 learned[_SAID] = said
-            out[0, trial, car], out[1, trial, car] = x[_PLACE], learned[_SAID]
+            out[0, trial, car], out[1, trial, car] = learned[_SUMMED], learned[_SAID]
             out[2, trial, car], out[3, trial, car] = x[_SPEED], np.sqrt(p[_SPEED, _SPEED])
             out[4, trial, car] = learned[_TRAVEL]
     return out
@@ -273,6 +279,6 @@ def _predict(
                 p[i, _PLACE], p[i, _SPEED] = p[i, _PLACE] + STEP / 2 * (p[i, _SPEED] + speed), speed
             floor = keys[car, 2] ** 2 + (0.03 * keys[car, 1]) ** 2
             p[_PLACE, _PLACE] += keys[car, 2] ** 2 / 2 + min(_SLIP * learned[_TRAVEL], _MOST_SLIP) ** 2
-            p[_SPEED, _SPEED] += learned[_DOUBT] * (floor + (_MODEL_ERROR * model) ** 2)
-            p[_PULL, _PULL] += moving * learned[_DOUBT] * floor / _MEMORY
-            p[_GAIN, _GAIN] += 1e-6 * learned[_DOUBT] * (model != 0)
+            p[_SPEED, _SPEED] += learned[_INFLATION] * (floor + (_MODEL_ERROR * model) ** 2)
+            p[_PULL, _PULL] += moving * learned[_INFLATION] * floor / _MEMORY
+            p[_GAIN, _GAIN] += 1e-6 * learned[_INFLATION] * (model != 0)

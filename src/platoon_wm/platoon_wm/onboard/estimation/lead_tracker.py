@@ -1,46 +1,290 @@
-"""The likeliest gap and speed of the car ahead, from the range."""
+"""One tracker of the car ahead, for the controllers, the guard and the detector.
+
+A linear filter estimates the gap g and the speed w of the car ahead as if that speed were constant. With a
+range rate it corrects w by the rate and g by the range; without, both by the range. It runs at the time of
+the readings, which may be late, against the car's own motion of that time.
+
+Beside the estimate it keeps two things. P is the covariance of the errors that the sensor's noise and wander
+cause. s is the error that an acceleration of 1 m/s² of the car ahead causes, which is never negative. So
+
+    likeliest = estimate + s a,        worst = estimate - s b,
+
+where a is the estimated acceleration, and b the hardest that the car ahead can brake. A missed reading needs
+no rule of its own: s and P grow.
+"""
+
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from platoon_wm.compiled import Floats, kernel
-from platoon_wm.model.clock import STEP
+from platoon_wm.compiled import Bools, Floats, in_place, inlined
+from platoon_wm.model.braking import decelerations, speed_range
+from platoon_wm.model.clock import STEP, steps_in
+from platoon_wm.model.platoon import Platoon
+from platoon_wm.model.sensors import SensorErrors
+from platoon_wm.onboard.estimation.noise import NoiseMeter
 
-_JERK = 0.5  # The root of the jerk's spectral density, in m/s^2.5, that the filter is made for.
-_JUMP = 20.0  # A reading so many deviations off, beyond any motion, is another object.
+ERROR_BOUND = 5.0
+"""No error of an estimate exceeds this many of its deviations."""
+
+(GAP, SPEED, GAP_LAG, SPEED_LAG, GAP_VARIANCE, COVARIANCE, SPEED_VARIANCE, ACCELERATION, SMOOTH_SPEED, READING,
+ DOUBTED, CHANGED) = range(12)  # fmt: skip
+"""The entries of `LeadTracker.track`, all carried forward to now: the estimate, s, P, a, w with less noise,
+the range to report, whether a nearer object awaits a second reading, and the step of the gap to a new one."""
+
+_G, _W, _SG, _SW, _GG, _GW, _WW, _GN, _WN, _V, _A, _AGE, _STRAYS, _STRAY, _GATE = range(15)
+_BEAM_MISSES = 0.5  # Seconds for which a range that leaps away is taken to miss the car ahead.
+_RANGE_TIME = 0.5  # Seconds over which ranges correct a gap that follows the rate: a radar's wander time.
+_JERK_TIME = 6.0  # a is filtered for a jerk of spectral density (b / this)^2: ordinary driving, not a stop.
+
+
+class Design(NamedTuple):
+    """One car's constants."""
+
+    follows: bool
+    hardest: float
+    fastest: float
+    memory: float
+    """Without a rate: both poles of the filter."""
+    on_rate: float
+    on_range: float
+    """With a rate: the two gains."""
+    smoothing: float
+    """Both poles of the filter for a."""
+    rate_variance: float
+    process_variance: float
+    wander_variance: float
+    wander_memory: float
+    leap: float
+    leap_steps: int
+    delay: float
+
+    @property
+    def reaction(self) -> float:
+        """Seconds by which the likeliest speed and acceleration first trail a change of the true ones."""
+        rated = self.rate_variance > 0
+        filtering = (1 - self.on_rate) / self.on_rate if rated else (1 + self.memory) / (1 - self.memory) / 2
+        return self.delay + STEP * (filtering + self.smoothing / (1 - self.smoothing))
+
+
+def _bandwidth(braking: float, stopping: float, noise: float, errors: SensorErrors) -> float:
+    """Return the bandwidth x, in 1/s, at which a filter of the range alone costs the guard the least distance.
+
+    Its speed is late by 2 / x, and has the variance (noise^2 STEP x^3 + 2 wander^2 x / wander_time) / 4. Both
+    count by the `stopping` time of the car ahead.
+    """
+    x = np.geomspace(0.5, 1 / STEP, 100)
+    variance = (noise**2 * STEP * x**3 + 2 * errors.wander**2 * x / errors.wander_time) / 4
+    spread = np.sqrt(noise**2 + errors.wander**2 + stopping**2 * variance)
+    return float(x[np.argmin(stopping * braking * 2 / x + (ERROR_BOUND + 1) * spread)])
+
+
+def _rate_gain(braking: float, noise: float) -> float:
+    """Make the same trade for the gain k on a rate: late by STEP (1 - k) / k, with the variance k / (2 - k)."""
+    k = np.linspace(0.02, 1, 50)
+    return float(
+        k[np.argmin(braking * STEP * (1 - k) / k + (ERROR_BOUND + 2) * noise * np.sqrt(k / (2 - k)))]
+    )
+
+
+def _design(platoon: Platoon, car: int) -> Design:
+    scenario, fleet, errors = platoon.scenario, platoon.fleet, SensorErrors.of(platoon.scenario)
+    speeds, noise, rate = (
+        np.linspace(0, platoon.top_speed, 9),
+        fleet.gap_noise[car],
+        scenario.range_rate_noise,
+    )
+    hardest = float(
+        decelerations(fleet.constants[max(car - 1, 0)], speeds, scenario.brake_uncertainty)[1].max()
+    )
+    width = _bandwidth(hardest, platoon.top_speed / hardest, noise, errors)
+    smoothing = min(np.sqrt(hardest / _JERK_TIME / ((rate or noise * width / 2) * STEP**0.5)), 1 / STEP)
+    return Design(
+        car > 0, hardest, speed_range(scenario, platoon.top_speed), float(np.exp(-STEP * width)),
+        _rate_gain(hardest, rate or 0.0), -float(np.expm1(-STEP / _RANGE_TIME)),
+        float(np.exp(-STEP * smoothing)), (rate or 0.0) ** 2, float(fleet.process_noise[car] ** 2),
+        errors.wander**2, errors.wander_memory, errors.leap,
+        steps_in(_BEAM_MISSES + (rate is not None) * errors.leap_time), STEP * errors.range_delay,
+    )  # fmt: skip
 
 
 class LeadTracker:
-    """A fading-memory filter of gap, speed and acceleration, as quick as the range's `noise` allows."""
+    """Tracks the car ahead of some `cars`. The leader takes whatever it sees to stand still."""
 
-    def __init__(self, trials: int, noise: Floats, fastest: float):
-        self._memory = np.exp(-STEP * (_JERK / (noise * STEP**0.5)) ** (1 / 3))
-        self._jump = _JUMP * noise + STEP * fastest
-        self._state = np.full((trials, len(noise), 3), np.nan)
+    def __init__(self, platoon: Platoon, trials: int, cars: Sequence[int]):
+        self.designs = [_design(platoon, car) for car in cars]
+        self._designs = np.rec.fromrecords(self.designs, names=Design._fields).view(np.ndarray)  # type: ignore[call-overload]
+        self.has_rate = platoon.scenario.range_rate_noise is not None
+        self._state = np.full((trials, len(cars), 15), np.nan)
+        self.track: Floats = np.full((trials, len(cars), 12), np.nan)
+        self._no_rate = np.full((trials, len(cars)), np.nan)
+        self._noise = platoon.fleet.gap_noise[list(cars)]
+        self._meter, self._variance = NoiseMeter(trials, self._noise), np.tile(self._noise**2, (trials, 1))
+        self._own: deque[tuple[Floats, Floats]] = deque(maxlen=round(self.designs[0].delay / STEP) + 1)
 
-    def observe(self, gap: Floats, speed: Floats, travel: Floats) -> tuple[Floats, Floats]:
-        """Take in a step's range, own speed and own travel. Return the gap, and the speed ahead."""
-        _observe(self._state, np.ascontiguousarray(gap), speed, travel, self._memory, self._jump)
-        return self._state[..., 0], self._state[..., 1]
+    @property
+    def acceleration(self) -> Floats:
+        """The likeliest, (trials, rows)."""
+        return self.track[..., ACCELERATION]
+
+    @property
+    def speed(self) -> Floats:
+        """The likeliest."""
+        return self.track[..., SMOOTH_SPEED]
+
+    @property
+    def gap(self) -> Floats:
+        """The likeliest."""
+        return self.track[..., GAP] + self.track[..., GAP_LAG] * self.acceleration
+
+    @property
+    def doubted(self) -> Bools:
+        """Where the last reading showed a nearer object, which the next has yet to confirm."""
+        return np.asarray(self.track[..., DOUBTED] > 0)
+
+    def forget(self) -> None:
+        """Start again from the next reading."""
+        self._state[:] = np.nan
+        self._own.clear()
+
+    def observe(self, gap: Floats, speed: Floats, travel: Floats, rate: Floats | None = None) -> Floats:
+        """Take in a step's range and `rate`, own speed and own travel. Return the range to report.
+
+        That is the estimate if there is a rate, and else the reading, with NaN for a wild one.
+        """
+        if not self._own:  # The car is taken to have had this speed before.
+            self._own.extend([(speed, STEP * speed)] * (self._own.maxlen or 1))
+        self._own.append((speed, travel))
+        then, since = self._own[0], sum((way for _, way in self._own), -self._own[0][1])
+        rate = rate if rate is not None and self.has_rate else self._no_rate
+        self.track = np.empty(self.track.shape)
+        _observe(self._state, self.track, self._designs, gap, rate, self._variance, *then, since)
+        reading = self.track[..., READING].copy()
+        if not self.has_rate:
+            self._meter.add(reading)
+            self._variance = np.maximum(self._meter.variance, self._noise**2)
+        return reading
 
 
-@kernel
-def _observe(
-    states: Floats, gaps: Floats, speeds: Floats, travels: Floats, memory: Floats, jump: Floats
+@inlined
+def _predict(x: Floats, d: Design, travel: float) -> None:
+    x[_G] += STEP * x[_W] - travel
+    x[_SG], x[_SW] = x[_SG] + STEP * (x[_SW] + STEP / 2), x[_SW] + STEP
+    x[_GG] += STEP * (2 * x[_GW] + STEP * x[_WW]) + d.process_variance
+    x[_GW], x[_WW] = x[_GW] + STEP * x[_WW], x[_WW] + d.process_variance
+    x[_GN], x[_WN] = d.wander_memory * (x[_GN] + STEP * x[_WN]), d.wander_memory * x[_WN]
+    x[_AGE] += 1
+
+
+@inlined
+def _take_rate(x: Floats, d: Design, speed: float, gain: float) -> None:
+    x[_W] += gain * (speed - x[_W])
+    x[_SW], x[_GW], x[_WN] = (1 - gain) * x[_SW], (1 - gain) * x[_GW], (1 - gain) * x[_WN]
+    x[_WW] = (1 - gain) ** 2 * x[_WW] + gain**2 * d.rate_variance
+
+
+@inlined
+def _take_range(
+    x: Floats, d: Design, innovation: float, spread: float, on_gap: float, on_speed: float
 ) -> None:
+    """The innovation is the wander n and white noise, less the gap's error. `spread` is its variance."""
+    with_gap, with_speed, with_wander = x[_GN] - x[_GG], x[_WN] - x[_GW], d.wander_variance - x[_GN]
+    x[_G], x[_W] = x[_G] + on_gap * innovation, x[_W] + on_speed * innovation
+    x[_SG], x[_SW] = (1 - on_gap) * x[_SG], max(x[_SW] - on_speed * x[_SG], 0.0)
+    x[_GG] += on_gap * (2 * with_gap + on_gap * spread)
+    x[_GW] += on_gap * with_speed + on_speed * (with_gap + on_gap * spread)
+    x[_WW] += on_speed * (2 * with_speed + on_speed * spread)
+    x[_GN], x[_WN] = x[_GN] + on_gap * with_wander, x[_WN] + on_speed * with_wander
+    x[_AGE] = x[_STRAYS] = 0.0
+
+
+@inlined
+def _acquire(x: Floats, d: Design, gap: float, white: float) -> None:
+    """Take the range for that of a new object. It says nothing of speed."""
+    x[_G], x[_GG], x[_GN] = gap, white + d.wander_variance, d.wander_variance
+    x[_SG] = x[_GW] = x[_WN] = x[_AGE] = x[_STRAYS] = 0.0
+
+
+@inlined
+def _patience(x: Floats, d: Design, innovation: float, rated: bool) -> int:
+    """Count a reading that no likely motion explains. Return how many such must agree before it is believed."""
+    reach = x[_GATE] + d.fastest * STEP * (not rated)
+    x[_STRAYS] = x[_STRAYS] + 1 if abs(innovation - x[_STRAY]) <= reach else 1.0
+    x[_STRAY] = innovation
+    if rated:
+        return 2 if innovation < -d.leap - x[_GATE] else d.leap_steps
+    return 2 if innovation <= reach else d.leap_steps
+
+
+@inlined
+def _update(x: Floats, d: Design, out: Floats, gap: float, white: float, ahead: float) -> None:
+    """Correct by a range, and by the speed `ahead` that a rate gives. Either may be NaN."""
+    rated = not np.isnan(ahead)
+    if rated:
+        _take_rate(x, d, ahead, d.on_rate)
+    if np.isnan(gap):
+        return
+    innovation, spread = gap - x[_G], x[_GG] - 2 * x[_GN] + d.wander_variance + white
+    if x[_STRAYS] == 0:  # Wild readings do not widen the gate.
+        x[_GATE] = ERROR_BOUND * np.sqrt(spread) + d.hardest * x[_SG]
+    # A small car may speed up several times harder than it brakes.
+    if not -x[_GATE] <= innovation <= x[_GATE] + 3 * d.hardest * x[_SG] * (not rated and x[_STRAYS] == 0):
+        patience = _patience(x, d, innovation, rated)
+        if x[_STRAYS] < patience:
+            out[DOUBTED] = patience == 2 and innovation < 0
+            return
+        if rated or abs(innovation) > x[_GATE] + d.fastest * STEP:
+            _acquire(x, d, gap, white)
+            out[READING], out[CHANGED] = gap, innovation
+            if rated:
+                _take_rate(x, d, ahead, 1.0)
+                x[_V] = ahead
+            return
+    out[READING] = gap
+    if rated:
+        _take_range(x, d, innovation, spread, d.on_range, 0.0)
+    else:
+        kept = d.memory if x[_AGE] == 1 else d.memory ** x[_AGE]
+        _take_range(x, d, innovation, spread, 1 - kept * kept, (1 - kept) ** 2 / (x[_AGE] * STEP))
+
+
+@in_place
+def _observe(
+    states: Floats, tracks: Floats, designs: Floats, gaps: Floats, rates: Floats, variances: Floats,
+    speeds: Floats, travels: Floats, since: Floats,
+) -> None:  # fmt: skip
     for trial in range(gaps.shape[0]):
         for car in range(gaps.shape[1]):
-            gap, speed, push = states[trial, car, 0], states[trial, car, 1], states[trial, car, 2]
-            gap += STEP * (speed + STEP * push / 2) - travels[trial, car]
-            speed += STEP * push
-            miss, kept = gaps[trial, car] - gap, memory[car]
-            if np.isnan(gap + speed):
-                gap, speed, push = gaps[trial, car], speeds[trial, car], 0.0
-            elif np.isnan(miss):
-                push *= kept
-            elif abs(miss) > jump[car]:
-                gap += miss
+            x, out, d = states[trial, car], tracks[trial, car], designs[car]
+            gap, white, ahead = (
+                gaps[trial, car],
+                variances[trial, car],
+                speeds[trial, car] + rates[trial, car],
+            )
+            out[READING], out[DOUBTED], out[CHANGED] = np.nan, 0.0, 0.0
+            if d.follows and not np.isnan(x[_G] + x[_W]):
+                _predict(x, d, travels[trial, car])
+                _update(x, d, out, gap, white, ahead)
+                innovation = x[_W] - x[_V] - STEP * x[_A]
+                x[_V] += STEP * x[_A] + (1 - d.smoothing**2) * innovation
+                x[_A] += (1 - d.smoothing) ** 2 / STEP * innovation
             else:
-                gap += (1 - kept**3) * miss
-                speed += 1.5 * (1 - kept) ** 2 * (1 + kept) / STEP * miss
-                push += (1 - kept) ** 3 / STEP**2 * miss
-            states[trial, car, 0], states[trial, car, 1], states[trial, car, 2] = gap, speed, push
+                _acquire(x, d, gap, white)
+                x[_W] = x[_V] = (speeds[trial, car] if np.isnan(ahead) else ahead) * d.follows
+                x[_WW], x[_SW], x[_A], x[_STRAY], out[READING] = (
+                    d.rate_variance * d.follows,
+                    0.0,
+                    0.0,
+                    0.0,
+                    gap,
+                )
+            late = d.delay
+            onward = late * x[_W] - since[trial, car]
+            out[GAP], out[SPEED], out[ACCELERATION] = x[_G] + onward, x[_W], x[_A]
+            out[GAP_LAG], out[SPEED_LAG] = x[_SG] + late * (x[_SW] + late / 2), x[_SW] + late
+            out[GAP_VARIANCE] = x[_GG] + late * (2 * x[_GW] + late * x[_WW])
+            out[COVARIANCE], out[SPEED_VARIANCE] = x[_GW] + late * x[_WW], x[_WW]
+            out[SMOOTH_SPEED] = max(x[_V] + x[_A] * min(out[SPEED_LAG], _BEAM_MISSES), 0.0)
+            out[READING] = out[READING] + onward if np.isnan(ahead) else out[GAP] + out[GAP_LAG] * x[_A]

@@ -3,9 +3,10 @@
 import numpy as np
 
 from platoon_wm.compiled import Floats
-from platoon_wm.model.clock import STEP, steps_in
+from platoon_wm.model.clock import FINE, STEP, steps_in
 from platoon_wm.model.full_size import COMFORTABLE
-from platoon_wm.scenario import Scenario
+from platoon_wm.model.platoon import Platoon
+from platoon_wm.onboard.estimation.navigation import Target
 
 SWING, FREQUENCY = 0.1, 0.2
 """`sinusoid`: the share by which the set speed swings, and how often in a second."""
@@ -16,11 +17,33 @@ _GAIN = 1.0  # 1/s
 _HOLDING = 0.2  # m/s²: the least braking toward a set speed of zero.
 
 
-def cruise(scenario: Scenario, step: int, set_speed: Floats, speed: Floats) -> Floats:
-    """Return the leader's wanted acceleration."""
-    since = step - steps_in(scenario.manoeuvre_start)
-    if since >= 0 and scenario.manoeuvre == "brake":
-        return np.full(speed.shape, -BRAKING)
-    if since >= 0 and scenario.manoeuvre == "sinusoid":
-        set_speed = set_speed * (1 + SWING * np.sin(2 * np.pi * FREQUENCY * STEP * since))
-    return np.clip(_GAIN * (set_speed - speed), -COMFORTABLE, np.where(set_speed > 0, COMFORTABLE, -_HOLDING))
+class Leader:
+    """u = (v_set - v) / 1 s, within what is comfortable. A speed profile adds its own acceleration.
+
+    The drive train is a lag tau, so the profile's acceleration is taken from tau seconds ahead, and the
+    feedback compares the settling speed v + tau a with the profile's speed of that time.
+    """
+
+    def __init__(self, platoon: Platoon):
+        self._scenario, self._reference = platoon.scenario, platoon.reference
+        self._lag = float(platoon.fleet.lag[0])
+
+    def acceleration(self, step: int, target: Target, speed: Floats, acceleration: Floats) -> Floats:
+        """Return the leader's wanted acceleration."""
+        scenario, reference, set_speed, ahead = self._scenario, self._reference, target.speed, 0.0
+        since = step - steps_in(scenario.manoeuvre_start)
+        if since >= 0 and scenario.manoeuvre == "brake":
+            return np.full(speed.shape, -BRAKING)
+        if reference.timed and target.at_pace:
+            index = np.minimum(target.index + round(self._lag * FINE / STEP), len(reference) - 1)
+            set_speed, ahead = reference.speed[index], reference.acceleration[index]
+            speed = speed + self._lag * acceleration
+        if since >= 0 and scenario.manoeuvre == "sinusoid":
+            set_speed = set_speed * (1 + SWING * np.sin(2 * np.pi * FREQUENCY * STEP * since))
+        most = np.where((set_speed > 0) | (ahead > 0), COMFORTABLE, -_HOLDING)
+        return np.asarray(ahead + np.clip(_GAIN * (set_speed - speed), -COMFORTABLE, most))
+
+
+def top_speed(platoon: Platoon) -> float:
+    """Return the highest speed of the run. The drive train passes on about half of a swing."""
+    return platoon.top_speed * (1 + SWING / 2 * (platoon.scenario.manoeuvre == "sinusoid"))

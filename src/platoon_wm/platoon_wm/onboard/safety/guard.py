@@ -1,81 +1,103 @@
-"""The last word on the command. A car brakes unless it could still stop in time afterwards.
+"""The last word on the command. It rests on the car's own sensors alone; docs/guard.md has the argument.
 
-It rests on the car's own sensors. The radio can only add braking. docs/guard.md has the argument.
+A command passes if the car could still stop in time afterwards. Under the safe gap a part of that is waived,
+and the command must keep to the `Band` as well. A command that fails is lowered until it passes.
 """
 
-from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
 
 from platoon_wm.compiled import Bools, Floats
-from platoon_wm.model import full_size, plant
-from platoon_wm.model.clock import STEP
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.onboard.estimation.estimator import Estimator
+from platoon_wm.onboard.safety.band import Band
+from platoon_wm.onboard.safety.braking_envelope import BrakingEnvelope, Reach
+from platoon_wm.onboard.safety.reach import reach_for
 
 HARD_STEPS = 6
-"""A follower says that it brakes hard from this many vetoes in a row; fewer only trim its gap."""
+"""A follower says that it brakes hard after so many steps of full braking; fewer only trim its gap."""
+
+_INSIDE = 1e-3  # A lowered command aims this far inside its limit, so that rounding does not fail it.
 
 
 class Guard:
     """Filters the commands of some `cars`. `braking` is their word to the cars behind."""
 
     def __init__(self, platoon: Platoon, estimator: Estimator, trials: int, cars: Sequence[int]):
-        fleet, rows = platoon.fleet, np.array(cars)
-        self._ego, self._envelope = estimator.ego, estimator.envelope
-        self._constants, self._delay = fleet.constants[rows], fleet.command_delay[rows]
-        self._uncertainty = platoon.scenario.brake_uncertainty
-        self._relief = platoon.safe_gap.relief
-        self._issued: deque[Floats] = deque(maxlen=int(self._delay.max()))
-        self._hard = np.where(rows > 0, HARD_STEPS, 1)
-        self._vetoes = np.zeros((trials, len(rows)), np.int64)
-        self._lag = platoon.scenario.drive_lag * platoon.scenario.full_size
-        self._coasts = not self._envelope.braking.command.any()
+        self._platoon, self._ego, self._follows = platoon, estimator.ego, np.array(cars) > 0
+        self._envelope, self._reach = (
+            BrakingEnvelope(platoon, estimator.lead, cars),
+            reach_for(platoon, trials, cars),
+        )
+        self._safe, self._cars = platoon.safe_gap, list(cars)
+        self._band = Band(platoon, estimator, cars) if self._safe.relief > 0 else None
+        self._hard = np.where(self._follows, HARD_STEPS, 1)
+        self._full_steps = np.zeros((trials, len(cars)), np.int64)
 
     @property
     def braking(self) -> Bools:
         """Which cars brake hard on their own account."""
-        return np.asarray(self._vetoes >= self._hard)
+        return np.asarray(self._full_steps >= self._hard)
 
-    def filter(self, throttle: Floats, warned: Bools, close: Floats) -> tuple[Floats, Bools]:
-        """Return the command to give, and where that is the hardest braking in place of `throttle`.
+    def filter(
+        self,
+        throttle: Floats,
+        warned: Bools,
+        close: Floats,
+        by_radio: Bools | bool = False,
+        said: Floats | float = np.inf,
+    ) -> tuple[Floats, Bools]:
+        """Return the command to give, and where that is not `throttle`.
 
-        `warned` cars brake on the word of one ahead. `close` is 1 at the wanted gap, and 0 at level 1's.
+        `warned` cars brake on the word of one ahead. `close` is 1 at the wanted gap, and 0 at level 1's. The
+        floor holds only for cars that steer `by_radio`.
         """
-        speed, travel = self._after(throttle)
-        left = self._envelope.left(speed, self._ego.deviation, travel, self._relief * close * speed)
-        vetoed = ~(left >= 0)
-        self._vetoes = (self._vetoes + 1) * vetoed
-        brakes = vetoed | warned
-        return np.where(brakes, self._hardest(), throttle) if brakes.any() else throttle, brakes
+        speed, wanted = np.maximum(self._ego.speed, 0.0), throttle
+        if warned.any():
+            throttle = np.where(warned, self._hardest(speed), throttle)
+        reach = self._reach.of(throttle, speed, self._ego.acceleration)
+        waived, most = np.zeros(speed.shape), np.inf
+        if self._band is not None:
+            least, most = self._band.limits(self._platoon.wanted_gap(speed), said)
+            waived = close * self._follows * self._safe.waiver(speed)
+            if (low := by_radio & (reach.speed < least)).any():
+                throttle = self._raise(throttle, speed, reach, least, low)
+                reach = self._reach.of(throttle, speed, self._ego.acceleration)
+
+        def room(reach: Reach) -> Floats:
+            return np.minimum(self._envelope.room(reach, self._ego.deviation, waived), most - reach.speed)
+
+        left, full = room(reach), np.zeros(speed.shape, bool)
+        if not (passes := left >= 0).all():
+            hardest = self._hardest(speed)
+            best = room(self._reach.of(hardest, speed, self._ego.acceleration))
+            lowered = _between(throttle, hardest, left, best)
+            full = ~passes & ~(room(self._reach.of(lowered, speed, self._ego.acceleration)) >= 0)
+            throttle = np.where(passes, throttle, np.where(full, hardest, lowered))
+        self._full_steps = (self._full_steps + 1) * full
+        return throttle, (throttle != wanted) | full
 
     def issue(self, throttle: Floats) -> None:
         """Note the command that is now on its way to the motor."""
-        self._issued.appendleft(throttle)
+        self._reach.issue(throttle)
 
-    def _after(self, throttle: Floats) -> tuple[Floats, Floats]:
-        """Return the most speed and travel, once the commands on their way and `throttle` have acted."""
-        speed, travel = np.maximum(self._ego.speed, 0.0), np.zeros(throttle.shape)
-        if self._lag:
-            # The point `lag` seconds ahead of the car moves as a car without lag would, and stays ahead.
-            pending = self._lag * self._ego.acceleration + STEP * throttle
-            reached = np.maximum(speed + pending + self._uncertainty * np.abs(pending), 0.0)
-            return reached, self._lag * speed + STEP * (reached + np.maximum(-STEP * throttle, 0))
-        for age in range(self._issued.maxlen or 0, -1, -1):
-            command = self._issued[min(age, len(self._issued)) - 1] if age and self._issued else throttle
-            change = plant.speed_change(self._constants, speed, command)
-            change += self._uncertainty * np.abs(change)
-            acts = age <= self._delay if age else 1.0
-            travel += STEP * acts * (speed + change / 2)
-            speed = speed + acts * change
-        return speed, travel
+    def _raise(self, throttle: Floats, speed: Floats, reach: Reach, least: Floats, low: Bools) -> Floats:
+        """Take as much braking out as the floor asks for. It never asks a car to speed up."""
+        holding = np.maximum(self._reach.holding(speed), throttle)
+        held = self._reach.of(holding, speed, self._ego.acceleration).speed
+        return np.where(low, _between(throttle, holding, reach.speed - least, held - least), throttle)
 
-    def _hardest(self) -> Floats | float:
-        if self._lag:
-            return -full_size.BRAKING
-        if self._coasts:
-            return 0.0
+    def _hardest(self, speed: Floats) -> Floats:
+        if self._platoon.scenario.full_size:
+            return np.zeros(speed.shape) - self._platoon.fleet.braking_max[self._cars]
         braking = self._envelope.braking
-        row = np.minimum(np.fmax(self._ego.speed, 0.0) / braking.spacing, braking.command.shape[1] - 1)
+        row = np.minimum(np.nan_to_num(speed) / braking.spacing, braking.command.shape[1] - 1)
         return np.asarray(braking.command[braking.pair, row.astype(int)])
+
+
+def _between(first: Floats, second: Floats, at_first: Floats, at_second: Floats) -> Floats:
+    """Return the command at which a margin that is linear between two commands turns positive."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        share = (_INSIDE - at_first) / (at_second - at_first)
+    return first + np.where((share >= 0) & (share < 1), share, 1.0) * (second - first)

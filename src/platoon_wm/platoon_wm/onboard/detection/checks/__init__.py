@@ -1,0 +1,1 @@
+"""The tests of `combined`, one in each file. `base` has what they share."""

@@ -1,0 +1,61 @@
+"""A gap changes by the difference of the speeds at its ends.
+
+    y = d(gap)/dt - (v_front - v_rear)
+
+Noise: the differenced white noise and wander of the range, and the noise of both speeds. The white noise may
+be up to twice its key. Bound: both wheels' scale errors times the speed, and the readings' difference in age
+times the acceleration.
+
+Each car's own speed holds its watermark, so no report that was made without it fits the gaps on either side.
+"""
+
+import numpy as np
+
+from platoon_wm.compiled import Floats
+from platoon_wm.model import spectra
+from platoon_wm.model.layout import READ_DISTANCE, READ_SPEED
+from platoon_wm.onboard.detection.base import Evidence, Setup
+from platoon_wm.onboard.detection.checks.base import Check
+from platoon_wm.onboard.detection.checks.drift import Drift
+from platoon_wm.onboard.detection.links import Links
+from platoon_wm.onboard.detection.manoeuvre import Manoeuvre
+
+NOISIER = 2.0
+_WILD = 4.0  # Deviations of one change, beyond which it may be a leap.
+
+
+class GapRate(Check):
+    """For every gap that a car reads, its own too."""
+
+    name, points_to, any_driver = "gap_rate", "link", True
+
+    def __init__(self, setup: Setup, trials: int):
+        level, fleet, links = setup.level, setup.platoon.fleet, Links.of(setup.level)
+        super().__init__(setup, trials, (links.front >= 0) & ~level.from_position)
+        self._front, self._rear = links.front[self.channels], links.rear[self.channels]
+        self.suspects, errors, period = links.suspect[self.channels], self.errors, self.period
+        front, rear = level.between[self.channels].T
+        ranging = (NOISIER * fleet.gap_noise[rear, None]) ** 2 + errors.wander**2 * spectra.gauss_markov(
+            errors.wander_time, period
+        )
+        change = ranging * spectra.DIFFERENCE
+        speeds = (fleet.speed_noise[front] ** 2 + fleet.speed_noise[rear] ** 2)[:, None]
+        first = 3 * np.hypot(fleet.gap_noise[rear], errors.wander)
+        self.expect(change / period**2 + speeds * speed_error_spectrum(setup, period), start=first)
+        self._drift = Drift(trials, _WILD / NOISIER * np.sqrt(spectra.variance(change)), errors.leap)
+
+    def innovation(self, evidence: Evidence, seen: Manoeuvre) -> tuple[Floats, Floats]:
+        """See `Check`."""
+        speed, gap = evidence.reading[..., READ_SPEED], evidence.reading[:, self.channels, READ_DISTANCE]
+        closing = speed[:, self._front] - speed[:, self._rear]
+        return self._drift.of(gap, closing, self.tested(evidence)), seen.speed_error[:, self.rows]
+
+
+def speed_error_spectrum(setup: Setup, period: float) -> Floats:
+    """Return the spectrum of a reported speed's error, for a reading's noise of 1.
+
+    A speed that is tied to a pose is the rate of a bounded error, which has no power at low frequencies.
+    """
+    memory = Manoeuvre.learning_time(setup.platoon.scenario)
+    noise = spectra.gauss_markov(0.5, period)
+    return noise if np.isinf(memory) else noise * (1 - spectra.running_mean(memory, period)) / 3

@@ -1,0 +1,59 @@
+"""Under the safe gap: the band around what the car's own sensors see, outside which no command may go.
+
+It is stated in settling speeds w = v + tau a, which a command changes without lag. Its middle is the w that
+keeps the wanted gap d + h v behind the car ahead, as the lead tracker sees that car:
+
+    middle  = w_ahead - h a
+    floor   = middle - 0.65 b t
+    ceiling = middle + 0.4 b t (gap - 3/4 wanted) / (1/4 wanted)
+
+Here b t is the speed that the hardest braking b takes off in the car's reaction time t. So the radio may
+begin a stop a little before the car sees it, and may draw the car in to three quarters of its gap.
+
+The two shares are tuned, and tests/onboard/test_band.py shows the limits. A higher floor holds cars back in an
+honest stop, and a lower one lets a lie brake a car harder than the one behind can follow. A lower ceiling
+meets the sensors' noise, and a higher one lets a car close in too fast.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from platoon_wm.compiled import Floats
+from platoon_wm.model.clock import STEP
+from platoon_wm.model.platoon import Platoon
+from platoon_wm.onboard.estimation.estimator import Estimator
+
+BELOW, ABOVE = 0.65, 0.4
+_KEPT = 0.75
+
+
+class Band:
+    """The least and the most settling speed of some `cars`."""
+
+    def __init__(self, platoon: Platoon, estimator: Estimator, cars: Sequence[int]):
+        rows, designs, fleet = np.array(cars), estimator.lead.designs, platoon.fleet
+        self._estimator, self._headway = estimator, platoon.scenario.time_gap
+        self._lag_ahead, self._leads = fleet.lag[np.maximum(rows - 1, 0)], rows == 0
+        self._hardest = np.array([design.hardest for design in designs])
+        reaction = np.array([design.reaction for design in designs]) + STEP * (fleet.command_delay[rows] + 1)
+        self._below, self._above = BELOW * self._hardest * reaction, ABOVE * self._hardest * reaction
+
+    def limits(self, wanted_gap: Floats, said: Floats | float = np.inf) -> tuple[Floats, Floats]:
+        """Return both, (trials, rows).
+
+        `said` is w_ahead by that car's own word. It may lower the ceiling, down to the floor: a car that is
+        told the truth then brakes with the one ahead, and a jolt does not grow down the platoon.
+        """
+        lead, shift = self._estimator.lead, self._headway * self._estimator.ego.acceleration
+        middle = np.maximum(lead.speed + self._lag_ahead * lead.acceleration, 0.0) - shift
+        spare = lead.gap - _KEPT * wanted_gap
+        # From far off, the car must be able to shed its closing speed at a quarter of its braking.
+        above = np.minimum(
+            self._above * spare / ((1 - _KEPT) * wanted_gap),
+            np.sqrt(self._hardest / 2 * np.maximum(spare, 0)),
+        )
+        floor = middle - self._below
+        ceiling = np.minimum(middle + above, np.maximum(said - shift + above, floor))
+        floor[:, self._leads], ceiling[:, self._leads] = -np.inf, np.inf
+        return floor, ceiling
