@@ -113,7 +113,7 @@ class Attack(ABC):
         """Return false reports, by sender like `sent` (trials, cars, 3) or by channel. NaN drops one."""
 
     def forge_intents(self, step: int, intents: Floats) -> Floats:
-        """Return what the senders seem to say beside their reports, by sender like `intents` or by channel."""
+        """Return what the senders seem to add to their reports: by sender like `intents`, or by channel."""
         return intents
 
     def forge_accelerations(self, step: int, wanted: Floats) -> Floats | None:

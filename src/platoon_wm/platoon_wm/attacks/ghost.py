@@ -29,7 +29,7 @@ class Phantom:
 
 
 class Ghost(Attack):
-    """One car, by default the fourth, hears the leader brake at `size` m/s² for `time` seconds, and say so."""
+    """One car, by default the fourth, hears the leader brake at `size` m/s² for `time` s, and say so."""
 
     size, size_range, scales_with = 1.6, (0.01, 2.0), "braking"
     time, time_range = 3.0, (0.1, 30.0)

@@ -35,7 +35,8 @@ def run(request: Request) -> Answer:
     if crash:
         found = api.search_crash(scenario, **settings)
         cars = ", ".join(map(str, found.victims)) or "none"
-        text = f"smallest gap {found.gap:.2f} m; {found.crashes} of {found.trials} trials crash; cars lied to: {cars}"
+        text = f"smallest gap {found.gap:.2f} m; {found.crashes} of {found.trials} trials crash"
+        text += f"; cars lied to: {cars}"
         return Answer({name: value for name, value in asdict(found).items() if name != "signal"}, text)
     if unseen:
         chosen = "detector" in {name.lower() for name in request.overrides}

@@ -41,14 +41,14 @@ class Move:
         """Return its value in each step."""
         time = STEP * np.arange(steps) - self.start
         phase = time / self.period % 1
-        value = {
+        shapes: dict[str, Floats | float] = {
             "step": 1.0,
             "ramp": time / self.length,
             "square": 1 - 2.0 * (phase >= 0.5),
             "sine": np.sin(2 * np.pi * phase),
             "pulses": 1.0 * (phase < 0.15),
-        }[self.shape]
-        return np.asarray(self.size * value * (time >= 0) * (time < self.length))
+        }
+        return np.asarray(self.size * shapes[self.shape] * (time >= 0) * (time < self.length))
 
 
 Lie = tuple[Move, ...]
@@ -112,7 +112,8 @@ class Lies:
         return Move(
             kind, self._receivers(lie), senders, float(size / (10 if kind == MOTION else 1)),
             str(random.choice(_SHAPES)), float(span * random.random() ** 2 / 2),
-            float(span * random.choice([1, 10 ** random.uniform(-2, 0)])), float(10 ** random.uniform(-0.3, 1.2)),
+            float(span * random.choice([1, 10 ** random.uniform(-2, 0)])),
+            float(10 ** random.uniform(-0.3, 1.2)),
         )  # fmt: skip
 
     def _receivers(self, lie: Lie) -> Bools:

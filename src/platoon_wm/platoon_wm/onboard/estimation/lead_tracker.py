@@ -29,8 +29,8 @@ from platoon_wm.onboard.estimation.noise import NoiseMeter
 ERROR_BOUND = 5.0
 """No error of an estimate exceeds this many of its deviations."""
 
-(GAP, SPEED, GAP_LAG, SPEED_LAG, GAP_VARIANCE, COVARIANCE, SPEED_VARIANCE, ACCELERATION, SMOOTH_SPEED, READING,
- DOUBTED, CHANGED) = range(12)  # fmt: skip
+(GAP, SPEED, GAP_LAG, SPEED_LAG, GAP_VARIANCE, COVARIANCE, SPEED_VARIANCE, ACCELERATION, SMOOTH_SPEED,
+ READING, DOUBTED, CHANGED) = range(12)  # fmt: skip
 """The entries of `LeadTracker.track`, all carried forward to now: the estimate, s, P, a, w with less noise,
 the range to report, whether a nearer object awaits a second reading, and the step of the gap to a new one."""
 
@@ -70,7 +70,7 @@ class Design(NamedTuple):
 
 
 def _bandwidth(braking: float, stopping: float, noise: float, errors: SensorErrors) -> float:
-    """Return the bandwidth x, in 1/s, at which a filter of the range alone costs the guard the least distance.
+    """Return the bandwidth x, in 1/s, at which a filter of the range alone costs the guard the least room.
 
     Its speed is late by 2 / x, and has the variance (noise^2 STEP x^3 + 2 wander^2 x / wander_time) / 4. Both
     count by the `stopping` time of the car ahead.
@@ -82,7 +82,7 @@ def _bandwidth(braking: float, stopping: float, noise: float, errors: SensorErro
 
 
 def _rate_gain(braking: float, noise: float) -> float:
-    """Make the same trade for the gain k on a rate: late by STEP (1 - k) / k, with the variance k / (2 - k)."""
+    """The same trade for the gain k on a rate: late by STEP (1 - k) / k, with the variance k / (2 - k)."""
     k = np.linspace(0.02, 1, 50)
     return float(
         k[np.argmin(braking * STEP * (1 - k) / k + (ERROR_BOUND + 2) * noise * np.sqrt(k / (2 - k)))]
@@ -209,7 +209,7 @@ def _acquire(x: Floats, d: Design, gap: float, white: float) -> None:
 
 @inlined
 def _patience(x: Floats, d: Design, innovation: float, rated: bool) -> int:
-    """Count a reading that no likely motion explains. Return how many such must agree before it is believed."""
+    """Count a reading that no likely motion explains. Return how many must agree before one is believed."""
     reach = x[_GATE] + d.fastest * STEP * (not rated)
     x[_STRAYS] = x[_STRAYS] + 1 if abs(innovation - x[_STRAY]) <= reach else 1.0
     x[_STRAY] = innovation

@@ -30,7 +30,8 @@ class Leader:
 
     def acceleration(self, step: int, target: Target, speed: Floats, acceleration: Floats) -> Floats:
         """Return the leader's wanted acceleration."""
-        scenario, reference, set_speed, ahead = self._scenario, self._reference, target.speed, 0.0
+        scenario, reference, set_speed = self._scenario, self._reference, target.speed
+        ahead: Floats | float = 0.0
         since = step - steps_in(scenario.manoeuvre_start)
         if since >= 0 and scenario.manoeuvre == "brake":
             return np.full(speed.shape, -BRAKING)

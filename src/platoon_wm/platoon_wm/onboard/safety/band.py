@@ -10,8 +10,8 @@ keeps the wanted gap d + h v behind the car ahead, as the lead tracker sees that
 Here b t is the speed that the hardest braking b takes off in the car's reaction time t. So the radio may
 begin a stop a little before the car sees it, and may draw the car in to three quarters of its gap.
 
-The two shares are tuned, and tests/onboard/test_band.py shows the limits. A higher floor holds cars back in an
-honest stop, and a lower one lets a lie brake a car harder than the one behind can follow. A lower ceiling
+The two shares are tuned, and tests/onboard/test_band.py shows the limits. A higher floor holds cars back in
+an honest stop, and a lower one lets a lie brake a car harder than the one behind can follow. A lower ceiling
 meets the sensors' noise, and a higher one lets a car close in too fast.
 """
 

@@ -83,10 +83,10 @@ def _look_up(tables: Floats, pair: int, column: int, spacing: float, speed: floa
 
 @kernel
 def _room(
-    tracks: Floats, reach: Reach, deviations: Floats, waived: Floats, bound: float, cars: _Cars, tables: Floats,
-    overrun: Floats,
+    tracks: Floats, reach: Reach, deviations: Floats, waived: Floats, bound: float, cars: _Cars,
+    tables: Floats, overrun: Floats,
 ) -> Floats:  # fmt: skip
-    out = np.empty(deviations.shape)
+    out: Floats = np.empty(deviations.shape)
     for trial in range(out.shape[0]):
         for car in range(out.shape[1]):
             pair, mine, ahead = cars.pair[car], reach.speed[trial, car], tracks[trial, car, SPEED]

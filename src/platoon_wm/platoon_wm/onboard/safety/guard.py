@@ -57,7 +57,7 @@ class Guard:
         if warned.any():
             throttle = np.where(warned, self._hardest(speed), throttle)
         reach = self._reach.of(throttle, speed, self._ego.acceleration)
-        waived, most = np.zeros(speed.shape), np.inf
+        waived, most = np.zeros(speed.shape), np.full(speed.shape, np.inf)
         if self._band is not None:
             least, most = self._band.limits(self._platoon.wanted_gap(speed), said)
             waived = close * self._follows * self._safe.waiver(speed)

@@ -52,7 +52,7 @@ def safe_gap(platoon: Platoon, headway: float | None = None) -> SafeGap:
 
 
 def _needs(platoon: Platoon, speeds: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return, (speeds, followers): the gap that the guard needs, the part for noise, and how much it varies."""
+    """Return, (speeds, followers): the gap that the guard needs, the part for noise, and its spread."""
     scenario, followers = platoon.scenario, list(range(1, platoon.scenario.cars))
     speed = np.repeat(speeds[:, None], len(followers), axis=1)
     lead, reach, zero = (

@@ -47,7 +47,8 @@ class Check(ABC):
 
     def __init__(self, setup: Setup, trials: int, chosen: Bools):
         scenario = setup.platoon.scenario
-        self.channels = self.suspects = np.flatnonzero(chosen)
+        self.channels: Ints = np.flatnonzero(chosen)
+        self.suspects: Ints = self.channels
         self.rows: Ints = setup.level.row[self.channels]
         self.errors, self.period = SensorErrors.of(scenario), STEP * scenario.beacon_steps
         self._measured = setup.tables.get(f"{self.name}_variance", np.zeros((len(chosen), 1)))[self.channels]
