@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from platoon_wm.bags.writer import check_destination
 from platoon_wm.errors import InputError
-from platoon_wm.fitting.calibrate import calibrate_from_simulation, calibration_for
+from platoon_wm.fitting.calibrate import calibrate_from_recording, calibrate_from_simulation, calibration_for
 from platoon_wm.model.platoon import build_platoon
 from platoon_wm.onboard.detection.calibration import Calibration
 from platoon_wm.report.results import save_run
@@ -57,6 +57,8 @@ __all__ = [
 def _resolve(scenario: Scenario | Source | None, keys: dict[str, object]) -> Scenario:
     if not isinstance(scenario, Scenario):
         return load_scenario(scenario, keys)
+    if keys.get("recording") is not None:
+        scenario = scenario.replace(recording=None)
     scenario = scenario.replace(**keys)
     warn_of_idle_keys(keys, [scenario])
     return scenario
@@ -96,8 +98,12 @@ def launch(scenario: Scenario | Source | None = None, **keys: object) -> Run | N
 def calibrate(
     scenario: Scenario | Source | None = None, bags: Sequence[Source] = (), **keys: object
 ) -> Calibration:
-    """Calibrate the detector on clean `bags`, or else in simulation. ``.save(path)`` stores it."""
+    """Calibrate the detector on clean `bags` or a `recording`, or else in simulation. ``.save`` stores it."""
     platoon = build_platoon(_resolve(scenario, keys))
+    if platoon.scenario.recording is not None:
+        if bags:
+            raise InputError("give bags or a recording, not both")
+        return calibrate_from_recording(platoon)
     if not bags:
         return calibrate_from_simulation(platoon)
     from platoon_wm.fitting.calibrate_bags import calibrate_from_bags
@@ -193,9 +199,12 @@ def identify(bags: Sequence[Source], out: Source | None = None, overwrite: bool 
 def report(path: Source, out: Source | None = None, overwrite: bool = False, **keys: object) -> Path:
     """Write the HTML page of a result or a bag. Keys set the detector that is run over a bag.
 
-    With `format`, such as ``"pdf,tex"``, it writes each figure and table as a file, and returns their folder.
+    With `recording`, `path` is a scenario, whose run is saved first. With `format`, such as ``"pdf,tex"``, it
+    writes each figure and table as a file, and returns their folder.
     """
     from platoon_wm.report.page import write_files
 
     formats = keys.pop("format", None)
+    if "recording" in keys:
+        path, keys = save_run(simulate(path, **keys)), {}
     return write_files(Path(path), None if out is None else Path(out), keys, overwrite, formats).path

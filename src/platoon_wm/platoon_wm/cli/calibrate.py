@@ -1,4 +1,4 @@
-"""``platoon-wm calibrate``: a detector's tables, from simulation or from clean bags."""
+"""``platoon-wm calibrate``: a detector's tables, from simulation, clean bags or a recording."""
 
 from pathlib import Path
 
@@ -19,7 +19,7 @@ def run(request: Request) -> Answer:
     listed = request.take("bags").get("bags")
     bags = [] if listed is None else split_paths(listed)
     scenario = api.load_scenario(request.target, request.overrides).replace(calibration=None)
-    if bags or scenario.out is not None:
+    if bags or scenario.out is not None or scenario.recording is not None:
         path = Path(scenario.out or DEFAULT_FILE).expanduser()
         path = path / DEFAULT_FILE if path.is_dir() else path
         refuse_overwrite(path, scenario.overwrite)

@@ -40,8 +40,8 @@ def run(request: Request) -> Answer:
         return _stored(path)
     if path.suffix.lower() in (".yaml", ".yml"):
         return _settings(path)
+    from platoon_wm.files.recording_layouts import is_recording
     from platoon_wm.track.speed_file import looks_like_a_profile
-    from platoon_wm.world.recording_layouts import is_recording
 
     if is_recording(path):
         return _recording(path)
@@ -136,8 +136,8 @@ def _speed_profile(scenario: Scenario) -> Answer:
 
 
 def _recording(path: Path) -> Answer:
-    from platoon_wm.world.recording import read_recording
-    from platoon_wm.world.recording_quality import WINDOW, quality
+    from platoon_wm.files.recording import read_recording
+    from platoon_wm.files.recording_quality import WINDOW, quality
 
     recording = read_recording(path)
     cars = quality(recording)

@@ -1,7 +1,8 @@
-"""Calibration from simulation, made on first use and cached."""
+"""Calibration from a recording, or from simulation: that one is made on first use and cached."""
 
 import math
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 
 from platoon_wm.errors import InputError
@@ -45,6 +46,7 @@ class SimulatedRuns:
         self._steps = steps_in(seconds)
         calm: dict[str, object] = {
             "mitigation": False,
+            "recording": None,
             "from_rest": False,
             "manoeuvre": "cruise",
             "leader_brake_start": None,
@@ -86,7 +88,36 @@ def calibrate_from_simulation(platoon: Platoon, progress: bool = True) -> Calibr
     """Calibrate the scenario's detector on seeds that no run uses."""
     names = ("calibration_runs", "threshold_runs", "calibration_seed")
     source = {"kind": "simulation", **{name: getattr(platoon.scenario, name) for name in names}}
-    return fit_calibration(platoon, SimulatedRuns(platoon, progress), source)
+    simulated = with_scenario(platoon, platoon.scenario.replace(recording=None))
+    return fit_calibration(simulated, SimulatedRuns(platoon, progress), source)
+
+
+class RecordedRuns:
+    """A clean recording: its first half to fit to, and its second to set thresholds on."""
+
+    def __init__(self, platoon: Platoon):
+        calm = platoon.scenario.replace(**defaults_of(AttackKeys))
+        self._platoon = with_scenario(platoon, calm)
+        self.fitting_steps = self.checking_steps = platoon.steps // 2
+
+    def fitting(self) -> Iterator[Iterator[Evidence]]:
+        """See `CleanRuns`."""
+        yield islice(self._evidence(), self.fitting_steps)
+
+    def checking(self) -> Iterator[Iterator[Evidence]]:
+        """See `CleanRuns`."""
+        yield islice(self._evidence(), self.fitting_steps, 2 * self.fitting_steps)
+
+    def _evidence(self) -> Iterator[Evidence]:
+        simulation = Simulation(self._platoon, None, [0])
+        while (evidence := simulation.advance().decision.evidence) is not None:
+            yield evidence
+
+
+def calibrate_from_recording(platoon: Platoon) -> Calibration:
+    """Calibrate the scenario's detector on its `recording`, which must hold no attack."""
+    source = {"kind": "recording", "name": Path(platoon.scenario.recording or "").name}
+    return fit_calibration(platoon, RecordedRuns(platoon), source)
 
 
 def calibration_path(platoon: Platoon, progress: bool = True) -> Path | None:

@@ -91,7 +91,7 @@ class Platoon(Shared):
     def warn_of_small_gap(self) -> bool:
         """Log a warning, and return True, if the guard is on and the gap leaves it too little room."""
         small = self.scenario.guard and self.scenario.keeps_gap and self.gap < self.safe_gap.gap
-        if small:
+        if small and self.scenario.recording is None:
             logging.getLogger(__name__).warning(
                 "warning: at a gap of %g m an emergency stop may end in contact; the guard needs %g m "
                 "to rule that out (gap:=auto)",
@@ -104,7 +104,7 @@ class Platoon(Shared):
     def steps(self) -> int:
         """The run's length: `duration`, or less if an open path ends sooner."""
         seconds = self.scenario.duration
-        if not self.track.closed and not self.reference.timed:
+        if not self.track.closed and not self.reference.timed and self.scenario.recording is None:
             seconds = min(seconds, self.reference.seconds + 2 * self.scenario.run_up)
         return max(1, steps_in(seconds))
 

@@ -12,6 +12,7 @@ from platoon_wm.scenario.former import FORMER, Inherited, settle
 from platoon_wm.scenario.idle import warn_of_idle_keys
 from platoon_wm.scenario.keys_track import BUILT_IN_TRACKS
 from platoon_wm.scenario.parameter_file import as_scenario
+from platoon_wm.scenario.recorded import with_recording
 from platoon_wm.scenario.settings import KEYS, Scenario, convert
 
 FORMAT_VERSION = 1
@@ -23,16 +24,24 @@ Source = str | os.PathLike[str]
 def load_scenario(source: Source | None = None, overrides: Mapping[str, object] | None = None) -> Scenario:
     """Read a scenario file, or a shipped scenario by name, and apply `overrides`.
 
-    Without a source this is ``four_vehicle``; for real cars it is ``platoon``, which has the best defence.
+    Without a source, see `default_scenario`.
     """
     changes = {name.lower(): convert(name.lower(), value) for name, value in (overrides or {}).items()}
     if source is None:
-        source = "platoon" if changes.get("backend") == "drivers" else "four_vehicle"
+        source = default_scenario(changes)
     path = find_config(source)
     document = read_mapping(path)
-    scenario = Scenario.from_dict(settle({**document_keys(document, path), **changes}))
-    warn_of_idle_keys([*own_keys(document, path), *changes], [scenario])
+    typed = [*own_keys(document, path), *changes]
+    scenario = Scenario.from_dict(with_recording(settle({**document_keys(document, path), **changes}), typed))
+    warn_of_idle_keys(typed, [scenario])
     return scenario
+
+
+def default_scenario(keys: Mapping[str, object]) -> str:
+    """Return the paper's scenario; but ``platoon`` for real cars, and ``highway`` for a recording."""
+    if keys.get("recording") is not None:
+        return "highway"
+    return "platoon" if keys.get("backend") == "drivers" else "four_vehicle"
 
 
 def own_keys(document: Document, path: Path) -> list[str]:

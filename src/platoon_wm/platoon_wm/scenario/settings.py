@@ -17,6 +17,7 @@ from platoon_wm.scenario.keys_graph import GraphKeys
 from platoon_wm.scenario.keys_platoon import FaultKeys, PlatoonKeys, TroubleKeys
 from platoon_wm.scenario.keys_run import RunKeys
 from platoon_wm.scenario.keys_track import TrackKeys
+from platoon_wm.scenario.recorded import with_recording
 from platoon_wm.scenario.registry import Keys, component_groups
 
 
@@ -48,6 +49,7 @@ class Scenario(
         self._check_attack()
         self._check_controller()
         self._check_car()
+        self._check_recording()
         first, last = self.leader_brake_start, self.leader_brake_start_max
         if last is not None and (first is None or last < first):
             raise InputError(f"leader_brake_start_max ({last:g} s) needs a leader_brake_start before it")
@@ -101,6 +103,19 @@ class Scenario(
         elif self.backend == "drivers" or not self.component("plant").full_size or self.vehicles is not None:
             raise InputError(
                 "backend:=drivers, this plant and vehicles are for 1/10 cars, not car_model:=full_size"
+            )
+
+    def _check_recording(self) -> None:
+        if self.recording is None:
+            return
+        if self.realtime or self.external_attacker or self.record is not None or self.attack_bag is not None:
+            raise InputError("a recording has no nodes and no bags: use simulate, study or report with it")
+        if self.level == 1:
+            raise InputError("at level 1 no car listens, so a recording has nothing to test")
+        if getattr(self.component("detector"), "needs_observer", False):
+            raise InputError(
+                f"the detector {self.detector} needs a watermark, which a recording lacks; "
+                "use detector:=combined"
             )
 
     def _check_attack(self) -> None:
@@ -221,7 +236,10 @@ class Scenario(
 
     def replace(self, **changes: object) -> "Scenario":
         """Return a copy with some keys changed."""
-        return Scenario.from_dict({**self.to_dict(), **changes})
+        values = {**self.to_dict(), **changes}
+        if changes.get("recording") is not None and self.recording is None:
+            values = with_recording({name: convert(name, value) for name, value in values.items()}, changes)
+        return Scenario.from_dict(values)
 
     def to_dict(self) -> dict[str, Any]:
         """Return every key's value, ready for JSON."""

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from typing import cast
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from platoon_wm.model.platoon import Platoon
 from platoon_wm.model.randomness import Role, reserved_seed
 from platoon_wm.onboard.detection.calibration import Calibration, has_learned_reports
 from platoon_wm.onboard.detection.monitor import Alarm
+from platoon_wm.onboard.listeners import Listeners
 from platoon_wm.onboard.v2v.findings import merged
 from platoon_wm.onboard.vehicle import Decision, Vehicles
 from platoon_wm.scenario import Scenario
@@ -21,6 +23,7 @@ from platoon_wm.scenario.keys_attack import AttackKeys
 from platoon_wm.scenario.keys_defence import CalibrationKeys, DefenceKeys
 from platoon_wm.scenario.keys_platoon import TroubleKeys
 from platoon_wm.simulation.suspects import SuspectVote
+from platoon_wm.world.recorded import Driving, RecordedWorld
 from platoon_wm.world.world import World
 
 
@@ -62,8 +65,11 @@ class Simulation:
         world: World | None = None,
     ):
         self.platoon = platoon
-        self.world = world or World(platoon, seeds)
-        self.vehicles = Vehicles(platoon, calibration, seeds)
+        if platoon.scenario.recording is None:
+            self.world, self.vehicles = world or World(platoon, seeds), Vehicles(platoon, calibration, seeds)
+        else:  # These two have all of the others that a run needs.
+            self.world = cast(World, RecordedWorld(platoon, len(seeds)))
+            self.vehicles = cast(Vehicles, Listeners(platoon, calibration, len(seeds)))
         self.network = network or make_network(platoon, seeds)
         self.alarms: dict[int, Alarm] = {}
         self.suspects = SuspectVote(platoon.scenario, len(seeds))
@@ -138,6 +144,9 @@ class AttackerTools:
 
     def recording(self, platoon: Platoon, seeds: Sequence[int]) -> Recording:
         """Return the reports of `attack_bag`, or else of a separate clean run for each trial."""
+        if platoon.scenario.recording is not None:  # Its other half takes a separate run's place.
+            reports = Driving(platoon).reports
+            return _held(np.roll(reports, len(reports) // 2, axis=0))
         bag, clean = platoon.scenario.attack_bag, _clean(platoon)
         key = (bag, clean.scenario, tuple(seeds))
         if key not in self._kept:
@@ -151,15 +160,19 @@ class AttackerTools:
     def _read(bag: str, platoon: Platoon) -> Floats:
         from platoon_wm.simulation.replay import load_recording
 
-        reports = load_recording(bag, platoon)
-        present = np.isfinite(reports[..., REPORT_SPEED])
-        steps = np.arange(len(reports))[:, None]
-        held = np.maximum.accumulate(np.where(present, steps, present.argmax(axis=0)), axis=0)
-        return np.take_along_axis(reports, held[..., None], axis=0)[:, None]
+        return _held(load_recording(bag, platoon))
 
     def shadow(self, platoon: Platoon, seeds: Sequence[int]) -> "_Shadow":
         """Start the attacker's simulation of the platoon."""
         return _Shadow(_clean(platoon), seeds)
+
+
+def _held(reports: Floats) -> Floats:
+    """Fill each hole in (steps, cars, entries) with the last report, and give it an axis for one trial."""
+    present = np.isfinite(reports[..., REPORT_SPEED])
+    steps = np.arange(len(reports))[:, None]
+    held = np.maximum.accumulate(np.where(present, steps, present.argmax(axis=0)), axis=0)
+    return np.take_along_axis(reports, held[..., None], axis=0)[:, None]
 
 
 class _CleanRecording:
@@ -205,7 +218,7 @@ class _Shadow(Network):
 
 def _clean(platoon: Platoon) -> Platoon:
     """The attacker's copy of the platoon. It names the detector only if that changes how cars report."""
-    calm = defaults_of(AttackKeys, TroubleKeys)
+    calm = defaults_of(AttackKeys, TroubleKeys) | {"recording": None}
     if has_learned_reports(platoon.scenario):
         calm["detector"] = platoon.scenario.detector
     return with_scenario(platoon, undefended(platoon.scenario).replace(**calm))

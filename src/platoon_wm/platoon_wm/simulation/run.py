@@ -13,7 +13,8 @@ from platoon_wm.errors import InputError
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.layout import REPORT_GAP, REPORT_SPEED, SPEED
 from platoon_wm.model.platoon import Platoon
-from platoon_wm.onboard.detection.monitor import Alarm
+from platoon_wm.onboard.detection.calibration import detector_class, needs_calibration
+from platoon_wm.onboard.detection.monitor import SILENCE, Alarm
 from platoon_wm.onboard.v2v.levels import Channels, channels_of
 from platoon_wm.scenario import Scenario
 from platoon_wm.simulation.metrics import Tally
@@ -90,6 +91,9 @@ class Run:
         lines = [
             f"{scenario.cars} cars from level {scenario.level}, {s['steps'] * STEP:g} s, seed {scenario.seed}"
         ]
+        if s.get("recording"):
+            lines.append(f"recorded {s['recording']}: nothing reacts, and there is no watermark")
+            lines.append(f"tests    {', '.join(s['tests'])}")
         if s["attack_start"] is not None:
             lines.append(
                 f"attack   {scenario.attack} on {self.attacked.sum()} channel(s) from {s['attack_start']:g} s"
@@ -111,7 +115,7 @@ class Run:
                 f"gaps     mean {s['gap_mean']:.3f} m, deviation {s['gap_std']:.3f} m, "
                 f"least {s['gap_min']:.3f} m"
             )
-        if s.get("gap_safe") and scenario.keeps_gap:
+        if s.get("gap_safe") and scenario.keeps_gap and not s.get("recording"):
             lines.append(f"         wanted {scenario.gap:g} m; the guard's promise needs {s['gap_safe']:g} m")
         if s.get("jerk_rms") is not None:
             gain = "" if s["swing_ratio"] is None else f", string gain {s['swing_ratio']:.2f}"
@@ -121,7 +125,8 @@ class Run:
             )
         if s.get("track_read_as"):
             lines.append(f"track    {s['track_read_as']}")
-        lines.append(f"lane     largest lateral error {s['lateral_error_max']:.3f} m")
+        if not s.get("recording"):
+            lines.append(f"lane     largest lateral error {s['lateral_error_max']:.3f} m")
         reasons = s.get("stop_reasons") or ([s["stop_reason"]] if s.get("stop_reason") else [])
         lines += [f"{'stopped  early:' if not n else '         and:'} {why}" for n, why in enumerate(reasons)]
         if s.get("fault") and s["fault"] not in reasons:
@@ -152,7 +157,7 @@ class Run:
     def _describe_response(self) -> str:
         s = self.summary
         if s["switch_time"] is None:
-            return "none: mitigation is off"
+            return "none: nothing reacts" if s.get("recording") else "none: mitigation is off"
         said = "to level 1"
         if self.scenario.response == "isolate":
             names = " and ".join(f"car {car}" for car in s["suspects"])
@@ -183,6 +188,13 @@ def _qualify(summary: dict[str, Any], scenario: Scenario, speeds: Floats) -> dic
         if summary["lost_cars"] and summary["outcome"] != "crash":
             summary["outcome"] = "unknown"
     return summary
+
+
+def _about_recording(scenario: Scenario) -> dict[str, Any]:
+    if scenario.recording is None:
+        return {}
+    tests = detector_class(scenario).tests(scenario) if needs_calibration(scenario) else []
+    return {"recording": Path(scenario.recording).name, "tests": [*(tests or [scenario.detector]), SILENCE]}
 
 
 _ARRAYS = [item.name for item in fields(Run)][2:]
@@ -302,6 +314,7 @@ class RunLog:
                 **_qualify(summary, self._platoon.scenario, series["state"][..., SPEED]),
                 "suspect": suspect,
                 "suspects": suspects,
+                **_about_recording(self._platoon.scenario),
                 **({"track_read_as": track.read_as} if track.read_as else {}),
             },
             **series,

@@ -18,7 +18,16 @@ from platoon_wm.scenario.key import key, keys_of
 from platoon_wm.scenario.keys_attack import parse_channels
 from platoon_wm.scenario.keys_platoon import MAX_SEED
 from platoon_wm.scenario.keys_track import BUILT_IN_TRACKS
-from platoon_wm.scenario.loading import Source, document_keys, file_value, find_config, own_keys, place_of
+from platoon_wm.scenario.loading import (
+    Source,
+    default_scenario,
+    document_keys,
+    file_value,
+    find_config,
+    own_keys,
+    place_of,
+)
+from platoon_wm.scenario.recorded import with_recording
 from platoon_wm.scenario.settings import KEYS, convert
 
 MAX_CELLS, MAX_TRIALS, MAX_TOTAL_TRIALS, MAX_KEPT_RUNS = 1000, 1_000_000, 10_000_000, 200
@@ -122,8 +131,11 @@ def load_design(source: Scenario | Source | None, overrides: Mapping[str, object
     typed: list[str] = []
     if isinstance(source, Scenario):
         name, common = "scenario", source.to_dict()
+        typed = ["cars", "duration"] * (source.recording is not None and "recording" not in overrides)
     else:
-        path = find_config("four_vehicle" if source is None else source)
+        path = find_config(
+            default_scenario({"recording": overrides.get("recording")}) if source is None else source
+        )
         document = read_mapping(path)
         for word in document:
             _check_known(word, ("version", "base", "grid"), place_of(document, word, path))
@@ -144,7 +156,9 @@ def load_design(source: Scenario | Source | None, overrides: Mapping[str, object
             common[word] = convert(word, value)
     out, overwrite = common.pop("out", None), common.pop("overwrite", False)
     keys = StudyKeys(**options)
-    cells = _cells(common, axes, keys)
+    cells = _cells(
+        common, axes, keys, {*typed, *overrides, *(key for axis in axes.values() for key in axis.keys)}
+    )
     warn_of_idle_keys([*typed, *overrides], [cell.scenario for cell in cells])
     return Design(name, keys, list(axes.values()), cells, out, overwrite)
 
@@ -258,7 +272,9 @@ def _narrowed(axis: Axis, value: object) -> Axis:
     return _axis(axis.name, [(name, axis.choices[name]) for name in names], "")
 
 
-def _cells(common: dict[str, Any], axes: Mapping[str, Axis], options: StudyKeys) -> list[Cell]:
+def _cells(
+    common: dict[str, Any], axes: Mapping[str, Axis], options: StudyKeys, typed: set[str]
+) -> list[Cell]:
     count = math.prod(len(axis.choices) for axis in axes.values())
     for size, limit, what in (
         (count, MAX_CELLS, "cells"),
@@ -276,7 +292,7 @@ def _cells(common: dict[str, Any], axes: Mapping[str, Axis], options: StudyKeys)
         for name, label in grid.items():
             values.update(axes[name].choices[label])
         try:
-            cells.append(Cell(grid, _cell_scenario(values, options.trials)))
+            cells.append(Cell(grid, _cell_scenario(with_recording(values, typed), options.trials)))
         except InputError as error:
             raise in_cell(grid, error) from None
     return cells

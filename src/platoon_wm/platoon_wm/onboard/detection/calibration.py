@@ -28,6 +28,7 @@ _MOTION_KEYS = (
     "brake_uncertainty", "controller", "headway", "beacon_interval", "car_model", "drive_lag",
     "sensors", "range_rate_noise", "range_lag",
 )  # fmt: skip
+_RECORDED_KEYS = ("detector", "cars", "level", "beacon_interval", "car_model")
 _SKETCH_POINTS = 64
 
 
@@ -152,7 +153,13 @@ def fit_calibration(platoon: Platoon, clean: CleanRuns, source: dict[str, Any]) 
                 f"one that all channels share has a name that begins with {SHARED_TABLE!r}"
             )
     tables = {name: np.ascontiguousarray(table) for name, table in tables.items()}
-    return Calibration(fingerprint_of(platoon), source, tuple(range(scenario.cars)), tables)
+    fingerprint = fingerprint_of(platoon)
+    if scenario.recording is not None:  # No simulated motion went into it.
+        kept = (*_RECORDED_KEYS, *detector_class(scenario).dependencies(scenario))
+        fingerprint = {name: fingerprint[name] for name in kept} | {"recorded": True}
+        pooled = all(name == "threshold" or name.startswith(SHARED_TABLE) for name in tables)
+        fingerprint["any_cars"] = pooled and np.ptp(tables["threshold"]).item() == 0
+    return Calibration(fingerprint, source, tuple(range(scenario.cars)), tables)
 
 
 def read_header(path: Path) -> dict[str, Any]:
@@ -166,7 +173,11 @@ def read_header(path: Path) -> dict[str, Any]:
 def check_fit(fingerprint: dict[str, Any], platoon: Platoon, name: object) -> None:
     """Refuse a calibration that was made for another scenario, and say how they differ."""
     differences, settings = [], platoon.scenario.to_dict()
-    for key, wanted in ({key: settings.get(key) for key in fingerprint} | fingerprint_of(platoon)).items():
+    asked = {key: settings.get(key) for key in fingerprint} | fingerprint_of(platoon)
+    if fingerprint.get("recorded"):
+        free = ("recorded", "any_cars", *["cars"] * fingerprint["any_cars"])
+        asked = {key: asked[key] for key in fingerprint if key not in free}
+    for key, wanted in asked.items():
         # A key that the file does not name had its default, or did not matter, when the file was made.
         stored = fingerprint.get(key, KEYS[key].default if key in KEYS else None)
         if not isinstance(wanted, list):
@@ -188,13 +199,17 @@ def load_calibration(path: Path, platoon: Platoon, cars: Sequence[int] | None = 
     header = read_header(path)
     check_fit(header["fingerprint"], platoon, path)
     chosen = tuple(range(platoon.scenario.cars) if cars is None else cars)
-    prefixes = tuple(f"car_{car + 1}/" for car in chosen)
+    any_cars = header["fingerprint"].get("any_cars")
+    prefixes = tuple(f"car_{car + 1}/" for car in ((0,) if any_cars else chosen))
     arrays = read_archive(Path(path), "calibration", FORMAT_VERSION, (*prefixes, SHARED_TABLE))[1]
     shared = {name: arrays.pop(name) for name in list(arrays) if name.startswith(SHARED_TABLE)}
     channels = len(channels_of(platoon.scenario.level, platoon.scenario.cars, chosen))
     try:
         names = {"threshold", *(name.partition("/")[2] for name in arrays)}
         tables = {name: np.concatenate([arrays.pop(prefix + name) for prefix in prefixes]) for name in names}
+        if any_cars:
+            header["fingerprint"]["cars"] = platoon.scenario.cars
+            tables["threshold"] = np.resize(tables["threshold"], channels)
         if any(len(table) != channels for table in tables.values()):
             raise ValueError("a table does not have a row per channel")
     except (KeyError, ValueError) as error:

@@ -1,8 +1,8 @@
 """All the tests in `checks`, under one false switch budget. docs/defence.md says what each is for.
 
-A channel's statistic is the highest score that points to it. A score z^2 / 2 passes h with a probability under
-exp(-h) / z, and the running means of one test pass it about 4 z times as often in a second. So n tests give one
-false switch in T seconds at
+A channel's statistic is the highest score that points to it. A score z^2 / 2 passes h with a probability
+under exp(-h) / z, and the running means of one test pass it about 4 z times as often in a second. So n tests
+give one false switch in T seconds at
 
     h = ln(4 n T).
 """
@@ -12,7 +12,7 @@ import numpy as np
 from platoon_wm.compiled import Bools, Floats, Ints, in_place
 from platoon_wm.errors import InputError
 from platoon_wm.model.clock import STEP
-from platoon_wm.onboard.detection.base import CleanRuns, Evidence, Setup, Tables
+from platoon_wm.onboard.detection.base import SHARED_TABLE, CleanRuns, Evidence, Setup, Tables
 from platoon_wm.onboard.detection.blame import blame_links
 from platoon_wm.onboard.detection.checks.base import TIMES, Check
 from platoon_wm.onboard.detection.checks.delivery import Delivery
@@ -31,7 +31,7 @@ _LEAST_SECONDS = 30.0  # Of driving, for a calibration.
 
 
 class Combined(ScoreDetector):
-    """It needs no calibration. One from real driving raises the variances that the sensors turn out to pass."""
+    """It needs no calibration. One from real driving raises the variances of rough sensors."""
 
     kinds: tuple[type[Check], ...] = (GapRate, RangeRate, Position, Intent, PlatoonSpeed, Spacing, Delivery)
     learned_reports = names_liar = always_armed = True
@@ -56,7 +56,7 @@ class Combined(ScoreDetector):
 
     @classmethod
     def calibrate(cls, setup: Setup, clean: CleanRuns) -> Tables:
-        """Set the threshold from the budget. Only real driving is looked at: a simulation has the stated errors."""
+        """Set the threshold from the budget. A simulation has the stated errors, so it is not run."""
         tests = sum(len(check.channels) for check in cls(setup, 1).checks)
         threshold = np.log(4 * tests * setup.platoon.scenario.false_switch_time)
         measured = {} if getattr(clean, "simulated", False) else cls.fit(setup, clean)
@@ -64,25 +64,31 @@ class Combined(ScoreDetector):
 
     @classmethod
     def fit(cls, setup: Setup, clean: CleanRuns) -> Tables:
-        """Measure the mean square of every running mean beyond its bound."""
-        sums: dict[str, Floats] = {}
+        """Find the variance that explains each running mean's highest excess over its bound.
+
+        Real errors have long tails, which a mean square would miss. In T seconds a score peaks near ln(4 T).
+        """
+        peaks: dict[str, Floats] = {}
+        steps, shape = 0, (len(setup.level.channels), len(TIMES))
         for batch in (batch for part in (clean.fitting, clean.checking) for batch in part()):
             detector = None
             for evidence in batch:
                 detector = detector or cls(setup, len(evidence.armed))
                 detector.score(evidence)
-                for check, score in zip(detector.checks, detector.scores, strict=True):
-                    total = sums.setdefault(check.name, np.zeros((len(setup.level.channels), len(TIMES) + 1)))
-                    total[check.channels, :-1] += (check.excess**2).sum(axis=0)
-                    total[check.channels, -1] += np.isfinite(score).sum(axis=0)
-        seconds = STEP * max((total[:, -1].max() for total in sums.values()), default=0)
-        if seconds < _LEAST_SECONDS:
+                steps += int(evidence.armed.any(axis=1).sum())
+                for check in detector.checks:
+                    peak = peaks.setdefault(f"{check.name}_variance", np.zeros(shape))
+                    peak[check.channels] = np.maximum(peak[check.channels], check.excess.max(axis=0))
+        if STEP * steps < _LEAST_SECONDS:
             raise InputError(
-                f"too little data to fit the detector: {seconds:.0f} s, where {_LEAST_SECONDS:.0f} s is the least"
+                f"too little data to fit the detector: {STEP * steps:.0f} s, "
+                f"where {_LEAST_SECONDS:.0f} s is the least"
             )
-        return {
-            f"{name}_variance": total[:, :-1] / np.maximum(total[:, -1:], 1) for name, total in sums.items()
-        }
+        variances = {name: peak**2 / (2 * np.log(4 * STEP * steps)) for name, peak in peaks.items()}
+        if setup.platoon.scenario.recording is None:
+            return variances
+        # Another recording has other cars, so the roughest stands for all.
+        return {SHARED_TABLE + name: variance.max(axis=0) for name, variance in variances.items()}
 
     def score(self, evidence: Evidence) -> Floats:
         """Advance all tests."""

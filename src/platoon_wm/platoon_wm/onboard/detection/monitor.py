@@ -34,6 +34,7 @@ class Monitor:
         self._level, self._name = level, platoon.scenario.detector
         self._timeout = steps_in(platoon.scenario.silence_timeout) + platoon.scenario.radio_latency
         self._silence = np.zeros((trials, len(level.channels)), np.int64)
+        self._always_due = np.ones(self._silence.shape, bool)
         self._raised = np.zeros((trials, len(level.cars)), bool)
         self._detector, self._jam, self._stirred = None, self._timeout, False
         self.untested: Floats = np.full(self._silence.shape, np.nan)
@@ -61,7 +62,11 @@ class Monitor:
                 alarms += self._raise(
                     step, fired, statistic - self.threshold, listening & evidence.armed, self._name
                 )
-        if count_silence(self._silence, evidence.reading, level.reads, level.channels.radio) >= self._jam:
+        due = self._always_due if evidence.due is None else evidence.due
+        if (
+            count_silence(self._silence, evidence.reading, level.reads, level.channels.radio, due)
+            >= self._jam
+        ):
             self._stirred = True
             alarms += self._raise(step, self._silent(), self._silence.astype(float), listening, SILENCE)
         return statistic, alarms

@@ -59,14 +59,16 @@ def _read(
 
 
 @kernel
-def count_silence(silence: Ints, reading: Floats, reads: Ints, radio: Bools) -> int:
-    """Count, in place, the steps since each radio channel was last read whole. Return the longest count."""
+def count_silence(silence: Ints, reading: Floats, reads: Ints, radio: Bools, due: Bools) -> int:
+    """Count, in place, the `due` steps since each radio channel was last read whole. Return the most."""
     longest = 0
     for trial in range(reading.shape[0]):
         for channel in range(reading.shape[1]):
             missing = np.isnan(reading[trial, channel, READ_SPEED]) or (
                 reads[channel, READ_DISTANCE] >= 0 and np.isnan(reading[trial, channel, READ_DISTANCE])
             )
-            silence[trial, channel] = silence[trial, channel] + 1 if missing and radio[channel] else 0
+            silence[trial, channel] = (
+                silence[trial, channel] + due[trial, channel] if missing and radio[channel] else 0
+            )
             longest = max(longest, silence[trial, channel])
     return longest

@@ -21,7 +21,7 @@ from platoon_wm.compiled import Bools, Floats, Ints, in_place
 from platoon_wm.model import spectra
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.sensors import SensorErrors
-from platoon_wm.onboard.detection.base import Evidence, Setup
+from platoon_wm.onboard.detection.base import SHARED_TABLE, Evidence, Setup
 from platoon_wm.onboard.detection.manoeuvre import Manoeuvre
 
 TIMES = (0.25, 1.0, 3.0, 12.0)
@@ -51,7 +51,10 @@ class Check(ABC):
         self.suspects: Ints = self.channels
         self.rows: Ints = setup.level.row[self.channels]
         self.errors, self.period = SensorErrors.of(scenario), STEP * scenario.beacon_steps
-        self._measured = setup.tables.get(f"{self.name}_variance", np.zeros((len(chosen), 1)))[self.channels]
+        self._measured = np.maximum(
+            setup.tables.get(f"{self.name}_variance", np.zeros((len(chosen), 1)))[self.channels],
+            setup.tables.get(f"{SHARED_TABLE}{self.name}_variance", 0.0),
+        )
         self._means = np.zeros((trials, len(self.channels), 2, len(TIMES)))
         self._age = np.zeros((trials, len(self.channels)), np.int64)
         self.variance: Floats = np.ones((len(self.channels), len(TIMES)))

@@ -3,7 +3,8 @@
 An honest one delivers at least the share p0 = min(1 - radio_loss, 1/2). A CUSUM of the log-likelihood ratio
 tests that against p1 = p0 / 5:
 
-    S <- max(S + ln(p1 / p0), 0) for a message,        S <- S + ln((1 - p1) / (1 - p0)) / burst for a lost one.
+    S <- max(S + ln(p1 / p0), 0) for a message,        S <- S + ln((1 - p1) / (1 - p0)) / burst for a lost
+    one.
 
 S passes a level h with a probability of exp(-h) at the most, as the other tests' z^2 / 2 does.
 """

@@ -2,8 +2,8 @@
 
     y = v_ahead - v_own - range rate,        all of the same moment
 
-Noise: that of the rate, and of both speeds. Bound: as in `gap_rate`. The rate is white, so it shows in a second
-what the wandering range takes several to show.
+Noise: that of the rate, and of both speeds. Bound: as in `gap_rate`. The rate is white, so it shows in a
+second what the wandering range takes several to show.
 """
 
 from collections import deque

@@ -2,8 +2,8 @@
 
     y = distance - (d + h v)
 
-Noise: the watermarks of the cars at both ends, and the range's noise and wander. Bound: the upset that the car
-has seen for itself, times the time in which the controllers work off an error.
+Noise: the watermarks of the cars at both ends, and the range's noise and wander. Bound: the upset that the
+car has seen for itself, times the time in which the controllers work off an error.
 """
 
 import numpy as np
@@ -41,7 +41,7 @@ class Spacing(Check):
         moved = wander.place_spectrum(scenario, period, wander.HOLDING if planned else wander.GAP_GAIN)
         moved = 2 * (moved + self._headway**2 * wander.speed_spectrum(scenario, period))
         ranging = errors.wander**2 * spectra.gauss_markov(errors.wander_time, period)
-        # A controller that settles more slowly than the paper's lets the same disturbances grow that much more.
+        # A controller that settles more slowly than the paper's lets disturbances grow that much more.
         softer = scenario.law.settling / Controller.settling
         self.expect(
             softer * (moved + hops * ranging) + platoon.fleet.gap_noise[self._rear, None] ** 2, _LASTING

@@ -9,8 +9,8 @@ import pytest
 
 from platoon_wm.cli.main import main
 from platoon_wm.errors import InputError
-from platoon_wm.world.recording import read_recording
-from platoon_wm.world.recording_quality import quality
+from platoon_wm.files.recording import read_recording
+from platoon_wm.files.recording_quality import quality
 
 TIME = np.arange(600) / 10
 

@@ -2,14 +2,15 @@
 
 import os
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
 from platoon_wm.compiled import Floats
 from platoon_wm.files.columns import SPEED
+from platoon_wm.files.recording_layouts import Rows, read_rows
 from platoon_wm.files.text import fault
-from platoon_wm.world.recording_layouts import Rows, read_rows
 
 MAX_SECONDS = 6 * 3600.0
 MAX_PERIOD = 2.0
@@ -65,7 +66,18 @@ class Recording:
 
 def read_recording(path: Path | str) -> Recording:
     """Read OpenACC's layout, or a plain table of time, speeds and gaps. Raises InputError otherwise."""
-    rows = read_rows(os.path.expanduser(path))
+    path = os.path.expanduser(path)
+    try:
+        status = os.stat(path)
+    except OSError:  # The reader says what is wrong.
+        return _read(path, None)
+    return _read(path, (status.st_ino, status.st_mtime_ns, status.st_size))
+
+
+@lru_cache(maxsize=4)
+def _read(path: str, version: object) -> Recording:
+    """A study asks for the same `version` of a file once in every cell."""
+    rows = read_rows(path)
     table, notes = rows.table, [rows.note]
     timed = np.flatnonzero(np.isfinite(rows.time))
     if len(timed) < 2:

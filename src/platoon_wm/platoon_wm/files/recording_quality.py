@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from platoon_wm.compiled import Floats
-from platoon_wm.world.recording import Recording
+from platoon_wm.files.recording import Recording
 
 WINDOW = 5.0
 """Seconds over which the disagreement is a median."""
