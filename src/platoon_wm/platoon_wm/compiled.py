@@ -89,6 +89,11 @@ def intrinsic(function: Callable[..., Any]) -> Any:
     return _Deferred(function, lambda f: load_numba().extending.intrinsic(f))
 
 
+def indices(*columns: Any) -> Ints:
+    """Stack columns of indices for a kernel. Unsigned ones spare it the test for negative ones."""
+    return np.stack(columns, axis=-1).astype(np.uint32)
+
+
 class Shared:
     """Marks data that never changes, so that copies of a simulation share it."""
 

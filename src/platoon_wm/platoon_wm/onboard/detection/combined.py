@@ -9,15 +9,16 @@ give one false switch in T seconds at
 
 import numpy as np
 
-from platoon_wm.compiled import Bools, Floats, Ints, in_place
+from platoon_wm.compiled import Bools, Floats, Ints, in_place, indices
 from platoon_wm.errors import InputError
 from platoon_wm.model.clock import STEP
 from platoon_wm.onboard.detection.base import SHARED_TABLE, CleanRuns, Evidence, Setup, Tables
 from platoon_wm.onboard.detection.blame import blame_links
-from platoon_wm.onboard.detection.checks.base import TIMES, Check
+from platoon_wm.onboard.detection.checks.base import Check
 from platoon_wm.onboard.detection.checks.delivery import Delivery
 from platoon_wm.onboard.detection.checks.gap_rate import GapRate
 from platoon_wm.onboard.detection.checks.intent import Intent
+from platoon_wm.onboard.detection.checks.means import TIMES
 from platoon_wm.onboard.detection.checks.platoon_speed import PlatoonSpeed
 from platoon_wm.onboard.detection.checks.position import Position
 from platoon_wm.onboard.detection.checks.range_rate import RangeRate
@@ -41,6 +42,7 @@ class Combined(ScoreDetector):
         super().__init__(setup, trials)
         made = (kind(setup, trials) for kind in self._kinds(setup.platoon.scenario))
         self.checks = [check for check in made if len(check.channels)]
+        self._suspects = [indices(check.suspects).ravel() for check in self.checks]
         self.scores: list[Floats] = []
         """Each check's, from the last step."""
         self._seen, self._divided = Manoeuvre(setup, trials), np.zeros((trials, len(setup.level.cars)), bool)
@@ -77,8 +79,9 @@ class Combined(ScoreDetector):
                 detector.score(evidence)
                 steps += int(evidence.armed.any(axis=1).sum())
                 for check in detector.checks:
-                    peak = peaks.setdefault(f"{check.name}_variance", np.zeros(shape))
-                    peak[check.channels] = np.maximum(peak[check.channels], check.excess.max(axis=0))
+                    if check.means is not None:
+                        peak = peaks.setdefault(f"{check.name}_variance", np.zeros(shape))
+                        peak[check.channels] = np.fmax(peak[check.channels], check.means.excess.max(axis=0))
         if STEP * steps < _LEAST_SECONDS:
             raise InputError(
                 f"too little data to fit the detector: {STEP * steps:.0f} s, "
@@ -97,8 +100,8 @@ class Combined(ScoreDetector):
         if evidence.whole is not None:
             self._divided = ~evidence.whole
         highest = np.full(evidence.reading.shape[:2], np.nan)
-        for check, score in zip(self.checks, self.scores, strict=True):
-            _raise_to(highest, score, check.suspects)
+        for suspects, score in zip(self._suspects, self.scores, strict=True):
+            _raise_to(highest, score, suspects)
         return highest
 
     def blame(self, blame: Floats, suspected: Bools, silent: Bools) -> None:
@@ -128,5 +131,5 @@ class Combined(ScoreDetector):
 def _raise_to(highest: Floats, scores: Floats, channels: Ints) -> None:
     for trial in range(len(scores)):
         for n in range(len(channels)):
-            if scores[trial, n] == scores[trial, n] and not highest[trial, channels[n]] > scores[trial, n]:
-                highest[trial, channels[n]] = scores[trial, n]
+            score, before = scores[trial, n], highest[trial, channels[n]]
+            highest[trial, channels[n]] = score if (score > before) | np.isnan(before) else before

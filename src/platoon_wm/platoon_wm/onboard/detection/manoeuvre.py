@@ -1,8 +1,10 @@
 """How much the platoon manoeuvres, as far as a car's own sensors show. Nothing else widens a test's bound."""
 
+import math
+
 import numpy as np
 
-from platoon_wm.compiled import Floats, in_place
+from platoon_wm.compiled import Bools, Floats, in_place
 from platoon_wm.model import spectra, wander
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.sensors import CLOCKS, SensorErrors
@@ -12,11 +14,12 @@ from platoon_wm.scenario import Scenario
 _SMOOTHING = 0.25  # Seconds over which the speed ahead and its acceleration are averaged.
 _ECHO = 2.0  # Seconds for which an acceleration that was seen may still go on elsewhere in the platoon.
 _CALM = 4.0  # Deviations of cruising, within which the car ahead is taken to cruise.
+_OVERSHOOT = 1.5
 _DEVIATION, _USUAL, _RATE, _UPSET, _PEAK = range(5)
 
 
 class Manoeuvre:
-    """After `update`, each of these is (trials, rows).
+    """After `update`, each of these is (trials, rows), and NaN where the car tests nothing.
 
     `upset` is the recent peak of the speed ahead less its usual one, beyond what cruising gives. It dies down
     as the platoon's slowest mode does. A leader counts its own speed, while its guard brakes for an obstacle.
@@ -39,66 +42,69 @@ class Manoeuvre:
         self._calm = _CALM * float(np.sqrt(cruising + ranging**2 * STEP / _SMOOTHING / 2))
         # Starting and stopping upset the platoon by about a second of the run-up's highest acceleration.
         self._at_start = np.pi / 2 * platoon.top_speed / scenario.run_up
-        self._learning, self._unlearned, self._scale = self.learning_time(scenario), 1.0, errors.scale
-        self._lag, self._state = errors.speed_lag, np.zeros((trials, len(self._follows), 5))
+        self._learning, self._scale, self._lag = self.learning_time(scenario), errors.scale, errors.speed_lag
+        # A reported speed overshoots as it is first tied to the pose.
+        self._unlearned = 1.0 if np.isinf(self._learning) else _OVERSHOOT
+        self._state = np.zeros((trials, len(self._follows), 5))
         self._state[..., _USUAL] = np.nan
-        self.speed_error: Floats = np.zeros(self.upset.shape)
+        self.upset, self.acceleration, self.speed_error = np.zeros((3, trials, len(self._follows)))
 
     @staticmethod
     def learning_time(scenario: Scenario) -> float:
         """Return the seconds in which a car corrects its wheels by its pose. A recorded car has no pose."""
         return 2.0 if scenario.recording is None else np.inf
 
-    @property
-    def upset(self) -> Floats:
-        """In m/s."""
-        return self._state[..., _UPSET]
-
-    @property
-    def acceleration(self) -> Floats:
-        """In m/s²."""
-        return self._state[..., _PEAK]
-
     def update(self, evidence: Evidence) -> None:
         """Take in a step."""
         own = evidence.own
         assert own is not None
-        ahead = np.where(self._follows, own.lead_speed, np.where(own.blocked, own.speed, evidence.speed))
-        usual = evidence.speed if self._planned else np.full(ahead.shape, np.nan)
+        self._unlearned *= math.exp(-STEP / self._learning)
         _update(
-            self._state,
-            ahead,
-            usual,
-            own.lead_acceleration,
-            self._calm,
-            self._settling,
-            self._at_start * own.unsettled,
-        )
-        self._unlearned = self._unlearned * np.exp(-STEP / self._learning)
+            self._state, self._follows, evidence.speed, own.speed, own.lead_speed, own.lead_acceleration,
+            own.blocked, self._planned, self._calm, self._settling, self._at_start * own.unsettled,
+        )  # fmt: skip
         scale, age = 2 * self._scale * self._unlearned, CLOCKS + self._lag * self._unlearned
-        self.speed_error = scale * np.fmax(own.speed, 0.0) + age * np.abs(self._state[..., _RATE])
+        _show(
+            self.upset,
+            self.acceleration,
+            self.speed_error,
+            self._state,
+            evidence.armed,
+            own.speed,
+            scale,
+            age,
+        )
 
 
 @in_place
 def _update(
-    states: Floats,
-    aheads: Floats,
-    usuals: Floats,
-    accelerations: Floats,
-    calm: float,
-    settling: float,
-    least: float,
-) -> None:
+    states: Floats, follows: Bools, expected: Floats, speeds: Floats, lead_speeds: Floats,
+    accelerations: Floats, blocked: Bools, planned: bool, calm: float, settling: float, least: float,
+) -> None:  # fmt: skip
+    rate = STEP / settling
     for trial in range(states.shape[0]):
         for car in range(states.shape[1]):
-            x, ahead, usual = states[trial, car], aheads[trial, car], usuals[trial, car]
-            x[_UPSET], x[_PEAK] = max(x[_UPSET] * (1 - STEP / settling), least), x[_PEAK] * (1 - STEP / _ECHO)
+            x, usual, ahead = states[trial, car], expected[trial, car], lead_speeds[trial, car]
+            if not follows[car]:
+                ahead = speeds[trial, car] if blocked[trial, car] else usual
+            x[_UPSET], x[_PEAK] = max(x[_UPSET] * (1 - rate), least), x[_PEAK] * (1 - STEP / _ECHO)
             if np.isnan(ahead):
                 continue
-            if np.isnan(usual):  # Without a plan, the usual speed is the mean over the settling time.
-                usual = ahead if np.isnan(x[_USUAL]) else x[_USUAL] + STEP / settling * (ahead - x[_USUAL])
-            x[_USUAL] = usual
+            if not planned:  # The usual speed is then the mean over the settling time.
+                usual = x[_USUAL] = ahead if np.isnan(x[_USUAL]) else x[_USUAL] + rate * (ahead - x[_USUAL])
             x[_DEVIATION] += STEP / _SMOOTHING * (ahead - usual - x[_DEVIATION])
             x[_RATE] += STEP / _SMOOTHING * (accelerations[trial, car] - x[_RATE])
             x[_UPSET] = max(x[_UPSET], min(2 * (abs(x[_DEVIATION]) - calm), abs(x[_DEVIATION]) + calm))
             x[_PEAK] = max(x[_PEAK], abs(x[_RATE]))
+
+
+@in_place
+def _show(
+    upset: Floats, acceleration: Floats, error: Floats, states: Floats, armed: Bools, speeds: Floats,
+    scale: float, age: float,
+) -> None:  # fmt: skip
+    for trial in range(states.shape[0]):
+        for car in range(states.shape[1]):
+            x, speed, shown = states[trial, car], speeds[trial, car], 1.0 if armed[trial, car] else np.nan
+            upset[trial, car], acceleration[trial, car] = shown * x[_UPSET], shown * x[_PEAK]
+            error[trial, car] = shown * (scale * (speed if speed > 0 else 0.0) + age * abs(x[_RATE]))

@@ -37,6 +37,7 @@ the range to report, whether a nearer object awaits a second reading, and the st
 _G, _W, _SG, _SW, _GG, _GW, _WW, _GN, _WN, _V, _A, _AGE, _STRAYS, _STRAY, _GATE = range(15)
 _BEAM_MISSES = 0.5  # Seconds for which a range that leaps away is taken to miss the car ahead.
 _RANGE_TIME = 0.5  # Seconds over which ranges correct a gap that follows the rate: a radar's wander time.
+_RATED_GATE = 3.0  # Deviations.
 _JERK_TIME = 6.0  # a is filtered for a jerk of spectral density (b / this)^2: ordinary driving, not a stop.
 
 
@@ -229,6 +230,8 @@ def _update(x: Floats, d: Design, out: Floats, gap: float, white: float, ahead: 
     innovation, spread = gap - x[_G], x[_GG] - 2 * x[_GN] + d.wander_variance + white
     if x[_STRAYS] == 0:  # Wild readings do not widen the gate.
         x[_GATE] = ERROR_BOUND * np.sqrt(spread) + d.hardest * x[_SG]
+        if rated:  # The rate carries the gap along, so a doubtful range costs little to leave out.
+            x[_GATE] = _RATED_GATE * np.sqrt(spread) + abs(x[_A]) * x[_SG]
     # A small car may speed up several times harder than it brakes.
     if not -x[_GATE] <= innovation <= x[_GATE] + 3 * d.hardest * x[_SG] * (not rated and x[_STRAYS] == 0):
         patience = _patience(x, d, innovation, rated)

@@ -11,7 +11,8 @@ S passes a level h with a probability of exp(-h) at the most, as the other tests
 
 import numpy as np
 
-from platoon_wm.compiled import Bools, Floats
+from platoon_wm.compiled import Bools, Floats, Ints, in_place, indices
+from platoon_wm.model.layout import READ_SPEED
 from platoon_wm.onboard.detection.base import Evidence, Setup
 from platoon_wm.onboard.detection.checks.base import Check
 from platoon_wm.onboard.detection.manoeuvre import Manoeuvre
@@ -24,26 +25,36 @@ class Delivery(Check):
 
     def __init__(self, setup: Setup, trials: int):
         super().__init__(setup, trials, setup.level.channels.radio)
-        scenario = self._scenario = setup.platoon.scenario
+        scenario, self._places = setup.platoon.scenario, indices(self.channels, self.rows)
+        self._latency, self._steps = scenario.radio_latency, scenario.beacon_steps
         honest = min(1 - scenario.radio_loss, 0.5)
         self._came, self._lost = np.log(1 / 5), np.log((1 - honest / 5) / (1 - honest)) / scenario.radio_burst
-        self._sum = np.zeros((trials, len(self.channels)))
+        self._always_due = np.ones((trials, len(setup.level.channels)), bool)
 
-    def innovation(self, evidence: Evidence, seen: Manoeuvre) -> tuple[Floats, Floats]:
-        """Return the log-likelihood ratio of this step."""
+    def compare(self, evidence: Evidence, seen: Manoeuvre) -> None:
+        """Add this step's log-likelihood ratio to S, which `y` holds."""
         assert evidence.messages is not None
-        came, scenario = evidence.messages.received[:, self.channels], self._scenario
-        due = (evidence.messages.step - scenario.radio_latency) % scenario.beacon_steps == 0
-        if evidence.due is not None:
-            due = due & evidence.due[:, self.channels]
-        return np.where(came, self._came, self._lost * due), np.zeros(came.shape)
+        lost = self._lost * ((evidence.messages.step - self._latency) % self._steps == 0)
+        due = self._always_due if evidence.due is None else evidence.due
+        _add(self.y, evidence.reading, evidence.armed, due, self._places, self._came, lost)
 
     def score(self, evidence: Evidence, seen: Manoeuvre) -> Floats:
         """See `Check`."""
-        tested = self.tested(evidence)
-        self._sum = np.maximum(self._sum + self.innovation(evidence, seen)[0], 0.0) * tested
-        return np.where(tested, self._sum, np.nan)
+        self.compare(evidence, seen)
+        return self.y
 
     def restart(self, where: Bools) -> None:
         """See `Check`."""
-        self._sum[where] = 0.0
+        self.y[where] = 0.0
+
+
+@in_place
+def _add(
+    sums: Floats, reading: Floats, armed: Bools, due: Bools, places: Ints, came: float, lost: float
+) -> None:
+    for trial in range(len(sums)):
+        for n in range(len(places)):
+            channel, row, before = places[n, 0], places[n, 1], sums[trial, n]
+            change = lost * due[trial, channel] if np.isnan(reading[trial, channel, READ_SPEED]) else came
+            after = (before if before > 0 else 0.0) + change
+            sums[trial, n] = (after if after > 0 else 0.0) if armed[trial, row] else np.nan

@@ -11,7 +11,7 @@ Each car's own speed holds its watermark, so no report that was made without it 
 
 import numpy as np
 
-from platoon_wm.compiled import Floats
+from platoon_wm.compiled import Floats, Ints, in_place, indices
 from platoon_wm.model import spectra
 from platoon_wm.model.layout import READ_DISTANCE, READ_SPEED
 from platoon_wm.onboard.detection.base import Evidence, Setup
@@ -32,7 +32,9 @@ class GapRate(Check):
     def __init__(self, setup: Setup, trials: int):
         level, fleet, links = setup.level, setup.platoon.fleet, Links.of(setup.level)
         super().__init__(setup, trials, (links.front >= 0) & ~level.from_position)
-        self._front, self._rear = links.front[self.channels], links.rear[self.channels]
+        self._places = indices(
+            self.channels, self.rows, links.front[self.channels], links.rear[self.channels]
+        )
         self.suspects, errors, period = links.suspect[self.channels], self.errors, self.period
         front, rear = level.between[self.channels].T
         ranging = (NOISIER * fleet.gap_noise[rear, None]) ** 2 + errors.wander**2 * spectra.gauss_markov(
@@ -42,13 +44,24 @@ class GapRate(Check):
         speeds = (fleet.speed_noise[front] ** 2 + fleet.speed_noise[rear] ** 2)[:, None]
         first = 3 * np.hypot(fleet.gap_noise[rear], errors.wander)
         self.expect(change / period**2 + speeds * speed_error_spectrum(setup, period), start=first)
-        self._drift = Drift(trials, _WILD / NOISIER * np.sqrt(spectra.variance(change)), errors.leap)
+        self._drift = Drift(trials, _WILD * np.sqrt(spectra.variance(change)), errors.leap)
 
-    def innovation(self, evidence: Evidence, seen: Manoeuvre) -> tuple[Floats, Floats]:
+    def compare(self, evidence: Evidence, seen: Manoeuvre) -> None:
         """See `Check`."""
-        speed, gap = evidence.reading[..., READ_SPEED], evidence.reading[:, self.channels, READ_DISTANCE]
-        closing = speed[:, self._front] - speed[:, self._rear]
-        return self._drift.of(gap, closing, self.tested(evidence)), seen.speed_error[:, self.rows]
+        drift = self._drift
+        _gather(drift.value, drift.rate, self.bound, evidence.reading, seen.speed_error, self._places)
+        drift.advance(self.y, self.bound)
+
+
+@in_place
+def _gather(
+    gap: Floats, closing: Floats, bound: Floats, reading: Floats, error: Floats, places: Ints
+) -> None:
+    for trial in range(len(gap)):
+        for n in range(len(places)):
+            channel, row, front, rear = places[n, 0], places[n, 1], places[n, 2], places[n, 3]
+            gap[trial, n], bound[trial, n] = reading[trial, channel, READ_DISTANCE], error[trial, row]
+            closing[trial, n] = reading[trial, front, READ_SPEED] - reading[trial, rear, READ_SPEED]
 
 
 def speed_error_spectrum(setup: Setup, period: float) -> Floats:

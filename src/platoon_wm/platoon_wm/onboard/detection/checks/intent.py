@@ -8,18 +8,19 @@ train may be off, and the uncertain timing of a message, both of the acceleratio
 
 import numpy as np
 
-from platoon_wm.compiled import Floats
+from platoon_wm.compiled import Floats, Ints, in_place, indices
 from platoon_wm.model import spectra, wander
 from platoon_wm.model.clock import STEP
-from platoon_wm.model.full_size import DriveTrain
 from platoon_wm.model.layout import INTENT_ACCELERATION, READ_SPEED
 from platoon_wm.onboard.detection.base import Evidence, Setup
 from platoon_wm.onboard.detection.checks.base import Check
-from platoon_wm.onboard.detection.checks.drift import Drift
 from platoon_wm.onboard.detection.checks.gap_rate import speed_error_spectrum
 from platoon_wm.onboard.detection.manoeuvre import Manoeuvre
+from platoon_wm.onboard.v2v.reading import LARGEST
 
 _LASTING = 0.4  # s: by then the car's own sensors have seen a true stop begin.
+_LONGEST = 30  # Steps of silence across which u can still be guessed.
+_SPEED, _WANTED, _ACCELERATION, _STEPS = range(4)
 
 
 class Intent(Check):
@@ -44,23 +45,43 @@ class Intent(Check):
             _LASTING,
             start=2 * self.errors.scale * setup.platoon.top_speed,
         )
-        shape = (trials, len(senders))
-        self._drift = Drift(trials, np.full(len(senders), np.inf), 0.0)
-        self._drive = DriveTrain(fleet.lag[senders], shape)
-        self._wanted, self._speed, self._gained = np.zeros((3, *shape))
+        self._places = indices(self.channels, self.rows)
+        self._state = np.zeros((trials, len(senders), 4))
+        self._state[..., _SPEED] = np.nan
+        self._lag = np.maximum(fleet.lag[senders], 1e-3)
+        self._kept = np.exp(-STEP * np.arange(_LONGEST + 1) / self._lag[:, None])
         self._share = scenario.brake_uncertainty + (period + STEP * fleet.command_delay[senders]) / 0.5
+        self._unsaid = np.full((trials, len(channels), 2), np.nan)
 
-    def innovation(self, evidence: Evidence, seen: Manoeuvre) -> tuple[Floats, Floats]:
+    def compare(self, evidence: Evidence, seen: Manoeuvre) -> None:
         """See `Check`."""
         assert evidence.messages is not None
-        speed, intents = evidence.reading[:, self.channels, READ_SPEED], evidence.messages.intents
-        if intents is not None:
-            said = intents[:, self.channels, INTENT_ACCELERATION]
-            self._wanted = np.where(np.isnan(said), self._wanted, said)
-        change = self._drive.advance(self._wanted, np.maximum(self._speed, 0.0))
-        self._gained, self._speed = (
-            self._gained + change,
-            np.where(np.isnan(speed), self._speed + change, speed),
-        )
-        innovation = self._drift.of(speed - self._gained, 0 * speed, self.tested(evidence))
-        return innovation, self._share * seen.acceleration[:, self.rows]
+        intents = self._unsaid if evidence.messages.intents is None else evidence.messages.intents
+        _compare(
+            self.y, self.bound, self._state, evidence.reading, intents, seen.acceleration,
+            self._places, self._lag, self._kept, self._share,
+        )  # fmt: skip
+
+
+@in_place
+def _compare(
+    y: Floats, bound: Floats, states: Floats, reading: Floats, intents: Floats, seen: Floats,
+    places: Ints, lag: Floats, kept: Floats, share: Floats,
+) -> None:  # fmt: skip
+    for trial in range(len(y)):
+        for n in range(len(places)):
+            x, channel, row = states[trial, n], places[n, 0], places[n, 1]
+            speed, said = reading[trial, channel, READ_SPEED], intents[trial, channel, INTENT_ACCELERATION]
+            y[trial, n], bound[trial, n] = np.nan, share[n] * seen[trial, row]
+            steps = x[_STEPS] = x[_STEPS] + 1
+            if np.isnan(speed):
+                continue
+            said = said if abs(said) <= LARGEST else x[_WANTED]
+            wanted = x[_WANTED] + (said - x[_WANTED]) * (steps + 1) / (2 * steps)  # The mean since the last.
+            after = wanted + (x[_ACCELERATION] - wanted) * kept[n, min(int(steps), _LONGEST)]
+            expected = x[_SPEED] + STEP * steps * wanted - lag[n] * (after - x[_ACCELERATION])
+            if expected < min(x[_SPEED], 0.0):  # Brakes hold a car at rest.
+                expected, after = min(x[_SPEED], 0.0), 0.0
+            if steps <= _LONGEST:
+                y[trial, n] = (speed - expected) / (STEP * steps)
+            x[_SPEED], x[_WANTED], x[_ACCELERATION], x[_STEPS] = speed, said, after, 0.0

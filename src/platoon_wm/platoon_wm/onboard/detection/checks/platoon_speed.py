@@ -14,7 +14,7 @@ seen for itself. So a stop that the leader only claims excuses nothing.
 
 import numpy as np
 
-from platoon_wm.compiled import Bools, Floats, Ints, kernel
+from platoon_wm.compiled import Floats, Ints, in_place, indices
 from platoon_wm.model import spectra, wander
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.layout import READ_SPEED
@@ -24,7 +24,7 @@ from platoon_wm.onboard.detection.checks.spacing import guard_hold
 from platoon_wm.onboard.detection.links import Links
 from platoon_wm.onboard.detection.manoeuvre import Manoeuvre
 
-_LASTING = 0.6  # s: by then a true stop has reached the car ahead, and the car's own sensors have seen it.
+_LASTING = 1.0  # s: by then a true stop has reached the car ahead, and the car's own sensors have seen it.
 
 
 class PlatoonSpeed(Check):
@@ -37,7 +37,7 @@ class PlatoonSpeed(Check):
         self._planned = scenario.law.knows_plan
         super().__init__(setup, trials, self._planned | (channels.sender == 0) & channels.radio)
         self.suspects, errors, period = Links.of(setup.level).accused[self.channels], self.errors, self.period
-        self._gaps = channels.receiver[self.channels] - 1
+        gaps = channels.receiver[self.channels] - 1
         drawn = (wander.HOLDING * errors.wander) ** 2 * spectra.gauss_markov(errors.wander_time, period)
         own = fleet.speed_noise[channels.sender[self.channels], None] ** 2 * spectra.gauss_markov(
             0.25, period
@@ -45,42 +45,56 @@ class PlatoonSpeed(Check):
         if self._planned:  # Nothing holds the platoon as a whole to a place.
             self.expect(wander.speed_spectrum(scenario, period, holding=0) + drawn + own / 4, _LASTING)
         else:  # With a time gap each car passes the watermarks ahead of it on.
-            cars = 2 + self._gaps[:, None] * (scenario.time_gap > 0)
+            cars = 2 + gaps[:, None] * (scenario.time_gap > 0)
             self.expect(cars * (wander.speed_spectrum(scenario, period) + drawn / 4) + 2 * own, _LASTING)
         self._held = wander.HOLDING * guard_hold(setup)
-        self._share = 1.0 if self._planned else 3 * scenario.brake_uncertainty
-        self._timing = 0.0 if self._planned else period + STEP * (scenario.radio_latency + 2)
+        self._share = 3 * scenario.brake_uncertainty
+        self._timing = period + STEP * (scenario.radio_latency + 2)
         self._rate = STEP / (scenario.time_gap + STEP)
-        self._chain = np.full((trials, len(self.channels), self._gaps.max(initial=0) + 1), np.nan)
+        lags = np.maximum(gaps, 0) * (scenario.time_gap > 0)
+        self._chain = np.full((trials, len(self.channels), lags.max(initial=0) + 1), np.nan)
+        self._places = indices(self.channels, self.rows, lags)
 
-    def tested(self, evidence: Evidence) -> Bools:
+    def compare(self, evidence: Evidence, seen: Manoeuvre) -> None:
         """See `Check`."""
-        armed = evidence.armed if evidence.whole is None else evidence.armed & evidence.whole
-        return armed[:, self.rows]
-
-    def innovation(self, evidence: Evidence, seen: Manoeuvre) -> tuple[Floats, Floats]:
-        """See `Check`."""
-        speed, rows = evidence.reading[:, self.channels, READ_SPEED], self.rows
-        bound = self._share * seen.upset[:, rows] + self._timing * seen.acceleration[:, rows]
-        if self._planned:
-            faster = speed - evidence.speed[:, rows]
-            return faster, bound + self._held * (faster < 0)
         assert evidence.own is not None
-        return _pass_on(self._chain, speed, self._gaps, self._rate) - evidence.own.lead_speed[:, rows], bound
+        y, bound, reading, places = self.y, self.bound, evidence.reading, self._places
+        upset = seen.upset if evidence.whole is None else np.where(evidence.whole, seen.upset, np.nan)
+        if self._planned:
+            _against_plan(y, bound, reading, evidence.speed, upset, places, self._held)
+        else:
+            allowed = self._share * upset + self._timing * seen.acceleration
+            _against_car_ahead(
+                y, bound, reading, evidence.own.lead_speed, allowed, places, self._chain, self._rate
+            )
 
 
-@kernel
-def _pass_on(chains: Floats, speeds: Floats, gaps: Ints, rate: float) -> Floats:
-    """Return the speed that each leader's gives the car so many `gaps` behind it; NaN without a message."""
-    out = np.empty(speeds.shape)
-    for trial in range(speeds.shape[0]):
-        for n in range(speeds.shape[1]):
-            speed = speeds[trial, n]
-            if np.isnan(chains[trial, n, 0]):
-                chains[trial, n, :] = speed
+@in_place
+def _against_plan(
+    y: Floats, bound: Floats, reading: Floats, planned: Floats, upset: Floats, places: Ints, held: float
+) -> None:
+    for trial in range(len(y)):
+        for n in range(len(places)):
+            channel, row = places[n, 0], places[n, 1]
+            faster = y[trial, n] = reading[trial, channel, READ_SPEED] - planned[trial, row]
+            bound[trial, n] = upset[trial, row] + held * (faster < 0)
+
+
+@in_place
+def _against_car_ahead(
+    y: Floats, bound: Floats, reading: Floats, ahead: Floats, allowed: Floats, places: Ints, chains: Floats,
+    rate: float,
+) -> None:  # fmt: skip
+    """A chain holds the speed that the leader's gives each car behind it."""
+    for trial in range(len(y)):
+        for n in range(len(places)):
+            chain, channel, row, gaps = chains[trial, n], places[n, 0], places[n, 1], places[n, 2]
+            speed = reading[trial, channel, READ_SPEED]
+            if np.isnan(chain[0]):
+                chain[:] = speed
             elif not np.isnan(speed):
-                chains[trial, n, 0] = speed
-            for k in range(1, gaps[n] + 1):
-                chains[trial, n, k] += rate * (chains[trial, n, k - 1] - chains[trial, n, k])
-            out[trial, n] = chains[trial, n, gaps[n]] + 0 * speed
-    return out
+                chain[0] = speed
+            for k in range(1, gaps + 1):
+                chain[k] += rate * (chain[k - 1] - chain[k])
+            y[trial, n] = np.nan if np.isnan(speed) else chain[gaps] - ahead[trial, row]
+            bound[trial, n] = allowed[trial, row]

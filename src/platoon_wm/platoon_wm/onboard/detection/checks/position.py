@@ -2,16 +2,15 @@
 
     y = d(position)/dt - v
 
-A car reports as its position the integral of its reported speed, so only the messages that did not come leave
-an error. Noise: a fifth of the pose's, for those. Any sender can meet this test, at the price that a false
-speed then moves its position too, which other tests see.
+A car reports as its position the integral of its reported speed, so an error comes only from the speeds
+between two messages, which the receiver has to guess. Bound: as in `gap_rate`. Any sender can meet this test,
+at the price that a false speed then moves its position too, which other tests see.
 """
 
 import numpy as np
 
-from platoon_wm.compiled import Floats
-from platoon_wm.model import spectra
-from platoon_wm.model.clock import STEP
+from platoon_wm.compiled import Floats, Ints, in_place, indices
+from platoon_wm.model import spectra, wander
 from platoon_wm.model.layout import READ_SPEED, REPORT_POSITION
 from platoon_wm.onboard.detection.base import Evidence, Setup
 from platoon_wm.onboard.detection.checks.base import Check
@@ -28,16 +27,37 @@ class Position(Check):
     def __init__(self, setup: Setup, trials: int):
         channels, fleet = setup.level.channels, setup.platoon.fleet
         super().__init__(setup, trials, channels.radio)
-        senders = channels.sender[self.channels]
+        senders, self._places = channels.sender[self.channels], indices(self.channels, self.rows)
         noise = np.maximum(fleet.pose_noise[senders] / 5, 1e-3)[:, None]
-        # A lost message leaves the speed in between to a guess, whose error stays in the sum.
-        guessed = (fleet.speed_noise[senders, None] / 5) ** 2 * STEP / self.period
+        # A guess between two speeds is off by about half of their difference, and its error stays in the sum.
+        change = spectra.variance(
+            wander.speed_spectrum(setup.platoon.scenario, self.period) * spectra.DIFFERENCE
+        )
+        guessed = (change + fleet.speed_noise[senders, None] ** 2) / 4
         self.expect((noise / self.period) ** 2 * spectra.DIFFERENCE + guessed)
         self._drift = Drift(trials, 2 * noise[:, 0], self.errors.leap)
 
-    def innovation(self, evidence: Evidence, seen: Manoeuvre) -> tuple[Floats, Floats]:
+    def compare(self, evidence: Evidence, seen: Manoeuvre) -> None:
         """See `Check`."""
         assert evidence.messages is not None
-        position = evidence.messages.heard[:, self.channels, REPORT_POSITION]
-        position, speed = np.clip(position, -LARGEST, LARGEST), evidence.reading[:, self.channels, READ_SPEED]
-        return self._drift.of(position, speed, self.tested(evidence)), np.zeros(speed.shape)
+        drift, heard = self._drift, evidence.messages.heard
+        _gather(drift.value, drift.rate, self.bound, heard, evidence.reading, seen.speed_error, self._places)
+        drift.advance(self.y, self.bound)
+
+
+@in_place
+def _gather(
+    position: Floats,
+    speed: Floats,
+    bound: Floats,
+    heard: Floats,
+    reading: Floats,
+    error: Floats,
+    places: Ints,
+) -> None:
+    for trial in range(len(position)):
+        for n in range(len(places)):
+            channel, row = places[n, 0], places[n, 1]
+            said = heard[trial, channel, REPORT_POSITION]
+            position[trial, n] = LARGEST if abs(said) > LARGEST else said
+            speed[trial, n], bound[trial, n] = reading[trial, channel, READ_SPEED], error[trial, row]

@@ -8,7 +8,7 @@ car has seen for itself, times the time in which the controllers work off an err
 
 import numpy as np
 
-from platoon_wm.compiled import Bools, Floats
+from platoon_wm.compiled import Floats, Ints, in_place, indices
 from platoon_wm.model import spectra, wander
 from platoon_wm.model.layout import READ_DISTANCE, READ_SPEED
 from platoon_wm.onboard.controllers.base import Controller
@@ -17,7 +17,7 @@ from platoon_wm.onboard.detection.checks.base import Check
 from platoon_wm.onboard.detection.links import Links
 from platoon_wm.onboard.detection.manoeuvre import Manoeuvre
 
-_LASTING = 0.6  # s, as in `platoon_speed`.
+_LASTING = 0.6  # s: by then the car has seen for itself what upsets its gap.
 
 
 def guard_hold(setup: Setup) -> float:
@@ -48,18 +48,29 @@ class Spacing(Check):
         )
         self._time = np.sqrt(hops[:, 0]) / wander.HOLDING
         self._held = np.sqrt(hops[:, 0]) * guard_hold(setup) * softer
+        self._places = indices(self.channels, self.rows)
 
-    def tested(self, evidence: Evidence) -> Bools:
+    def compare(self, evidence: Evidence, seen: Manoeuvre) -> None:
         """See `Check`."""
-        armed = evidence.armed[:, self.rows]
-        if evidence.whole is None or evidence.opened is None:
-            return armed
-        return armed & np.where(
-            self._far, evidence.whole[:, self.rows], ~evidence.opened[:, self.rows, self._rear]
-        )
+        _compare(
+            self.y, self.bound, evidence.reading, seen.upset, self._places,
+            self._wanted, self._headway, self._time, self._held,
+        )  # fmt: skip
+        if evidence.whole is not None and evidence.opened is not None:
+            opened = np.where(
+                self._far, ~evidence.whole[:, self.rows], evidence.opened[:, self.rows, self._rear]
+            )
+            self.bound[opened] = np.nan
 
-    def innovation(self, evidence: Evidence, seen: Manoeuvre) -> tuple[Floats, Floats]:
-        """See `Check`."""
-        reading = evidence.reading[:, self.channels]
-        error = reading[..., READ_DISTANCE] - self._wanted - self._headway * reading[..., READ_SPEED]
-        return error, self._time * seen.upset[:, self.rows] + self._held * (error > 0)
+
+@in_place
+def _compare(
+    y: Floats, bound: Floats, reading: Floats, upset: Floats, places: Ints,
+    wanted: Floats, headway: float, time: Floats, held: Floats,
+) -> None:  # fmt: skip
+    for trial in range(len(y)):
+        for n in range(len(places)):
+            channel, row = places[n, 0], places[n, 1]
+            distance, speed = reading[trial, channel, READ_DISTANCE], reading[trial, channel, READ_SPEED]
+            error = y[trial, n] = distance - wanted[n] - headway * speed
+            bound[trial, n] = time[n] * upset[trial, row] + held[n] * (error > 0)
