@@ -92,8 +92,8 @@ def document_keys(
     for name, value in document.items():
         if name not in ("version", "base", *others):
             values[name] = file_value(name, value, path, place_of(document, name, path))
-    if path.resolve() == (data_dir("config") / "platoon.yaml").resolve():
-        values |= {name: Inherited(values[name]) for name in FORMER}
+    if path.stem in FORMER and path.resolve() == (data_dir("config") / path.name).resolve():
+        values = {name: Inherited(value, path.stem) for name, value in values.items()}
     return values
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from platoon_wm.compiled import Floats, Shared
 from platoon_wm.errors import InputError
 from platoon_wm.model.fleet import Fleet
 from platoon_wm.model.platoon import Platoon
-from platoon_wm.onboard.detection.base import SHARED_TABLE, CleanRuns, Detector, Setup, Tables
+from platoon_wm.onboard.detection.base import SHARED_TABLE, CleanRuns, Detector, Evidence, Setup, Tables
 from platoon_wm.onboard.v2v.levels import Level, channels_of
 from platoon_wm.scenario import KEYS, Scenario
 from platoon_wm.storage import digest_of, read_archive, write_archive
@@ -194,11 +194,26 @@ def check_fit(fingerprint: dict[str, Any], platoon: Platoon, name: object) -> No
         )
 
 
+class _NoRuns:
+    """Clean runs for a detector that looks at none."""
+
+    simulated, fitting_steps, checking_steps = True, 0, 0
+
+    def fitting(self) -> Iterator[Iterator[Evidence]]:
+        return iter(())
+
+    checking = fitting
+
+
 def load_calibration(path: Path, platoon: Platoon, cars: Sequence[int] | None = None) -> Calibration:
     """Read the tables of `cars` (by default, of all), if the file fits the platoon."""
     header = read_header(path)
     check_fit(header["fingerprint"], platoon, path)
     chosen = tuple(range(platoon.scenario.cars) if cars is None else cars)
+    if header.get("release") == "0.2.0" and platoon.scenario.detector == "combined":
+        # That release had other tests under this name. Today's derive their tables from the scenario.
+        fresh = fit_calibration(platoon, _NoRuns(), header["source"])
+        return Calibration(header["fingerprint"], header["source"], chosen, fresh.tables_for(chosen))
     any_cars = header["fingerprint"].get("any_cars")
     prefixes = tuple(f"car_{car + 1}/" for car in ((0,) if any_cars else chosen))
     arrays = read_archive(Path(path), "calibration", FORMAT_VERSION, (*prefixes, SHARED_TABLE))[1]
