@@ -16,6 +16,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Intent.msg
   msg/NodeState.msg
   msg/Order.msg
+  msg/RadarSample.msg
   msg/RunInfo.msg
   msg/Sample.msg
   msg/SensorAges.msg

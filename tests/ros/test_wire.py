@@ -44,7 +44,9 @@ def draw_message(draw, kind):
     return theirs, tuple(ours)
 
 
-@pytest.mark.parametrize("name", ["Sample", "Command", "V2V", "Intent", "GroundTruth", "Findings"])
+@pytest.mark.parametrize(
+    "name", ["Sample", "RadarSample", "Command", "V2V", "Intent", "GroundTruth", "Findings"]
+)
 @settings(max_examples=30, derandomize=True, deadline=None)
 @given(data=st.data())
 def test_each_side_reads_what_the_other_packs(messages, name, data):

@@ -15,6 +15,7 @@ ROLES = ("vehicle", "simulator", "attacker", "supervisor", "recorder", "bridge")
 
 # Relative to a car's namespace.
 SAMPLE = "sample"
+RADAR_SAMPLE = "radar_sample"
 COMMAND = "command"
 STATUS = "status"
 SENSOR_AGES = "sensor_ages"
@@ -52,6 +53,7 @@ EMERGENCY_STOP_SERVICE = f"{PLATOON}/emergency_stop"
 _OURS = "platoon_wm_msgs/msg/"
 _TYPES = {
     SAMPLE: _OURS + "Sample",
+    RADAR_SAMPLE: _OURS + "RadarSample",
     COMMAND: _OURS + "Command",
     STATUS: _OURS + "Status",
     SENSOR_AGES: _OURS + "SensorAges",

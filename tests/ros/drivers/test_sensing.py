@@ -78,9 +78,9 @@ def test_one_jump_of_a_slow_range_sensor_is_ridden_out():
 def test_a_reading_goes_into_one_sample_only():
     sensors = follower()
     sensors.add_range(10.0, 0.6, 0.02, 4.0)
-    assert sensors.take() == (0.0, 0.6)
+    assert sensors.take()[:2] == (0.0, 0.6)
     sensors.add_odometry(10.04, 0.1, 0.0)
-    np.testing.assert_equal([sensors.take(), sensors.take()], [(0.1, np.nan), (np.nan, np.nan)])
+    np.testing.assert_equal([sensors.take()[:2], sensors.take()[:2]], [(0.1, np.nan), (np.nan, np.nan)])
 
 
 def test_a_jump_that_lasts_makes_the_sensor_stale():

@@ -44,7 +44,7 @@ class Identification:
 
 def identify(paths: Sequence[str | Path]) -> Identification:
     """Fit the cars in the bags. The recorded scenario and ground truth are not looked at."""
-    drives = read_drives(paths, (topics.SAMPLE, topics.COMMAND))
+    drives = read_drives(paths, (topics.SAMPLE, topics.RADAR_SAMPLE, topics.COMMAND))
     warnings = [warning for drive in drives for warning in drive.warnings]
     records = [_record(drive) for drive in drives]
     cars = sorted({car for record in records for car in record})

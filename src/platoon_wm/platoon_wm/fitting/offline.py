@@ -35,9 +35,16 @@ def lacking(drive: Drive) -> str:
     ):
         if absent := [str(car + 1) for car in np.flatnonzero(np.isnan(table).all(axis=0))]:
             return f"holds no {what}s of car {', '.join(absent)}"
+    if (drive.scenario or {}).get("range_rate_noise") is not None and (absent := _without_rate(drive)):
+        return f"holds no {topics.RADAR_SAMPLE} of car {', '.join(absent)}"
     if len(drive.relayed) < drive.cars and np.isnan(drive.sent()).all():
         return f"holds no V2V messages on {topics.V2V}"
     return ""
+
+
+def _without_rate(drive: Drive) -> list[str]:
+    """Number the followers of which the drive has no range rate."""
+    return [str(car + 2) for car in np.flatnonzero(np.isnan(drive.range_rates()[:, 1:]).all(axis=0))]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +56,7 @@ class Playback:
 
     platoon: Platoon
     samples: Floats
+    range_rates: Floats | None
     sent: Floats
     heard: Floats
     told: Floats | None
@@ -74,6 +82,8 @@ class Playback:
                 f"{drive.name}: {reason}, which the detector needs. Record with record_commands:=true; "
                 f"of real cars, give every car's own bag. It holds {drive.holds}"
             )
+        if scenario.range_rate_noise is not None and _without_rate(drive):
+            raise InputError(f"{drive.name}: was recorded without range rate; give range_rate_noise:=none")
         channels = channels_of(scenario.level, scenario.cars)
         samples, commands = drive.samples(), drive.commands()
         heard = drive.received(channels.receiver.tolist(), channels.sender.tolist())
@@ -106,6 +116,7 @@ class Playback:
         return Playback(
             platoon,
             samples,
+            None if scenario.range_rate_noise is None else drive.range_rates(),
             drive.sent(),
             heard,
             told,
@@ -139,7 +150,8 @@ class Playback:
         for step in steps:
             if self.switch is not None and step >= self.switch and vehicles.listening:
                 vehicles.degrade()
-            restated = vehicles.sense(step, self.samples[None, step]) - self.sent[step]
+            rate = None if self.range_rates is None else self.range_rates[None, step]
+            restated = vehicles.sense(step, self.samples[None, step], rate) - self.sent[step]
             restated[:, np.isnan(self.sent[step]) | np.isnan(self.samples[step, :, SPEED, None])] = 0.0
             arriving.append(self.heard[step] + restated[:, vehicles.channels.sender])
             told = None if self.told is None or step < latency else self.told[None, step - latency]

@@ -24,7 +24,7 @@ def check_names(scenario: Scenario) -> None:
     """Refuse names that ROS would, and keys that would leave a car without a sensor or a motor."""
     for car in [scenario.car] if scenario.car else range(1, scenario.cars + 1):
         name_for(scenario, "base_frame", car)
-        for key in _TOPICS:
+        for key in (*_TOPICS, *["range_rate_topic"] * (scenario.range_rate_noise is not None and car > 1)):
             name = name_for(scenario, key, car)
             may_lack = (key, car) == ("range_topic", 1) or (key, scenario.pose_type) == ("pose_topic", "tf")
             if not (
@@ -33,6 +33,6 @@ def check_names(scenario: Scenario) -> None:
                 raise InputError(
                     f"{key} is {name or 'none'!r} for car {car}, which is not the name of a topic"
                 )
-    for key in ("odom_scale", "drive_scale", "steering_scale"):
+    for key in ("odom_scale", "drive_scale", "steering_scale", "range_rate_scale"):
         if getattr(scenario, key) == 0:
             raise InputError(f"{key} must not be 0")

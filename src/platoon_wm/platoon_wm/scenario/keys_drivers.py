@@ -47,6 +47,11 @@ class DriverKeys:
         high=6.3,
     )
     range_inverted: bool | None = key(None, "Whether it is upside down; by default from TF, or false.")
+    range_rate_topic: str = key(
+        "range_rate",
+        "With `range_rate_noise`: a TwistStamped whose `linear.x` is the speed of the car ahead less this car's.",
+    )
+    range_rate_scale: float = key(1.0, "Factor on that rate; -1 for a closing speed.", low=-1000, high=1000)
     foreign_stamps: bool = key(
         False,
         "Sensors stamp by clocks of their own. A clock that is ahead, or over 5 s behind, needs no key.",

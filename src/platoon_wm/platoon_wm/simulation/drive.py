@@ -35,6 +35,7 @@ EVERYTHING = (
     topics.V2V_RECEIVED,
     *_INTENTS,
     topics.SAMPLE,
+    topics.RADAR_SAMPLE,
     topics.COMMAND,
     topics.GROUND_TRUTH,
     topics.FINDINGS,
@@ -46,7 +47,7 @@ STATISTIC = "statistic"
 _TAIL_SECONDS = 3.0  # How long a recording may go on after the cars have stopped.
 _LEVEL = "level"
 _WIDTH = {topics.V2V: 3, topics.V2V_RECEIVED: 3, topics.SAMPLE: 5, topics.COMMAND: 2, topics.GROUND_TRUTH: 6}
-_WIDTH |= {topics.INTENT: 2, topics.INTENT_RECEIVED: 2, _LEVEL: 2, STATISTIC: 1}
+_WIDTH |= {topics.INTENT: 2, topics.INTENT_RECEIVED: 2, topics.RADAR_SAMPLE: 1, _LEVEL: 2, STATISTIC: 1}
 _Key = tuple[str, int, int]  # what, the car that it is about, and the car that received it
 
 
@@ -116,6 +117,10 @@ class Drive:
     def samples(self) -> NDArray[np.float64]:
         """Each car's own sensors, [steps, cars, 5]: x, y, heading, speed, gap."""
         return self._per_car(topics.SAMPLE)
+
+    def range_rates(self) -> NDArray[np.float64]:
+        """What went with the samples, [steps, cars]; all NaN where the range sensors measured no rate."""
+        return self._per_car(topics.RADAR_SAMPLE)[..., 0]
 
     def commands(self) -> NDArray[np.float64]:
         """The applied commands, [steps, cars, 2]: speed, steering."""
@@ -353,6 +358,9 @@ class _Collector:
             self._put(name, message.step, car, [message.speed, message.steering])
             if message.status.level:
                 self.add(topics.STATUS, car, message.status)
+        elif name == topics.RADAR_SAMPLE:
+            self._put(name, message.sample.step, car, [message.range_rate])
+            self.add(topics.SAMPLE, car, message.sample)
         elif name in (topics.SAMPLE, topics.STATUS):
             sample = [message.x, message.y, message.heading, message.speed, message.gap]
             self._put(topics.SAMPLE, message.step, car, sample)

@@ -48,6 +48,8 @@ class SimulatedStep(Protocol):
     def told(self) -> Floats | None: ...
     @property
     def forged(self) -> Floats | None: ...
+    @property
+    def range_rate(self) -> Floats | None: ...
 
 
 class Recording:
@@ -69,6 +71,7 @@ class Recording:
         own = [topics.SAMPLE, topics.V2V_RECEIVED, topics.STATUS] + [
             topics.COMMAND
         ] * scenario.record_commands
+        own += [topics.RADAR_SAMPLE] * (scenario.range_rate_noise is not None)
         own += [topics.INTENT_RECEIVED] * scenario.sends_intents
         shared = [topics.V2V, topics.GROUND_TRUTH] + [topics.INTENT] * scenario.sends_intents
         shared += [topics.FINDINGS] * (not scenario.latches)
@@ -100,13 +103,17 @@ class Recording:
         )
         samples = [dict(zip(_SAMPLE, sample, strict=True)) for sample in step.sample[0].tolist()]
         for car, sample in enumerate(samples):
-            self._write(
+            plain = self._write(
                 topics.car_topic(car + 1, topics.SAMPLE),
                 step=number,
                 car=car + 1,
                 **sample,
                 await_switch=self._switched or self._found,
             )
+            if step.range_rate is not None:
+                topic = topics.car_topic(car + 1, topics.RADAR_SAMPLE)
+                both = build(self._types[topic], sample=plain, range_rate=float(step.range_rate[0, car]))
+                self._bag.write(topic, self._time, encode(both))
         said, told = (step.said, step.told) if self._scenario.sends_intents else (None, None)
         for car in range(len(samples)):
             if said is not None:

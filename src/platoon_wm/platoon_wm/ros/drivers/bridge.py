@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from platoon_wm_msgs.msg import Command, Order, Sample, SensorAges
+from platoon_wm_msgs.msg import Command, Order, SensorAges
 
 from platoon_wm import topics
 from platoon_wm.model.clock import STEP
@@ -18,8 +18,9 @@ from platoon_wm.ros.drivers.watchdog import Watchdog
 from platoon_wm.ros.gate import Mode
 from platoon_wm.ros.launching.graph import NodeSpec
 from platoon_wm.ros.launching.plan import Plan
-from platoon_wm.ros.link import to_seconds
+from platoon_wm.ros.link import split_time, to_seconds
 from platoon_wm.ros.nodes.node import GraphNode
+from platoon_wm.ros.nodes.samples import SampleOutbox
 from platoon_wm.ros.onboard import check_private, onboard_environment
 
 _REPEAT = 1.5 * STEP  # s: drivers' multiplexers fall silent, without stopping, when commands pause
@@ -46,7 +47,7 @@ class Bridge(GraphNode):
         # With an onboard network both links are on it, so that the vehicle node never holds the lock of the
         # port that the drivers write to (see `watchdog`).
         link = self.onboard
-        self._samples = self.radio.publisher(Sample, topics.SAMPLE)
+        self._samples = SampleOutbox(self.radio, scenario)
         self._ages = self.radio.sender(SensorAges, topics.SENSOR_AGES)
         self.radio.subscribe(Command, topics.COMMAND, self._on_command, qos.newest())
         self._motor = Motor(link, scenario, spec.car)
@@ -85,11 +86,10 @@ class Bridge(GraphNode):
                 return
         elif finding := self._sensors.disagreement():
             self._fail(f"has sensors that disagree: {finding}")
-        stamp = self.stamp(step)
-        pose = self._sensors.pose(to_seconds(stamp))
-        sample = Sample(stamp=stamp, step=step, car=self.spec.car, x=pose.x, y=pose.y, heading=pose.heading)
-        sample.speed, sample.gap = self._sensors.take()
-        self._samples.publish(sample)
+        begun = self.time_of(step)
+        pose, (speed, gap, rate) = self._sensors.pose(begun), self._sensors.take()
+        sample = (split_time(begun), step, self.spec.car, pose.x, pose.y, pose.heading, speed, gap, False)
+        self._samples.send(sample, rate)
 
     # Motors
 

@@ -11,6 +11,7 @@ from statistics import median
 from typing import Any
 
 import numpy as np
+from geometry_msgs.msg import TwistStamped
 
 from platoon_wm import topics
 from platoon_wm.errors import RunError
@@ -20,7 +21,7 @@ from platoon_wm.ros.drivers.agreement import Finding
 from platoon_wm.ros.drivers.creep import Creep
 from platoon_wm.ros.drivers.inputs import POSE_TYPES, RANGE_TYPES, Inputs
 from platoon_wm.ros.drivers.motor import DRIVE_TYPES, Motor
-from platoon_wm.ros.drivers.sensing import Sensors
+from platoon_wm.ros.drivers.sensing import Sensors, sensors_of
 from platoon_wm.ros.drivers.transforms import Transform
 from platoon_wm.ros.drivers.watchdog import Watchdog
 from platoon_wm.ros.launching.graph import NodeSpec
@@ -37,6 +38,7 @@ _TYPES: dict[str, dict[str, Any]] = {
     "odom": {"": POSE_TYPES["odometry"]},
     "pose": POSE_TYPES,
     "range": RANGE_TYPES,
+    "range_rate": {"": TwistStamped},
     "drive": DRIVE_TYPES,
 }
 
@@ -80,7 +82,7 @@ class Check:
         self._inputs = Inputs(self._link, scenario, car, self._sensors, self._on_reading)
         self._motor: Motor | None = None
         self._interrupted = threading.Event()
-        self._needed = ["odom", "pose", "range"][: 2 + (car > 1)]
+        self._needed = sensors_of(scenario)[: None if car > 1 else 2]
 
     def run(self, may_creep: bool) -> Report:
         """Listen, and creep if that is allowed and nothing has failed."""
@@ -134,6 +136,8 @@ class Check:
             value = math.nan
         elif sensor == "pose":
             value = sensors.pose(now).x
+        elif sensor == "range_rate":
+            value = sensors.range_rate
         else:
             value = sensors.speed if sensor == "odom" else sensors.clearance
         self._heard[sensor].append((now, now - stamp if stamp else 0.0, value))
@@ -150,7 +154,9 @@ class Check:
         stale = self._sensors.stale(now)
         if self._car > 1 and not self._sensors.has_range:
             stale.setdefault("range", self._sensors.complaint("range"))
-        for sensor in ("odom", "pose", "range"):
+        if "range_rate" in self._needed and math.isnan(self._sensors.range_rate):
+            stale["range_rate"] = self._sensors.complaint("range_rate")
+        for sensor in sensors_of(self._scenario):
             if sensor in self._needed or self._heard[sensor]:
                 report.topics.append(topic := self._topic(sensor))
                 report.findings += self._judge(topic, stale.get(sensor))

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TwistStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import LaserScan, Range
 from tf2_msgs.msg import TFMessage
@@ -13,7 +13,7 @@ from tf2_msgs.msg import TFMessage
 from platoon_wm import topics
 from platoon_wm.ros import qos
 from platoon_wm.ros.drivers.geometry import Pose, Scan, heading_of
-from platoon_wm.ros.drivers.sensing import OLD_STAMPS, Sensors
+from platoon_wm.ros.drivers.sensing import OLD_STAMPS, Sensors, sensors_of
 from platoon_wm.ros.drivers.stamps import Stamps
 from platoon_wm.ros.drivers.transforms import MAX_FRAMES, Placement, Transform, Transforms, plain
 from platoon_wm.ros.link import Link, to_seconds
@@ -42,9 +42,7 @@ class Inputs:
         self._link, self._scenario, self._sensors, self._on_reading = link, scenario, sensors, on_reading
         # A simulator's reading can arrive before the tick of /clock that it belongs to.
         self._ahead = scenario.sensor_timeout if scenario.use_sim_time else _CLOCK_TOLERANCE
-        self.stamps = {
-            name: Stamps(scenario.foreign_stamps, self._ahead) for name in ("odom", "pose", "range")
-        }
+        self.stamps = {name: Stamps(scenario.foreign_stamps, self._ahead) for name in sensors_of(scenario)}
         self._transforms = Transforms()
         self._given_base, self._odometry_frame = name_for(scenario, "base_frame", car), ""
         self._track_frame = scenario.track_frame or topics.FRAME
@@ -63,11 +61,12 @@ class Inputs:
             "odom": (Odometry, self._on_odometry),
             "pose": (POSE_TYPES.get(scenario.pose_type), self._on_pose),
             "range": (RANGE_TYPES[scenario.range_type], self._on_range),
+            "range_rate": (TwistStamped, self._on_range_rate),
         }
         self.subscriptions = {
             sensor: link.subscribe_foreign(kind, topic, callback, qos.newest())
             for sensor, (kind, callback) in wanted.items()
-            if kind and (topic := name_for(scenario, f"{sensor}_topic", car))
+            if kind and sensor in self.stamps and (topic := name_for(scenario, f"{sensor}_topic", car))
         }
         # Nav2 and other stacks remap TF into a robot's namespace, which is where its sensors' topics are.
         spaces = {scenario.root, scenario.root + topics.car_namespace(car)}
@@ -177,6 +176,10 @@ class Inputs:
                 scan=Scan(message.angle_min, message.angle_increment, *limits, message.ranges),
             )
         self._take("range", to_seconds(message.header.stamp), add)
+
+    def _on_range_rate(self, message: TwistStamped) -> None:
+        add = partial(self._sensors.add_range_rate, rate=message.twist.linear.x)
+        self._take("range_rate", to_seconds(message.header.stamp), add)
 
     def _on_tf(self, own: bool, static: bool, message: TFMessage) -> None:
         """A frame in the car's `own` namespace hides its namesake on ``/tf``, which is another robot's."""

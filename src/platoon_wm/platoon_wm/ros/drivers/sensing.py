@@ -36,20 +36,26 @@ _JUMP = 0.2  # m: a gap may differ by this from the last one, and by _JUMP_RATE 
 _JUMP_RATE = 1.5  # m/s
 
 
+def sensors_of(scenario: Scenario) -> list[str]:
+    """Name a car's sensors, as the keys for their topics do."""
+    return ["odom", "pose", "range"] + ["range_rate"] * (scenario.range_rate_noise is not None)
+
+
 class Sensors:
     """Keeps the newest valid reading of each sensor. An invalid one is dropped, and so ends in staleness.
 
     A leader needs a range sensor only once that has given a reading, and needs to see nothing with it.
+    It needs no range rate.
     """
 
     def __init__(self, scenario: Scenario, track: Track, leader: bool) -> None:
         self._scenario, self._track, self._leader = scenario, track, leader
-        self._times = dict.fromkeys(["odom", "pose", "range"], -math.inf)
+        self._times = dict.fromkeys(sensors_of(scenario), -math.inf)
         self._complaints = dict.fromkeys(self._times, "nothing has arrived")
         self._taken = dict(self._times)
         self._speed = self._yaw_rate = 0.0
         self._pose = Pose(0.0, 0.0, 0.0)
-        self._gap = math.nan
+        self._gap = self._rate = math.nan
         self._scan: tuple[float, Scan] | None = None
         self._newest: Scan | None = None
         self._agreement: Agreement | None = None
@@ -135,6 +141,13 @@ class Sensors:
         else:  # A sensor says -inf for a thing that is too near to measure.
             self._add_gap(time, 0.0 if self._leader and distance == -math.inf else math.nan)
 
+    def add_range_rate(self, time: float, rate: float) -> None:
+        """Take the speed of the car ahead less this car's."""
+        rate *= self._scenario.range_rate_scale
+        complaint = "" if abs(rate) < MAX_SPEED else "its rate is not valid; see range_rate_scale"
+        if self._accept("range_rate", time, complaint):
+            self._rate = rate
+
     def add_scan(self, time: float, scan: Scan) -> None:
         """Keep the scan until a gap is asked for: most are replaced before then."""
         if self._scan is None or time > self._scan[0]:
@@ -151,13 +164,25 @@ class Sensors:
         return {
             sensor: self._complaints[sensor] or f"no reading is newer than {timeout:g} s"
             for sensor, then in self._times.items()
-            if time - then > timeout and not (self._leader and sensor == "range" and then == -math.inf)
+            if time - then > timeout and self._needs(sensor)
         }
 
+    def _needs(self, sensor: str) -> bool:
+        if not self._leader or sensor in ("odom", "pose"):
+            return True
+        return sensor == "range" and self._times[sensor] > -math.inf
+
     def ages(self, time: float) -> dict[str, float]:
-        """Return the age of each sensor's newest valid reading; NaN if it has given none."""
+        """Return the age of each sensor's newest valid reading; NaN if it has given none.
+
+        A range with a rate is as old as the older of the two.
+        """
         self._read_scan()
-        return {sensor: time - then if then > -math.inf else math.nan for sensor, then in self._times.items()}
+        times = dict(self._times)
+        rate = times.pop("range_rate", math.inf)
+        if not self._leader:
+            times["range"] = min(times["range"], rate)
+        return {sensor: time - then if then > -math.inf else math.nan for sensor, then in times.items()}
 
     def pose(self, time: float) -> Pose:
         """Return the pose of the car's centre, carried from its reading to `time` by the odometry."""
@@ -187,8 +212,8 @@ class Sensors:
         )
         return math.hypot(pose.x - x, pose.y - y), abs(math.remainder(pose.heading - tangent, math.tau))
 
-    def take(self) -> tuple[float, float]:
-        """Return the speed and the gap, each reading only once; NaN where there is no new one.
+    def take(self) -> tuple[float, float, float]:
+        """Return speed, gap and range rate, each reading only once; NaN where there is no new one.
 
         The vehicle predicts what is missing. A reading that was held instead would look like a replay.
         Only a leader's gap is held, since for a leader NaN means a clear lane.
@@ -199,11 +224,16 @@ class Sensors:
         return (
             self._speed if "odom" in new else math.nan,
             self._gap if "range" in new or self._leader else math.nan,
+            self._rate if "range_rate" in new and not self._leader else math.nan,
         )
 
     @property
     def speed(self) -> float:
         return self._speed
+
+    @property
+    def range_rate(self) -> float:
+        return self._rate
 
     @property
     def gap(self) -> float:

@@ -35,7 +35,7 @@ _LATCHED = (
     topics.TRUST,
 )
 _OPTIONAL = (topics.ATTACK_TRUTH, topics.INTENT_RECEIVED)  # for a user's attacker
-_ONBOARD = (f"/{topics.SAMPLE}", f"/{topics.COMMAND}")
+_ONBOARD = (f"/{topics.SAMPLE}", f"/{topics.RADAR_SAMPLE}", f"/{topics.COMMAND}")
 
 
 def recorded_topics(scenario: Scenario) -> list[str]:
@@ -55,7 +55,8 @@ def recorded_topics(scenario: Scenario) -> list[str]:
     if scenario.record_view and not scenario.car:
         names += [topics.TRACK, topics.MARKERS, topics.DIAGNOSTICS] + [topics.TRUST] * (not scenario.latches)
     names += [topics.car_topic(car, topics.STATUS) for car in cars]
-    private = [topics.SAMPLE, topics.COMMAND] if scenario.record_commands else [topics.SAMPLE]
+    private = [topics.SAMPLE] + [topics.RADAR_SAMPLE] * (scenario.range_rate_noise is not None)
+    private += [topics.COMMAND] * scenario.record_commands
     return names + [
         topics.car_topic(car, name) for car in cars if scenario.car in (None, car) for name in private
     ]

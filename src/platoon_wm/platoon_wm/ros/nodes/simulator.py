@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from platoon_wm_msgs.msg import Command, Findings, GroundTruth, NodeState, Order, Sample, Status
+from platoon_wm_msgs.msg import Command, Findings, GroundTruth, NodeState, Order, Status
 from rosgraph_msgs.msg import Clock
 
 from platoon_wm import topics
@@ -22,6 +22,7 @@ from platoon_wm.ros.link import split_time
 from platoon_wm.ros.nodes.exchange import send_findings
 from platoon_wm.ros.nodes.logbook import Logbook
 from platoon_wm.ros.nodes.node import GraphNode
+from platoon_wm.ros.nodes.samples import SampleOutbox
 from platoon_wm.world.world import World
 
 RECORDER_LEAD = 100
@@ -59,7 +60,7 @@ class Simulator(GraphNode):
         self._step_end = self.run_timer(self._end_step)
 
         cars = range(1, scenario.cars + 1)
-        self._samples = [self.radio.sender(Sample, topics.car_topic(car, topics.SAMPLE)) for car in cars]
+        self._samples = [SampleOutbox(self.radio, scenario, topics.car_topic(car, "")) for car in cars]
         self._truth = self.radio.sender(GroundTruth, topics.GROUND_TRUTH)
         self._clock = None if scenario.realtime else self.radio.publisher(Clock, topics.CLOCK, depth=1)
         self._commands = [
@@ -77,10 +78,7 @@ class Simulator(GraphNode):
 
     def lacking(self) -> str:
         ends = zip(self._samples, self._commands, strict=True)
-        if not all(
-            samples.get_subscription_count() and self.radio.publishers_of(commands)
-            for samples, commands in ends
-        ):
+        if not all(samples.heard and self.radio.publishers_of(commands) for samples, commands in ends):
             return "the cars"
         return self._book.lacking()
 
@@ -116,8 +114,10 @@ class Simulator(GraphNode):
             and not self.scenario.realtime
         )
         self._step_began = time.monotonic()
-        for car, sample in enumerate(self._world.sample()[0].tolist()):
-            self._samples[car].publish((stamp, self._step, car + 1, *sample, switch))
+        samples, rates = self._world.sample()[0].tolist(), self._world.range_rate
+        for car, sample in enumerate(samples):
+            rate = np.nan if rates is None else rates[0, car]
+            self._samples[car].send((stamp, self._step, car + 1, *sample, switch), rate)
         if self.scenario.record is not None or self._truth.get_subscription_count():
             world = self._world
             gaps, lateral = [np.nan, *world.gaps[0].tolist()], world.lateral_error[0].tolist()

@@ -20,6 +20,7 @@ from platoon_wm.ros.nodes.car_radio import CarRadio
 from platoon_wm.ros.nodes.exchange import CarExchange
 from platoon_wm.ros.nodes.messages import car_numbers, sample_values
 from platoon_wm.ros.nodes.node import PATIENCE, GraphNode
+from platoon_wm.ros.nodes.samples import listen_to_samples
 from platoon_wm.ros.wire import wire
 from platoon_wm.simulation.run import AT_REST
 
@@ -50,7 +51,7 @@ class VehicleNode(GraphNode):
         self._commands = self.onboard.sender(Command, topics.COMMAND)
         self._statuses = self.radio.sender(Status, topics.STATUS)
         self._alarms = self.radio.publisher(Alarm, topics.ALARM, depth=1)
-        self._samples = self.onboard.listen(Sample, topics.SAMPLE, self._on_sample, self.stream())
+        self._samples = listen_to_samples(self.onboard, scenario, self._on_sample, self.stream())
         self._radio = CarRadio(self, self._vehicle.channels, self._act_if_complete)
         self._exchange = None if scenario.latches else CarExchange(self, self._act_if_complete)
         if scenario.latches:
@@ -68,8 +69,9 @@ class VehicleNode(GraphNode):
         calibration = None if path is None else load_calibration(path, platoon, cars)
         # Loading a compiled kernel takes longer than a step, so a stand-in goes through both levels first.
         rehearsal = Vehicles(platoon, calibration, [0], cars)
+        rate = None if self.scenario.range_rate_noise is None else np.zeros((1, 1))
         for step in (0, 1, 3, 4):
-            rehearsal.sense(step, np.zeros((1, 1, 5)))
+            rehearsal.sense(step, np.zeros((1, 1, 5)), rate)
             intents = np.zeros((1, len(rehearsal.channels), 2)) if self.scenario.sends_intents else None
             rehearsal.act(rehearsal.nothing_heard, intents=intents)
             if step == 1:
@@ -92,7 +94,7 @@ class VehicleNode(GraphNode):
 
     # A step
 
-    def _on_sample(self, sample: Sample) -> None:
+    def _on_sample(self, sample: Sample, range_rate: float | None) -> None:
         if sample.step <= self._step:
             return
         if self._pending is not None:
@@ -106,7 +108,8 @@ class VehicleNode(GraphNode):
         self._pending, self._step = sample, sample.step
         if self.real:
             self.gate.hear(_BRIDGE, self.now())
-        report = self._vehicle.sense(sample.step, np.array([[sample_values(sample)]]))
+        rate = None if range_rate is None else np.array([[range_rate]])
+        report = self._vehicle.sense(sample.step, np.array([[sample_values(sample)]]), rate)
         self._radio.send(sample.stamp, sample.step, report, self._vehicle.intents())
         if self.scenario.realtime:
             self._radio_wait.set(self.scenario.radio_wait)
