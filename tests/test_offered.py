@@ -45,7 +45,7 @@ MESSAGES = {
 def test_every_function_of_the_api_does_its_job(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     scenario = api.load_scenario("platoon", QUICK)
-    run = api.simulate(scenario, duration=60, steering_dither=0.05, record="bag")
+    run = api.simulate(scenario, duration=90, watermark_variance=0.5, steering_dither=0.05, record="bag")
     assert isinstance(scenario, api.Scenario) and isinstance(run, api.Run)
     assert {field.name for field in fields(run)} >= set(RUN_FIELDS.split())
     assert run.summary.keys() >= set(SUMMARY_FIELDS.split())

@@ -4,7 +4,7 @@ This is the prediction-error method. The plant predicts each sample from the com
 gain per axis, from the earlier samples; constants and gains minimise the errors. It stays unbiased with
 noisy sensors and in closed loop, where a regression on differenced readings does not. The speed settles
 c5 to c7, then the heading c1, c2 and c4, then the sideways motion c8 and c9. c3 keeps the paper's value,
-because c1 to c4 share a scale.
+because c1 to c4 share a scale. Before all that, the pose corrects the wheel speed's scale and lag.
 
 The drive train is fitted twice: in the paper's form, and as a speed loop with a rate and a limit for each
 direction. The second is kept only if it explains far more, or if the car is far quicker than the paper's.
@@ -22,6 +22,7 @@ from scipy.optimize import least_squares, minimize_scalar
 from platoon_wm.compiled import Bools, Floats
 from platoon_wm.errors import InputError
 from platoon_wm.fitting.predictor import ACROSS, Pieces, held_commands, ramped, usable_steps
+from platoon_wm.fitting.wheels import Wheels, pose_speed, split_error
 from platoon_wm.model import plant
 from platoon_wm.model.clock import STEP, steps_in, time_of
 from platoon_wm.model.fleet import MAX_COMMAND_DELAY
@@ -119,6 +120,8 @@ class CarFit:
     """The m/s² at which the motor controller follows a new command, if it has such a limit."""
     disturbed: float = 0.0
     """The share of steps in which the speed changed far from the model's way, as after a late command."""
+    wheels: Wheels = field(default_factory=Wheels)
+    """The scale and lag of its speed readings."""
 
 
 @dataclass
@@ -146,14 +149,17 @@ class _Model:
 def fit_car(samples: Floats, commands: Floats) -> CarFit:
     """Fit a car to `samples` (steps, 5) and `commands` (steps, 2), in which NaN marks what is missing."""
     samples, commands = (np.where(np.abs(values) < 1e8, values, np.nan) for values in (samples, commands))
-    usable = usable_steps(samples, commands)
-    usable &= np.cumsum(usable) <= steps_in(MOST_SECONDS)
+    usable = _usable(samples, commands)
     if usable.sum() < steps_in(LEAST_SECONDS):
         raise InputError(
             f"it moved for {time_of(usable.sum()):g} s with its samples and commands recorded, "
             f"and at least {LEAST_SECONDS:g} s are needed"
         )
-    fitted = usable & (np.cumsum(usable) <= (1 - HELD_OUT_SHARE) * usable.sum())
+    held_from = int(np.searchsorted(np.cumsum(usable), (1 - HELD_OUT_SHARE) * usable.sum(), "right"))
+    wheels = Wheels.fit(samples[:held_from])
+    samples = wheels.corrected(samples)
+    usable = _usable(samples, commands)
+    fitted = usable & (np.arange(len(usable)) < held_from - wheels.lag)
     pieces = Pieces.cut(samples, commands, fitted, _PIECE)
     model, ramp = _fit_ramp(pieces)
     if ramp is not None:
@@ -179,7 +185,13 @@ def fit_car(samples: Floats, commands: Floats) -> CarFit:
         held_out_paper=_score(paper, held_out),
         ramp=ramp,
         disturbed=float(1 - _step_errors(model, pieces, SPEED)[1].mean()),
+        wheels=wheels,
     )
+
+
+def _usable(samples: Floats, commands: Floats) -> Bools:
+    usable = usable_steps(samples, commands)
+    return usable & (np.cumsum(usable) <= steps_in(MOST_SECONDS))
 
 
 def _fit_ramp(pieces: Pieces) -> tuple[_Model, float | None]:
@@ -303,6 +315,13 @@ def _noises(model: _Model, pieces: Pieces, gaps: Floats) -> Values:
         "heading_noise": _sensor_noise(model, pieces, HEADING),
         "process_noise": model.deviations[SPEED] * np.sqrt(gain * (1 - decay**2 * (1 - gain))),
     }
+    # Correlated noise looks like motion from one step to the next. The pose tells the two apart.
+    unconfirmed = (pieces.samples[:, SPEED] - pose_speed(pieces.samples))[pieces.steps[pieces.scored]]
+    smoothing = 1 + 2 * int(model.time_constant.value / STEP / 6)  # A third of the time constant, and odd.
+    noise, motion, error = split_error(model.errors(pieces, blind=True)[:, SPEED], unconfirmed, smoothing)
+    if noise - 3 * error > (1.2 * noises["speed_noise"]) ** 2:
+        noises["speed_noise"] = np.sqrt(noise)
+        noises["process_noise"] = np.sqrt(max(motion, error) * (1 - decay**2))
     if np.isfinite(gaps).sum() >= 100:
         noises = {"gap_noise": _roughness(gaps), **noises}
     return {

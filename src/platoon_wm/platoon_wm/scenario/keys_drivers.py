@@ -49,7 +49,7 @@ class DriverKeys:
     range_inverted: bool | None = key(None, "Whether it is upside down; by default from TF, or false.")
     range_rate_topic: str = key(
         "range_rate",
-        "With `range_rate_noise`: a TwistStamped whose `linear.x` is the speed of the car ahead less this car's.",
+        "With `range_rate_noise`: a TwistStamped whose `linear.x` is how fast the gap grows.",
     )
     range_rate_scale: float = key(1.0, "Factor on that rate; -1 for a closing speed.", low=-1000, high=1000)
     foreign_stamps: bool = key(

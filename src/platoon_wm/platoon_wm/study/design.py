@@ -147,7 +147,7 @@ def load_design(source: Scenario | Source | None, overrides: Mapping[str, object
         _check_known(word, tuple(axes), "")
         if word in STUDY_KEYS:
             options[word] = _option(word, value, "")
-        elif word not in KEYS:
+        elif word not in KEYS or (word in axes and word not in axes[word].keys):
             axes[word] = _narrowed(axes[word], value)
         elif (values := listed(value)) is not None or word in axes:
             axes[word] = _value_axis(word, [value] if values is None else values, convert, "")
@@ -217,13 +217,19 @@ def _file_axes(document: Document, path: Path) -> dict[str, Axis]:
         place, values = place_of(grid, name, path), entry if isinstance(entry, list) else [entry]
         if not any(isinstance(value, Document) for value in values):
             axes[name] = _value_axis(name, values, partial(file_value, path=path, place=place), place)
-        elif name in (*KEYS, *STUDY_KEYS, MEASURE) or not name.isidentifier():
+        elif name in (*STUDY_KEYS, MEASURE) or not name.isidentifier() or _is_mistaken_key(name, values):
             raise InputError(
                 f"{place}an axis of key sets needs one word of its own, such as 'case', not {name!r}"
             )
         else:
             axes[name] = _axis(name, [_key_set(value, path, place) for value in values], place)
     return axes
+
+
+def _is_mistaken_key(name: str, sets: list[Any]) -> bool:
+    """A later release may add a key with the name of a user's axis, so such an axis stays allowed."""
+    given = {key for entry in sets if isinstance(entry, Document) for key in entry} - {"name"}
+    return name in KEYS and (not given or name in given)
 
 
 def _key_set(entry: object, path: Path, place: str) -> tuple[str, dict[str, Any]]:

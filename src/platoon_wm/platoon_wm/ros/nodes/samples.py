@@ -39,7 +39,7 @@ class SampleOutbox:
 def listen_to_samples(
     link: Link, scenario: Scenario, callback: Callable[[Sample, float | None], None], profile: Any
 ) -> Any:
-    """Call back with each sample of the link's car and its range rate, which is None without such a sensor."""
+    """Call back with each sample of the link's car and its range rate, or None for that."""
     if scenario.range_rate_noise is None:
         return link.listen(Sample, topics.SAMPLE, lambda sample: callback(sample, None), profile)
     return link.listen(RadarSample, topics.RADAR_SAMPLE, lambda both: callback(*both), profile)
