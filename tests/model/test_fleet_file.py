@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from platoon_wm.errors import InputError
-from platoon_wm.model.fleet import Fleet
 from platoon_wm.model.fleet_file import VehicleFile, load_fleet, read_vehicle_file, write_vehicle_file
 from platoon_wm.scenario import Scenario
 
@@ -24,7 +23,7 @@ cars:
 
 def load(tmp_path, data):
     (tmp_path / "my cars.yaml").write_bytes(data if isinstance(data, bytes) else data.encode())
-    return load_fleet(tmp_path / "my cars.yaml", Fleet.of(Scenario(cars=3, speed_noise=0.05)))
+    return load_fleet(Scenario(cars=3, speed_noise=0.05, vehicles=tmp_path / "my cars.yaml"))
 
 
 @pytest.mark.parametrize(
@@ -90,7 +89,7 @@ def test_any_slip_of_the_hand_gives_a_fleet_or_a_clear_error(tmp_path):
 
 
 def test_a_file_of_version_2_gives_the_further_constants(project_root):
-    fleet = load_fleet(project_root / "tests/formats/0.2.0/vehicles.yaml", Fleet.of(Scenario(cars=5)))
+    fleet = load_fleet(Scenario(cars=5, vehicles=project_root / "tests/formats/0.2.0/vehicles.yaml"))
     assert fleet.constants[:, 9:] == pytest.approx(np.tile([4.3, 9.5, 9.5, 0.05], (5, 1)), rel=0.1)
 
 

@@ -16,6 +16,7 @@ from platoon_wm.report.results import save_run
 from platoon_wm.scenario import Scenario, load_scenario
 from platoon_wm.scenario.idle import warn_of_idle_keys
 from platoon_wm.scenario.loading import Source
+from platoon_wm.simulation.cautions import warn_of
 from platoon_wm.simulation.engine import Simulation, make_network
 from platoon_wm.simulation.run import Run, check_loggable, load_run
 from platoon_wm.simulation.simulate import log_run
@@ -78,7 +79,7 @@ def simulate(scenario: Scenario | Source | None = None, **keys: object) -> Run:
     if scenario.record is not None:
         check_destination(scenario.record, scenario.overwrite)
     network = make_network(platoon, [scenario.seed])
-    platoon.warn_of_small_gap()
+    warn_of(platoon)
     simulation = Simulation(platoon, calibration_for(platoon), [scenario.seed], network)
     if scenario.record is None:
         return log_run(simulation)

@@ -31,10 +31,10 @@ class Network(Radio):
     def attack(self, attack: Attack) -> None:
         self.injector.attack = attack
 
-    def overhear(self, step: int, sent: Floats, position: Floats | None = None) -> None:
+    def overhear(self, step: int, sent: Floats) -> None:
         """Let the attacker and the radio live through a step that another network delivers."""
         self.injector.reports(step, sent)
-        self.fade(step, position)
+        self.fade(step, sent)
 
     def overhear_intents(self, step: int, intents: Floats) -> None:
         """The same, for the step's intents."""

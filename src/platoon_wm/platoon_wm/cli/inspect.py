@@ -122,7 +122,7 @@ def _track(scenario: Scenario) -> Answer:
 def _speed_profile(scenario: Scenario) -> Answer:
     from platoon_wm.track.speed_file import read_speed_file
 
-    time, speed, read_as = read_speed_file(scenario)
+    time, speed, read_as, _ = read_speed_file(scenario)
     distance = float((time[1:] - time[:-1]) @ (speed[1:] + speed[:-1]) / 2)
     data = {
         "points": len(time),

@@ -348,8 +348,8 @@ def _header(
         if known(cells) > 1:
             return line.number, cells
     for line in reversed(preamble):
-        if width == 2 and (cells := _run_together(line.text, quantities)):
-            return line.number, cells
+        if width == 2 and (parts := _run_together(line.text, quantities)):
+            return line.number, parts
     for line, cells in candidates:
         may_be_prose = line.is_comment or separator == " "
         if len(cells) == width and not _numeric(cells) and (known(cells) or not may_be_prose):

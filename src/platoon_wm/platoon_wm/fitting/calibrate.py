@@ -26,6 +26,7 @@ from platoon_wm.scenario import KEYS
 from platoon_wm.scenario.keys_attack import AttackKeys
 from platoon_wm.scenario.keys_car import PLANT_KEYS
 from platoon_wm.scenario.keys_platoon import FaultKeys
+from platoon_wm.simulation.cautions import warn_of
 from platoon_wm.simulation.engine import Simulation, defaults_of, make_network, with_scenario
 from platoon_wm.storage import verify_archive
 
@@ -51,6 +52,7 @@ class SimulatedRuns:
             "manoeuvre": "cruise",
             "leader_brake_start": None,
             "leader_brake_start_max": None,
+            "cut_in_start": None,
         }
         calm |= {name: KEYS[name].default for name in PLANT_KEYS}
         self._platoon = with_scenario(platoon, scenario.replace(**defaults_of(AttackKeys, FaultKeys), **calm))
@@ -147,7 +149,7 @@ def calibration_for(platoon: Platoon, progress: bool = True) -> Calibration | No
 def ensure_calibration(platoon: Platoon) -> Path | None:
     """Prepare for nodes: refuse what would fail in one, calibrate, and compile the kernels they call."""
     network = make_network(platoon, [platoon.scenario.seed])
-    platoon.warn_of_small_gap()
+    warn_of(platoon)
     path = calibration_path(platoon)
     calibration = None if path is None else load_calibration(path, platoon)
     simulation = Simulation(platoon, calibration, [platoon.scenario.seed], network)

@@ -152,7 +152,7 @@ def _too_tight(platoon: Platoon, drive: _Drive) -> _Problem | None:
         extremes = np.array([track.curvature.min(), track.curvature.max()])
         if _steering(constants, np.full(2, drive.speed.max()), extremes).max() <= limit:
             continue
-        position = drive.position - car * platoon.spacing
+        position = drive.position - platoon.behind_leader()[car]
         position = position % track.length if track.closed else position
         curvature = np.interp(position, track.positions, track.curvature)
         steering = _steering(constants, drive.speed, curvature)

@@ -1,9 +1,10 @@
-"""Each car's constants, sensor noise and command delay."""
+"""Each car's constants, sensor noise, size and controller."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from platoon_wm.compiled import Bools, Floats, Ints, Shared
 from platoon_wm.model import full_size, plant
@@ -28,8 +29,15 @@ class Fleet(Shared):
     command_delay: Ints
     command_ramp: Floats
     """The most that the motor controller lets a command change, in m/s²; 0 for any."""
-    lag: Floats = field(default_factory=lambda: np.zeros(0))
+    lag: Floats
     """Seconds from a full-size car's command to its acceleration; 0 for a 1/10 car."""
+    length: Floats
+    body: Floats
+    """(cars, 3): as `full_size.BODY`. Only the simulated truth and its energy depend on it."""
+    gap: Floats
+    """The gap that a car wants at rest; 0 for the scenario's."""
+    headway: Floats
+    controller: NDArray[np.str_]
 
     @staticmethod
     def of(scenario: Scenario) -> "Fleet":
@@ -42,8 +50,18 @@ class Fleet(Shared):
             command_delay=np.zeros(scenario.cars, np.int64),
             command_ramp=np.zeros(scenario.cars),
             lag=np.full(scenario.cars, scenario.drive_lag * scenario.full_size),
+            length=np.full(scenario.cars, scenario.car_length),
+            body=np.tile(full_size.BODY, (scenario.cars, 1)),
+            gap=np.zeros(scenario.cars),
+            headway=np.full(scenario.cars, scenario.time_gap),
+            controller=np.full(scenario.cars, scenario.controller),
             **{name: np.full(scenario.cars, getattr(scenario, name)) for name in noises},
         )
+
+    @cached_property
+    def bodies_between(self) -> Floats:
+        """(cars - 1,): what the distance between two neighbours' centres holds besides their gap."""
+        return (self.length[:-1] + self.length[1:]) / 2
 
     @cached_property
     def acceleration_max(self) -> Floats:

@@ -1,26 +1,33 @@
-"""The vehicle file: each car's constants, noise and command delay, as YAML. ``identify`` writes it.
+"""The vehicle file: each car's constants, noise, size and controller, as YAML. ``identify`` writes one.
 
 A car takes each value from its own entry under ``cars``, else from ``default``, else from the scenario.
+An entry may begin with the values of a shipped vehicle, as in ``base: truck``.
 """
 
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import yaml
 
+from platoon_wm.compiled import Floats
 from platoon_wm.errors import suggestion
 from platoon_wm.files.mapping import Document, read_mapping
 from platoon_wm.files.text import fault, quote
 from platoon_wm.model.clock import STEP, steps_in, time_of
 from platoon_wm.model.fleet import MAX_COMMAND_DELAY, Fleet
-from platoon_wm.scenario import KEYS
+from platoon_wm.paths import data_dir
+from platoon_wm.scenario import KEYS, Scenario
 from platoon_wm.scenario.key import Key
+from platoon_wm.scenario.keys_car import SHIPPED_VEHICLES
+from platoon_wm.scenario.settings import controller_class
 from platoon_wm.storage import whole_file
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+"""Version 3 added full-size cars."""
 CONSTANTS = tuple(f"c{number}" for number in range(1, 10))
 FURTHER = ("brake_ratio", "acceleration_max", "braking_max", "servo_lag")
 """The constants after c9, from version 2 on. 0 stands for none."""
@@ -28,7 +35,14 @@ FASTEST_RATE = 50.0
 """In 1/s. One Runge-Kutta step cannot follow a speed loop that is much quicker."""
 NOISES = ("gap_noise", "speed_noise", "pose_noise", "heading_noise", "process_noise")
 
-Values = dict[str, float]
+_COLUMNS = CONSTANTS + FURTHER
+_BODY = ("mass", "drag_area", "rolling_resistance")
+_SMALL_ONLY = (*CONSTANTS, "brake_ratio", "servo_lag", "command_delay", "command_ramp")
+_FULL_SIZE_ONLY = ("length", "drive_lag", *_BODY, "controller", "gap", "headway")
+_LIMITS = (0.1, 12)  # Of a full-size car's acceleration and braking, in m/s².
+
+Values = dict[str, Any]
+"""Numbers, and the name of a controller."""
 
 
 def _number(name: str, low: float, high: float, unit: str = "") -> Key:
@@ -54,6 +68,14 @@ FIELDS = {
         *(KEYS[name] for name in NOISES),
         _number("command_delay", 0, time_of(MAX_COMMAND_DELAY), "s"),
         _number("command_ramp", 0, 100, "m/s²"),
+        _number("length", 1, 40, "m"),
+        _number("mass", 100, 100_000, "kg"),
+        _number("drag_area", 0, 20, "m²"),
+        _number("rolling_resistance", 0, 0.1),
+        *(
+            dataclasses.replace(KEYS[name], optional=False)
+            for name in ("drive_lag", "controller", "gap", "headway")
+        ),
     )
 }
 """What can be said about a car, with the range in which the model still is one."""
@@ -67,37 +89,80 @@ class VehicleFile:
     cars: dict[int, Values]
 
 
-def load_fleet(path: str | Path, default: Fleet) -> Fleet:
-    """Return `default` with the file's values. Entries for cars beyond the platoon's size are not used."""
-    file = read_vehicle_file(path)
+def load_fleet(scenario: Scenario) -> Fleet:
+    """Return the scenario's fleet with its vehicle file's values. Entries beyond its size are not used."""
+    path, default = str(scenario.vehicles), Fleet.of(scenario)
+    file = read_vehicle_file(_shipped(path) if path in SHIPPED_VEHICLES else path)
     arrays = {field.name: getattr(default, field.name).copy() for field in dataclasses.fields(default)}
-    names = CONSTANTS + FURTHER
-    arrays["constants"] = np.pad(default.constants, ((0, 0), (0, len(names) - default.constants.shape[1])))
-    for car in range(len(default.constants)):
-        for name, value in {**file.default, **file.cars.get(car + 1, {})}.items():
-            if name in names:
-                arrays["constants"][car, names.index(name)] = value
-            else:
-                arrays[name][car] = steps_in(value) if name == "command_delay" else value
-        gain = arrays["constants"][car, 0] / arrays["constants"][car, 2]
-        if not 0.01 <= gain <= 100:
-            raise fault(
-                path,
-                None,
-                f"car {car + 1} would turn by c1 / c3 = {gain:.3g} rad per metre and unit of steering; "
-                "c1 to c4 share a scale, so give all four on the same one",
-            )
-        rate = -arrays["constants"][car, 5] * arrays["constants"][car, names.index("brake_ratio")]
-        if rate > 1.001 * FASTEST_RATE or 0 < rate < 0.05:
-            raise fault(
-                path,
-                None,
-                f"car {car + 1} would brake at -c6 x brake_ratio = {rate:.3g}/s, and the range is 0.05 to "
-                f"{FASTEST_RATE:g}/s",
-            )
+    arrays["constants"] = np.pad(default.constants, ((0, 0), (0, len(_COLUMNS) - default.constants.shape[1])))
+    arrays["controller"] = arrays["controller"].astype(object)
+    for car in range(scenario.cars):
+        values = {**file.default, **file.cars.get(car + 1, {})}
+        try:
+            _check_size(values, scenario)
+            for name, value in (_spacing_policy(values, scenario) | values).items():
+                if name in _COLUMNS:
+                    arrays["constants"][car, _COLUMNS.index(name)] = value
+                elif name in _BODY:
+                    arrays["body"][car, _BODY.index(name)] = value
+                else:
+                    field = "lag" if name == "drive_lag" else name
+                    arrays[field][car] = steps_in(value) if name == "command_delay" else value
+            _check_constants(arrays["constants"][car])
+        except ValueError as error:
+            raise fault(path, None, f"car {car + 1} {error}") from None
     if not arrays["constants"][:, len(CONSTANTS) :].any():  # Calibrations know such cars by c1 to c9.
         arrays["constants"] = arrays["constants"][:, : len(CONSTANTS)].copy()
-    return Fleet(**arrays)
+    return Fleet(**arrays | {"controller": arrays["controller"].astype(str)})
+
+
+def _shipped(name: str) -> Path:
+    return data_dir("config") / "vehicles" / f"{name}.yml"
+
+
+def _check_size(values: Values, scenario: Scenario) -> None:
+    """Refuse what describes a car of the other size."""
+    other = [name for name in values if name in (_SMALL_ONLY if scenario.full_size else _FULL_SIZE_ONLY)]
+    if other and scenario.full_size:
+        raise ValueError(f"has {other[0]}, which is for 1/10 cars, and the scenario has full-size ones")
+    if other:
+        raise ValueError(f"has {other[0]}, which is for full-size cars, as in the scenario highway")
+    for name in ("acceleration_max", "braking_max") if scenario.full_size else ():
+        if not _LIMITS[0] <= values.get(name, _LIMITS[0]) <= _LIMITS[1]:
+            raise ValueError(
+                f"has {name} {values[name]:g}, and the range is {_LIMITS[0]} to {_LIMITS[1]} m/s²"
+            )
+
+
+def _spacing_policy(values: Values, scenario: Scenario) -> Values:
+    """Return the gap and headway of a controller that is not the scenario's. `gap:=auto` stays so."""
+    name = values.get("controller", scenario.controller)
+    law = controller_class(name)
+    if "headway" in values and not law.headway:
+        raise ValueError(f"has a headway, and its controller {name} keeps a fixed gap")
+    if name == scenario.controller:
+        return {}
+    if law.knows_plan:
+        raise ValueError(f"has the controller {name}, which needs every car to have it")
+    if law.level > 1 and scenario.law.level == 1:
+        raise ValueError(
+            f"has the controller {name}, which needs the radio that controller:={scenario.controller} turns "
+            f"off; give controller:={name}, and name {scenario.controller} for the other cars in this file"
+        )
+    return {"headway": law.headway} | ({} if scenario.gap is None else {"gap": law.gap})
+
+
+def _check_constants(c: Floats) -> None:
+    if not 0.01 <= (gain := c[0] / c[2]) <= 100:
+        raise ValueError(
+            f"would turn by c1 / c3 = {gain:.3g} rad per metre and unit of steering; "
+            "c1 to c4 share a scale, so give all four on the same one"
+        )
+    rate = -c[5] * c[_COLUMNS.index("brake_ratio")]
+    if rate > 1.001 * FASTEST_RATE or 0 < rate < 0.05:
+        raise ValueError(
+            f"would brake at -c6 x brake_ratio = {rate:.3g}/s, and the range is 0.05 to {FASTEST_RATE:g}/s"
+        )
 
 
 def read_vehicle_file(path: str | Path) -> VehicleFile:
@@ -105,7 +170,11 @@ def read_vehicle_file(path: str | Path) -> VehicleFile:
     document = read_mapping(path)
     for name in document:
         if name not in ("version", "default", "cars"):
-            hint = "; put it under 'default:'" if name in FIELDS else "; expected version, default and cars"
+            hint = (
+                "; put it under 'default:'"
+                if name in (*FIELDS, "base")
+                else "; expected version, default and cars"
+            )
             raise fault(path, document.line(name), f"unknown key {quote(name)}{hint}")
     if "version" in document:
         version = _convert(path, document, "version", _number("version", 0, 1e6))
@@ -153,8 +222,11 @@ def _section(path: str | Path, parent: Document, name: str) -> Document:
 
 
 def _values(path: str | Path, section: Document) -> Values:
-    values = {}
-    for name in section:
+    values: Values = {}
+    if "base" in section:
+        base = Key("base", str, False, None, "", "", None, None, SHIPPED_VEHICLES, False)
+        values = read_vehicle_file(_shipped(_convert(path, section, "base", base))).default
+    for name in (name for name in section if name != "base"):
         if name not in FIELDS:
             raise fault(path, section.line(name), f"unknown key {quote(name)}{suggestion(name, FIELDS)}")
         values[name] = _convert(path, section, name, FIELDS[name])
@@ -164,8 +236,8 @@ def _values(path: str | Path, section: Document) -> Values:
     return values
 
 
-def _convert(path: str | Path, section: Document, name: str, key: Key) -> float:
+def _convert(path: str | Path, section: Document, name: str, key: Key) -> Any:
     try:
-        return float(key.convert(section[name]))
+        return key.convert(section[name])
     except ValueError as error:
         raise fault(path, section.line(name), f"{name} {error}") from None

@@ -16,6 +16,9 @@ COMFORTABLE = 1.5
 CONSTANTS = np.array([1.0, 0, 2.7, 0.002, 0, -100.0, 0, 0, 0, 0, ACCELERATION, BRAKING, 0.1])
 """The car in the terms of `model.plant`, without its lag: its steering, and its limits as a stiff drive."""
 
+BODY = (1500.0, 0.65, 0.01)
+"""Its mass in kg, its drag area c_d A in m², and its coefficient of rolling resistance."""
+
 
 class DriveTrain:
     """The lag and limits of some cars, (trials, rows). `acceleration` is that at the end of the last step."""
@@ -32,10 +35,11 @@ class DriveTrain:
 
     @staticmethod
     def of(fleet: Any, cars: Sequence[int] | Ints, trials: int) -> "DriveTrain":
-        """Make that of some full-size `cars` of a fleet."""
-        return DriveTrain(
-            fleet.lag[cars], (trials, len(cars)), -fleet.braking_max[cars], fleet.acceleration_max[cars]
-        )
+        """Make that of some `cars` of a fleet. For 1/10 cars it has no lag, and the default limits."""
+        shape = (trials, len(cars))
+        if not fleet.lag.any():
+            return DriveTrain(fleet.lag[cars], shape)
+        return DriveTrain(fleet.lag[cars], shape, -fleet.braking_max[cars], fleet.acceleration_max[cars])
 
     def advance(self, command: Floats, speed: Floats) -> Floats:
         """Hold `command` for a step, and return the change of `speed`. Brakes hold a car at rest."""

@@ -1,6 +1,5 @@
 """A scenario made concrete: its track, reference and cars, read and checked once."""
 
-import logging
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,6 +11,7 @@ from platoon_wm.errors import InputError
 from platoon_wm.model.clock import steps_in
 from platoon_wm.model.fleet import Fleet
 from platoon_wm.model.reference import Reference
+from platoon_wm.model.road import Road
 from platoon_wm.scenario import KEYS, Scenario
 from platoon_wm.scenario.keys_track import BUILT_IN_TRACKS
 from platoon_wm.track.built_in import built_in_track
@@ -24,23 +24,21 @@ STANDSTILL_GAP = 0.4
 """The floor under level 1's gap, in metres."""
 
 
-@dataclass(frozen=True)
-class SafeGap:
+@dataclass(frozen=True, eq=False)
+class SafeGap(Shared):
     """What the guard asks of a run."""
 
     gap: float
-    """In metres."""
+    """In metres: the widest of the `gaps`."""
     for_noise: float
     """The metres of it that provide for noise."""
     relief: float
     """The most metres of the worst case that the guard leaves out, so as to obey a smaller gap."""
-    speeds: tuple[float, ...] = (0.0,)
-    waivers: tuple[float, ...] = (0.0,)
-    """Those metres at each of the `speeds`."""
-
-    def waiver(self, speed: Floats) -> Floats:
-        """Return them at any speed."""
-        return np.interp(speed, self.speeds, self.waivers)
+    gaps: Floats
+    """(cars,): the gap that each car needs. The leader has its follower's."""
+    speeds: Floats
+    waivers: Floats
+    """(cars, speeds): the metres that are left out at each of the `speeds`, which rise."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,17 +50,25 @@ class Platoon(Shared):
     reference: Reference
     fleet: Fleet
     marks: Floats
+    road: Road
+
+    @cached_property
+    def gaps(self) -> Floats:
+        """(cars,): the gap that each car wants at rest, at levels 3 and 2. The leader's is not used.
+
+        In a platoon's scenario ``gap:=auto`` has become a number, unless the pairs need different gaps.
+        """
+        return _wanted_gaps(self.scenario, self.fleet)
 
     @property
     def gap(self) -> float:
-        """The wanted gap at levels 3 and 2. In a platoon's scenario, ``gap:=auto`` has become a number."""
-        assert self.scenario.gap is not None
-        return self.scenario.gap
+        """The widest of them. Those of 1/10 cars are all the same."""
+        return float(self.gaps[1:].max())
 
     @property
     def spacing(self) -> float:
-        """The wanted distance from centre to centre at levels 3 and 2."""
-        return self.scenario.spacing
+        """The wanted distance from centre to centre of equal cars, at levels 3 and 2."""
+        return self.scenario.car_length + self.gap
 
     @cached_property
     def top_speed(self) -> float:
@@ -80,25 +86,20 @@ class Platoon(Shared):
         """The platoon as a car knows it: the keys that describe the truth are back at their defaults."""
         return replace(self, scenario=self.scenario.without_truth())
 
-    def wanted_gap(self, speed: Floats) -> Floats:
-        """Return the gap at which a car of this `speed` follows closely."""
-        return self.gap + self.scenario.time_gap * speed
+    def behind_leader(self, speed: float = 0.0) -> Floats:
+        """Return the wanted distance from the leader's centre to that of each car, at a common `speed`."""
+        gaps = self.gaps + self.fleet.headway * speed
+        return _added_up(self.fleet.bodies_between + gaps[1:])
 
     def wanted_distances(self, level: Any) -> Floats:
         """Return the distance that each channel of a `Level` reads in the platoon at rest."""
-        return np.asarray(level.wanted_distances(self.gap, self.scenario.car_length))
+        behind, rear = self.behind_leader()[level.channels.receiver], level.between[:, 1]
+        return np.where(level.from_position, behind, self.gaps[rear])
 
-    def warn_of_small_gap(self) -> bool:
-        """Log a warning, and return True, if the guard is on and the gap leaves it too little room."""
-        small = self.scenario.guard and self.scenario.keeps_gap and self.gap < self.safe_gap.gap
-        if small and self.scenario.recording is None:
-            logging.getLogger(__name__).warning(
-                "warning: at a gap of %g m an emergency stop may end in contact; the guard needs %g m "
-                "to rule that out (gap:=auto)",
-                self.gap,
-                self.safe_gap.gap,
-            )
-        return small
+    def wanted_headways(self, level: Any) -> Floats:
+        """Return the seconds of speed by which each of those distances grows."""
+        behind = _added_up(self.fleet.headway[1:])[level.channels.receiver]
+        return np.where(level.from_position, behind, self.fleet.headway[level.between[:, 1]])
 
     @property
     def steps(self) -> int:
@@ -113,51 +114,74 @@ def build_platoon(scenario: Scenario) -> Platoon:
     """Read the scenario's files, and refuse a platoon that cannot drive what they describe."""
     from platoon_wm.model.feasibility import check_feasible
 
-    platoon = _assemble(scenario.replace(gap=KEYS["gap"].low) if scenario.gap is None else scenario)
-    # A track file's speeds depend a little on the platoon's length, so this may take a second round.
-    while scenario.gap is None and platoon.gap < platoon.safe_gap.gap:
-        platoon = _assemble(scenario.replace(gap=platoon.safe_gap.gap))
+    fleet = Fleet.of(scenario)
+    if scenario.vehicles is not None:
+        # The readers are imported on demand: a node without such files does not pay for them in memory.
+        from platoon_wm.model.fleet_file import load_fleet
+
+        fleet = load_fleet(scenario)
+    platoon = _assemble(scenario, fleet) if scenario.gap is not None else _at_safe_gaps(scenario, fleet)
     check_feasible(platoon)
     return platoon
 
 
-def _assemble(scenario: Scenario) -> Platoon:
-    # The readers are imported on demand: a node without such files does not pay for them in memory.
+def _at_safe_gaps(scenario: Scenario, fleet: Fleet) -> Platoon:
+    """Resolve ``gap:=auto`` for each car whose gap the vehicle file leaves open."""
+    platoon, automatic = _assemble(scenario.replace(gap=KEYS["gap"].low), fleet), fleet.gap == 0
+    # A track file's speeds depend a little on the platoon's length, so this may take a second round.
+    while (automatic & (platoon.gaps < (needed := platoon.safe_gap.gaps))).any():
+        if np.ptp(needed) == 0:
+            platoon = _assemble(scenario.replace(gap=platoon.safe_gap.gap), fleet)
+        else:
+            platoon = _assemble(scenario, replace(fleet, gap=np.where(automatic, needed, fleet.gap)))
+    return platoon
+
+
+def _assemble(scenario: Scenario, fleet: Fleet) -> Platoon:
     if scenario.track.lower() in BUILT_IN_TRACKS:
         track = built_in_track(scenario)
     else:
         from platoon_wm.track.track_file import load_track
 
-        track = load_track(scenario)
-    fleet = Fleet.of(scenario)
-    if scenario.vehicles is not None:
-        from platoon_wm.model.fleet_file import load_fleet
-
-        fleet = load_fleet(scenario.vehicles, fleet)
+        track = load_track(scenario if scenario.gap else scenario.replace(gap=fleet.gap.mean()))
     profile = None
     if scenario.speed_profile is not None:
-        from platoon_wm.track.speed_file import load_speed_profile
+        from platoon_wm.track.speed_file import read_speed_file
 
-        profile = load_speed_profile(scenario)
-    marks = _marks(scenario, track, float((track.speed if profile is None else profile[1])[0]))
+        profile = read_speed_file(scenario)
+    marks = _marks(scenario, fleet, track, float((track if profile is None else profile).speed[0]))
     if profile is None:
         reference = Reference.along(track, marks[0])
     else:
-        reference = Reference.in_time(*profile, track, marks[0])
-    return Platoon(scenario, track, reference, fleet, marks)
+        reference = Reference.in_time(profile.time, profile.speed, track, marks[0])
+    road = Road.along(track)
+    if profile is not None and profile.grade is not None:
+        road = Road.under(reference, profile.time, profile.grade)
+    return Platoon(scenario, track, reference, fleet, marks, road)
 
 
-def _marks(scenario: Scenario, track: Track, speed: float) -> Floats:
+def _added_up(values: Floats) -> Floats:
+    """Return 0 and the partial sums. Those of equal values are exact multiples."""
+    if np.ptp(values) == 0:
+        return values[0] * np.arange(len(values) + 1, dtype=float)
+    return np.append(0.0, np.cumsum(values))
+
+
+def _wanted_gaps(scenario: Scenario, fleet: Fleet) -> Floats:
+    return np.where(fleet.gap > 0, fleet.gap, scenario.gap or 0.0)
+
+
+def _marks(scenario: Scenario, fleet: Fleet, track: Track, speed: float) -> Floats:
     """Put the leader at the start of a closed track, or the last car at the start of an open one."""
-    spacing = scenario.spacing
+    spacings: Floats = fleet.bodies_between + _wanted_gaps(scenario, fleet)[1:]
     if not scenario.starts_from_rest:
-        spacing += scenario.time_gap * speed
+        spacings += fleet.headway[1:] * speed
         if not scenario.keeps_gap:
-            spacing = scenario.car_length + max(STANDSTILL_GAP, HEADWAY * speed)
-    if scenario.cars * spacing + 1 > track.length:
+            spacings = fleet.bodies_between + max(STANDSTILL_GAP, HEADWAY * speed)
+    if (needed := spacings.sum() + spacings[0] + 1) > track.length:
         raise InputError(
-            f"{scenario.cars} cars need {scenario.cars * spacing + 1:.1f} m, and the track "
+            f"{scenario.cars} cars need {needed:.1f} m, and the track "
             f"{scenario.track} is {track.length:.1f} m long; use fewer cars or a larger track_scale"
         )
-    marks = -spacing * np.arange(scenario.cars, dtype=float)
+    marks = -_added_up(spacings)
     return marks if track.closed else marks - marks[-1]

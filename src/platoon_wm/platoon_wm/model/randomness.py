@@ -25,6 +25,7 @@ class Purpose(IntEnum):
     FLEET = 6
     SURPRISE = 7
     RANGING = 8
+    FADING = 9
 
 
 class Role(IntEnum):

@@ -30,11 +30,14 @@ def smoothing_time(scenario: Scenario) -> float:
     return 1.0 * scenario.full_size
 
 
-def speed_spectrum(scenario: Scenario, period: float = STEP, holding: float = GAP_GAIN) -> Floats:
-    """Return the spectrum of v, sampled every `period` seconds, for k = `holding`."""
+def speed_spectrum(
+    scenario: Scenario, period: float = STEP, holding: float = GAP_GAIN, lag: float | None = None
+) -> Floats:
+    """Return the spectrum of v, sampled every `period` seconds, for k = `holding` and a drive `lag`."""
+    lag = scenario.drive_lag * scenario.full_size if lag is None else lag
     s, a = 1j * spectra.FREQUENCIES / period, DRIVE_RATE
     gain = a * s / (s * s + a * s + a * holding)
-    gain /= (1 + smoothing_time(scenario) * s) * (1 + scenario.drive_lag * scenario.full_size * s)
+    gain /= (1 + smoothing_time(scenario) * s) * (1 + lag * s)
     return np.asarray(scenario.watermark_variance * STEP / period * np.abs(gain) ** 2)
 
 

@@ -28,6 +28,8 @@ from platoon_wm.onboard.estimation.navigation import Target
 from platoon_wm.onboard.response.base import Response
 from platoon_wm.onboard.response.isolation import Isolation
 from platoon_wm.onboard.response.switch import Switch
+from platoon_wm.onboard.v2v.coverage import Coverage
+from platoon_wm.onboard.v2v.cut_in import CutIn
 from platoon_wm.onboard.v2v.levels import Level
 from platoon_wm.onboard.v2v.receiver import Receiver
 
@@ -56,6 +58,10 @@ class Vehicles:
         trials, design = 1 if seeds is None else len(seeds), Level(scenario.level, scenario.cars, self.cars)
         self._estimator = Estimator(platoon, trials, self.cars, has_learned_reports(scenario))
         self._receiver = Receiver(platoon, design)
+        self._coverage = Coverage(platoon, design, trials) if Coverage.matters(scenario) else None
+        self._cut_in = (
+            None if scenario.law.knows_plan or scenario.level == 1 else CutIn(platoon, design, trials)
+        )
         respond = Switch if scenario.latches or scenario.level == 1 else Isolation
         self._response: Response = respond(
             scenario, design, Monitor(platoon, design, calibration, trials), trials
@@ -105,6 +111,9 @@ class Vehicles:
             self._arming.interrupt()
         self._step = step
         self._receiver.own.append(self._estimator.take(step, sample, range_rate))
+        if (cut_in := self._cut_in) is not None:
+            cut_in.see(self._estimator.lead.track, self._receiver.own[-1])
+            self._controller.behind_stranger = cut_in.present if cut_in.any else None
         return self._receiver.own[-1]
 
     def intents(self) -> Floats | None:
@@ -133,6 +142,8 @@ class Vehicles:
         speed, moving = controller.course(target)
 
         # Test what was heard, and choose the mode.
+        if self._coverage is not None:
+            heard, intents = self._coverage.within_range(own, heard, intents)
         evidence = self._gather_evidence(heard, intents, target, speed)
         verdict = response.judge(step, evidence, controller.apart, may_alarm)
         mode = response.mode
@@ -143,8 +154,10 @@ class Vehicles:
         marked = controller.mark(plain, drawn)
         trusted = response.trusted_channels & controller.usable
         warned = self._receiver.warned(intents, trusted) & mode.connected & controller.obeys_word
+        strange = controller.behind_stranger
+        by_radio = mode.connected if strange is None else mode.connected & ~strange
         throttle, vetoed = self._gate.command(
-            marked, own, moving, warned, controller.closeness, mode.connected, controller.ahead_settles
+            marked, own, moving, warned, controller.closeness, by_radio, controller.ahead_settles
         )
         steering = self._lane.steer(*navigator.for_steering(), self._watermark.dither())
         command = np.empty((*throttle.shape, 2))
@@ -168,6 +181,8 @@ class Vehicles:
             return None
         newest, reading = self._receiver.read(heard)
         controller.usable = self._arming.usable(armed, mode.listening)
+        if self._cut_in is not None:
+            self._cut_in.hear(heard, self._receiver.own[0])
         residual = controller.listen(newest, reading, intents, target, mode)
         alpha, watermark = controller.imprint(target, self._gate.added)
         messages = self._receiver.messages(self._step or 0, heard, intents, controller.intended, watermark)
@@ -175,11 +190,13 @@ class Vehicles:
         if estimator.runs:
             own = OwnSensors(
                 estimator.ego.speed, estimator.lead.speed, estimator.lead.acceleration, estimator.range_rate,
-                self._gate.blocked, not self._arming.settled,
+                self._gate.blocked, not self._arming.settled, controller.behind_stranger,
+                controller.giving_way,
             )  # fmt: skip
         return Evidence(
-            armed, target.index, speed, alpha, watermark, reading, residual, messages=messages, own=own
-        )
+            armed, target.index, speed, alpha, watermark, reading, residual, messages=messages, own=own,
+            patience=None if self._coverage is None else self._coverage.patience,
+        )  # fmt: skip
 
     def _predict_through(self, missed: range, nothing: Floats) -> None:
         """Live through the steps that a late car missed, with its last command still applied."""

@@ -6,6 +6,8 @@ from platoon_wm import plugins
 from platoon_wm.scenario.key import key, unless
 from platoon_wm.scenario.keys_platoon import MAX_SEED
 
+SHIPPED_VEHICLES = ("car", "truck")
+
 
 @dataclass(frozen=True)
 class CarKeys:
@@ -26,7 +28,7 @@ class CarKeys:
     )
     vehicles: str | None = key(
         None,
-        "Vehicle file from `identify`; it replaces the paper's constants and the noise keys.",
+        "A file that describes the cars one by one, as `identify` writes; or `car` or `truck` for all.",
         path=True,
         common=True,
     )

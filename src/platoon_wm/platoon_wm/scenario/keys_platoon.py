@@ -9,6 +9,7 @@ from platoon_wm.scenario.key import after_the_end, key, unless
 MAX_SEED = 2**32 - 1
 
 _RADIO = unless(lambda s: s.level > 1, "at level 1 no car listens to the radio")
+_CUT_IN = unless(lambda s: s.cut_in_start is not None, "there is no cut_in_start")
 _FAULTY = unless(lambda s: s.sensors != "ideal", "the sensors are ideal")
 
 
@@ -94,6 +95,19 @@ class PlatoonKeys:
 class TroubleKeys:
     """Honest trouble"""
 
+    radio: str = key(
+        "ideal",
+        "The kind of radio. All but `ideal` lose messages in bursts, and more with distance.",
+        choices=("ideal", "802.11p", "cv2x"),
+        idle=_RADIO,
+        common=True,
+    )
+    radio_traffic: str = key(
+        "light",
+        "How many other vehicles share that radio's channel.",
+        choices=("light", "dense"),
+        idle=(_RADIO, unless(lambda s: s.radio != "ideal", "the radio is ideal")),
+    )
     radio_loss: float = key(
         0.0,
         "Share of V2V messages that the simulated radio loses.",
@@ -141,6 +155,16 @@ class TroubleKeys:
         high=7200,
         idle=unless(lambda s: s.leader_brake_start is not None, "there is no leader_brake_start"),
     )
+    cut_in_start: float | None = key(
+        None,
+        "When a car without a radio enters the platoon.",
+        unit="s",
+        low=0.05,
+        high=7200,
+        idle=after_the_end("cut_in_start"),
+    )
+    cut_in_car: int = key(2, "The car ahead of which it enters.", low=2, high=100, idle=_CUT_IN)
+    cut_in_duration: float = key(20.0, "How long it stays.", unit="s", low=1, high=7200, idle=_CUT_IN)
 
 
 @dataclass(frozen=True)

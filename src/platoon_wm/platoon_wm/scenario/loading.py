@@ -10,6 +10,7 @@ from platoon_wm.files.mapping import Document, read_mapping
 from platoon_wm.paths import data_dir
 from platoon_wm.scenario.former import FORMER, Inherited, settle
 from platoon_wm.scenario.idle import warn_of_idle_keys
+from platoon_wm.scenario.keys_car import SHIPPED_VEHICLES
 from platoon_wm.scenario.keys_track import BUILT_IN_TRACKS
 from platoon_wm.scenario.parameter_file import as_scenario
 from platoon_wm.scenario.recorded import with_recording
@@ -107,5 +108,7 @@ def file_value(name: str, value: object, path: Path, place: str) -> Any:
     """Convert one value of the file at `path`. A path in it is relative to that file."""
     converted = convert(name, value, place)
     if not KEYS[name].path or converted is None or (name == "track" and converted.lower() in BUILT_IN_TRACKS):
+        return converted
+    if name == "vehicles" and converted in SHIPPED_VEHICLES:
         return converted
     return str(path.absolute().parent / os.path.expanduser(converted))

@@ -49,6 +49,7 @@ class Scenario(
         self._check_attack()
         self._check_controller()
         self._check_car()
+        self._check_cut_in()
         self._check_recording()
         first, last = self.leader_brake_start, self.leader_brake_start_max
         if last is not None and (first is None or last < first):
@@ -100,10 +101,8 @@ class Scenario(
                         f"{name} must be 0.1 to {most} m/s on 1/10 cars, not {getattr(self, name):g}; "
                         "the scenario highway has full-size ones"
                     )
-        elif self.backend == "drivers" or not self.component("plant").full_size or self.vehicles is not None:
-            raise InputError(
-                "backend:=drivers, this plant and vehicles are for 1/10 cars, not car_model:=full_size"
-            )
+        elif self.backend == "drivers" or not self.component("plant").full_size:
+            raise InputError("backend:=drivers and this plant are for 1/10 cars, not car_model:=full_size")
 
     def _check_recording(self) -> None:
         if self.recording is None:
@@ -117,6 +116,14 @@ class Scenario(
                 f"the detector {self.detector} needs a watermark, which a recording lacks; "
                 "use detector:=combined"
             )
+
+    def _check_cut_in(self) -> None:
+        if self.cut_in_start is None:
+            return
+        if self.cut_in_car > self.cars:
+            raise InputError(f"cut_in_car is {self.cut_in_car}, but there are {self.cars} cars")
+        if self.law.knows_plan or self.backend == "drivers":
+            raise InputError("a cut-in needs simulated cars with controller:=acc, path or ploeg")
 
     def _check_attack(self) -> None:
         latest = self.attack_start if self.attack_start_max is None else self.attack_start_max
@@ -277,6 +284,7 @@ _STAND_INS = {"attack": "none", "detector": "none", "controller": "ploeg", "plan
 _TRUTH = (
     *keys_of(AttackKeys), *keys_of(FaultKeys), *PLANT_KEYS, "seed", "fleet_seed", "drivetrain_spread",
     "leader_brake_start", "leader_brake_start_max", "leader_brake_duration",
+    "cut_in_start", "cut_in_car", "cut_in_duration",
 )  # fmt: skip
 
 GROUPS: tuple[type, ...] = Scenario.__bases__[::-1]

@@ -92,9 +92,7 @@ class Simulation:
         sample = world.sample()
         sent = vehicles.sense(step, sample, world.range_rate)
         resting = self._thrifty and not vehicles.listening
-        self._in_flight.append(
-            vehicles.nothing_heard if resting else self.network.deliver(step, sent, world.position)
-        )
+        self._in_flight.append(vehicles.nothing_heard if resting else self.network.deliver(step, sent))
         said = None if resting else vehicles.intents()
         if said is not None:
             self._intents.append(self.network.deliver_intents(step, said, self._in_flight[-1]))
@@ -129,7 +127,7 @@ def undefended(scenario: Scenario) -> Scenario:
 
 def with_scenario(platoon: Platoon, scenario: Scenario) -> Platoon:
     """Give a platoon another scenario, which must have the same track, speeds and cars."""
-    return replace(platoon, scenario=scenario.replace(gap=platoon.gap) if scenario.gap is None else scenario)
+    return replace(platoon, scenario=scenario.replace(gap=scenario.gap or platoon.scenario.gap))
 
 
 class AttackerTools:
@@ -206,8 +204,8 @@ class _Shadow(Network):
         self._lie: Floats = np.zeros(3)
         self.intents: Floats | None = None
 
-    def deliver(self, step: int, sent: Floats, position: Floats | None = None) -> Floats:
-        return super().deliver(step, sent + self._lie, position)
+    def deliver(self, step: int, sent: Floats) -> Floats:
+        return super().deliver(step, sent + self._lie)
 
     def step(self, position: Floats, speed: Floats, follow: Bools, lie: Floats) -> Floats:
         if follow.any():

@@ -9,13 +9,14 @@ from platoon_wm.model.clock import steps_in, time_of
 from platoon_wm.model.layout import SPEED
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.onboard.detection.monitor import Alarm
+from platoon_wm.onboard.planning.leader import profile_speeds
 from platoon_wm.simulation.riding import Riding
 
 OUTCOMES = ("crash", "false_alarm", "detection", "missed", "quiet")
 """A trial has the first of these that applies. It is quiet if there was neither attack nor alarm."""
 
 _STEPS, _GAPS, _SUM, _SQUARES, _LEAST, _LEAST_CONNECTED, _LATERAL, _GUARDED = range(8)
-_END, _SWITCHED, _OVER, _CRASH_CAR, _IMPACT = range(8, 13)
+_END, _SWITCHED, _OVER, _CRASH_CAR, _IMPACT, _OFF, _OFF_STEP = range(8, 15)
 
 
 class Tally:
@@ -25,10 +26,11 @@ class Tally:
         scenario, self._platoon = platoon.scenario, platoon
         lasts = scenario.after_switch is None or scenario.level == 1 or scenario.recovery
         self._after_switch = np.inf if lasts else float(steps_in(scenario.after_switch or 0))
-        self._sums = np.zeros((trials, 13))
+        self._sums = np.zeros((trials, 15))
         self._sums[:, [_LEAST, _LEAST_CONNECTED]] = np.inf
         self.crash_step = np.full(trials, -1)
         self._undivided: Bools = np.zeros(trials, bool)
+        self._profile = profile_speeds(platoon)
         self.riding = Riding(trials, platoon)
         self.cut_off: Bools = np.zeros((trials, scenario.cars), bool)
         """Which cars some other has distrusted."""
@@ -49,6 +51,8 @@ class Tally:
             self.cut_off |= distrusted & going[:, None]
             divided = np.asarray(distrusted.any(axis=1))
         self.riding.add(step, state, gaps, level, going, divided)
+        if step < len(self._profile):
+            _add_leader(self._sums, step, state, self._profile[step])
         lateral_error = np.ascontiguousarray(lateral_error)
         _add(
             self._sums, self.crash_step, step, state, gaps, lateral_error, level, guarded, self._after_switch
@@ -89,8 +93,10 @@ class Tally:
             "gap_safe": self._platoon.safe_gap.gap,
             "length_mean": None
             if mean is None
-            else (scenario.cars - 1) * mean + scenario.cars * scenario.car_length,
+            else (scenario.cars - 1) * mean + float(self._platoon.fleet.length.sum()),
             **self.riding.summary(trial),
+            "profile_error_max": sums[_OFF] if len(self._profile) else None,
+            "profile_error_time": time_of(sums[_OFF_STEP]) if len(self._profile) else None,
             "lateral_error_max": sums[_LATERAL],
             "guard_share": sums[_GUARDED] / max(sums[_STEPS] * (scenario.cars - 1), 1),
             "crash_time": time_of(crash) if crash >= 0 else None,
@@ -111,6 +117,14 @@ class Tally:
 
 def _finite(value: float) -> float | None:
     return value if np.isfinite(value) else None
+
+
+@in_place
+def _add_leader(sums: Floats, step: int, state: Floats, wanted: float) -> None:
+    for trial in range(len(sums)):
+        off = abs(state[trial, 0, SPEED] - wanted)
+        if off > sums[trial, _OFF] and not sums[trial, _OVER]:
+            sums[trial, _OFF], sums[trial, _OFF_STEP] = off, step
 
 
 @in_place

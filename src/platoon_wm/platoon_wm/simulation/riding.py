@@ -1,4 +1,4 @@
-"""How the ride was: comfort, string stability, and how much of the time the cars followed closely."""
+"""How the ride was: comfort, energy, string stability, and how much of the time the cars followed closely."""
 
 from typing import Any
 
@@ -9,6 +9,7 @@ from platoon_wm.model.clock import FINE, STEP, steps_in, time_of
 from platoon_wm.model.layout import SPEED
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.onboard.planning.leader import FREQUENCY
+from platoon_wm.world.stranger import cut_in_steps
 
 CLOSE = 1.25
 """A car follows closely while it uses the radio and its gap is at most this many times the wanted one."""
@@ -19,7 +20,7 @@ START = 10.0
 _LEAST_SWING = 0.01
 """A leader cruises if its speed swings by less than this share."""
 
-_SPEED, _ACCELERATION, _STEPS, _CLOSE, _COUNT, _ACCELERATIONS, _JERK_COUNT, _JERKS = range(8)
+_SPEED, _ACCELERATION, _STEPS, _CLOSE, _COUNT, _ACCELERATIONS, _JERK_COUNT, _JERKS, _WORK, _WAY = range(10)
 _AWAY, _RETURNED = range(2)
 
 
@@ -27,8 +28,11 @@ class Riding:
     """Running sums for each car of a batch of trials."""
 
     def __init__(self, trials: int, platoon: Platoon):
-        self._gap, self._headway = platoon.gap, platoon.scenario.time_gap
-        self._cars = np.zeros((trials, platoon.scenario.cars, 8))
+        self._platoon, self._gap, self._headway = platoon, platoon.gaps, platoon.fleet.headway
+        self._position = np.tile(platoon.marks, (trials, 1))
+        self._no_resistance: Floats = np.zeros((trials, platoon.scenario.cars, 3))
+        self._cut_in = cut_in_steps(platoon.scenario)
+        self._cars = np.zeros((trials, platoon.scenario.cars, 10))
         self._cars[..., :_STEPS] = np.nan
         self._platoons = np.zeros((trials, 2), np.int64)
         self._start: int | None = _end_of_start(platoon)
@@ -40,7 +44,13 @@ class Riding:
         """Count one step of the trials that are `going`. In `divided` ones, some car is distrusted."""
         if self._start is not None and step > self._start:  # A trial that ended sooner keeps its start.
             self._cars[going, :, _COUNT:], self._start = 0.0, None
+        platoon, resistance = self._platoon, self._no_resistance
+        if platoon.scenario.full_size:
+            resistance = platoon.road.resistance(platoon.fleet.body, self._position, state[..., SPEED].copy())
+        if step in self._cut_in:
+            divided = np.ones(len(going), bool)
         _add(self._cars, self._platoons, step, state, gaps, level, going, divided, self._gap, self._headway)
+        _add_work(self._cars, self._position, resistance, going)
         if self._frequency and step >= self._swing_start:
             _fit(self._fit, 2 * np.pi * self._frequency * STEP * step, state, going)
 
@@ -63,11 +73,18 @@ class Riding:
         return {
             "acceleration_rms": float((sums[_ACCELERATIONS] / np.maximum(sums[_COUNT], 1)).max() ** 0.5),
             "jerk_rms": float((sums[_JERKS] / np.maximum(sums[_JERK_COUNT], 1)).max() ** 0.5),
+            "energy_per_km": self._energy(sums),
             "swing_ratios": ratios,
             "swing_ratio": max((ratio for ratio in ratios if ratio is not None), default=None),
             "close_share": float((sums[_CLOSE] / np.maximum(sums[_STEPS], 1))[1:].mean()),
             "return_time": time_of(returned) if returned else None,
         }
+
+    def _energy(self, sums: Floats) -> float | None:
+        """Return the work of the wheels, in Wh for each km that a car drives. Braking gives nothing back."""
+        if not self._platoon.scenario.full_size or sums[_WAY].sum() < 1:
+            return None
+        return float(sums[_WORK] @ self._platoon.fleet.body[:, 0] / sums[_WAY].sum() / 3.6)
 
 
 def _end_of_start(platoon: Platoon) -> int:
@@ -108,6 +125,20 @@ def _fit(sums: Floats, phase: float, state: Floats, going: Bools) -> None:
 
 
 @kernel
+def _add_work(cars: Floats, position: Floats, resistance: Floats, going: Bools) -> None:
+    """Add max(a + r, 0) times the way, which is the work for each kg."""
+    for trial in range(len(cars)):
+        for car in range(cars.shape[1] if going[trial] else 0):
+            way, force = STEP * cars[trial, car, _SPEED], cars[trial, car, _ACCELERATION]
+            for term in range(3):
+                force += resistance[trial, car, term]
+            if not np.isnan(way + force):
+                position[trial, car] += way
+                cars[trial, car, _WAY] += way
+                cars[trial, car, _WORK] += way * max(force, 0.0)
+
+
+@kernel
 def _add(
     cars: Floats,
     platoons: Ints,
@@ -117,8 +148,8 @@ def _add(
     level: Ints,
     going: Bools,
     divided: Bools,
-    gap: float,
-    headway: float,
+    gap: Floats,
+    headway: Floats,
 ) -> None:
     for trial in range(len(cars)):
         if not going[trial]:
@@ -132,7 +163,7 @@ def _add(
             if divided[trial] or (car and level[trial, car] == 1):
                 platoons[trial, _AWAY] = 1
             close = car == 0 or (
-                level[trial, car] > 1 and gaps[trial, car - 1] <= CLOSE * (gap + headway * speed)
+                level[trial, car] > 1 and gaps[trial, car - 1] <= CLOSE * (gap[car] + headway[car] * speed)
             )
             together &= close
             if np.isnan(speed):

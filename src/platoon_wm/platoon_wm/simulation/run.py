@@ -116,12 +116,21 @@ class Run:
                 f"least {s['gap_min']:.3f} m"
             )
         if s.get("gap_safe") and scenario.keeps_gap and not s.get("recording"):
-            lines.append(f"         wanted {scenario.gap:g} m; the guard's promise needs {s['gap_safe']:g} m")
+            wanted = "each pair at its own" if scenario.gap is None else f"wanted {scenario.gap:g} m"
+            needs = "up to " * (scenario.full_size and scenario.vehicles is not None)
+            lines.append(f"         {wanted}; the guard's promise needs {needs}{s['gap_safe']:g} m")
         if s.get("jerk_rms") is not None:
             gain = "" if s["swing_ratio"] is None else f", string gain {s['swing_ratio']:.2f}"
             lines.append(
                 f"ride     worst car: acceleration {s['acceleration_rms']:.2f} m/s², "
                 f"jerk {s['jerk_rms']:.1f} m/s³ (rms){gain}"
+            )
+        if s.get("energy_per_km") is not None:
+            lines.append(f"energy   {s['energy_per_km']:.1f} Wh/km at the wheels, for each car on average")
+        if s.get("profile_error_max") is not None:
+            lines.append(
+                f"leader   at most {s['profile_error_max']:.2f} m/s off its speed profile, "
+                f"at {s['profile_error_time']:g} s"
             )
         if s.get("track_read_as"):
             lines.append(f"track    {s['track_read_as']}")

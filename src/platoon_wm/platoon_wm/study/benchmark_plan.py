@@ -73,7 +73,7 @@ def plan_of(source: Scenario | Source, overrides: Mapping[str, object]) -> Plan:
         raise InputError("model needs detector:=onnx")
     entrants = []
     for detector in detectors:
-        for model in (models if detector == "onnx" else []) or [None]:
+        for model in models if detector == "onnx" and models else [""]:
             name = Path(model).stem if model and len(models) > 1 else detector
             chosen = {"detector": detector} | ({"model": model} if model else {})
             entrants.append(

@@ -18,6 +18,7 @@ from platoon_wm.onboard.v2v.levels import channels_of
 from platoon_wm.paths import cache_dir
 from platoon_wm.progress import progress_bar
 from platoon_wm.scenario import Scenario
+from platoon_wm.simulation.cautions import warn_of
 from platoon_wm.simulation.engine import make_network, with_scenario
 from platoon_wm.simulation.run import SUMMARY_FILE, check_loggable
 from platoon_wm.storage import whole_file
@@ -75,7 +76,7 @@ def check_design(design: Design) -> list[Path | None]:
     if channel is not None and not options.keep:
         raise InputError("channel is drawn from whole runs; add keep:=N")
     paths: dict[int, Path | None] = {}
-    warned = False
+    warned: set[str] = set()
     for group in groups_of(design):
         built = cache(build_platoon)
         for index in group:
@@ -83,8 +84,7 @@ def check_design(design: Design) -> list[Path | None]:
             try:
                 platoon = with_scenario(built(bare(scenario)), scenario)
                 _check_cell(scenario, channel)
-                if scenario.guard and scenario.gap is not None and not warned:
-                    warned = platoon.warn_of_small_gap()
+                warn_of(platoon, warned)
                 if scenario.attack_bag is not None:
                     make_network(platoon, [scenario.seed])
                 if options.keep:

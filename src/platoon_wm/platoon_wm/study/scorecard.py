@@ -52,7 +52,7 @@ def delay_measures(delays: Floats) -> dict[str, Any]:
     drawn = np.random.default_rng(0).choice(delays, (_RESAMPLES, len(delays)))
     return {
         "detections": len(delays),
-        **_with_interval("delay_median", np.median(delays), np.median(drawn, axis=1)),
+        **_with_interval("delay_median", float(np.median(delays)), np.median(drawn, axis=1)),
     }
 
 

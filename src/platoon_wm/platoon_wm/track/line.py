@@ -27,6 +27,8 @@ class Track(Shared):
     length: float
     read_as: str | None = None
     """For a track from a file or a bag: which columns, units and rows were used."""
+    grade: Floats | None = None
+    """Rise over run, at even positions from 0 to `length`; None for a level track."""
 
     @staticmethod
     def from_curve(x: Floats, y: Floats, speed: Floats, closed: bool, read_as: str | None = None) -> "Track":

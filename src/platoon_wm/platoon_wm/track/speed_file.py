@@ -38,6 +38,7 @@ class SpeedFile(NamedTuple):
     speed: Values
     read_as: str
     """Which columns and units were used."""
+    grade: Values | None = None
 
 
 def load_speed_profile(scenario: Scenario) -> tuple[Values, Values]:

@@ -6,8 +6,9 @@ from typing import Protocol
 import numpy as np
 
 from platoon_wm.compiled import Bools, Floats
-from platoon_wm.model.layout import REPORT_SPEED
+from platoon_wm.model.layout import REPORT_POSITION, REPORT_SPEED
 from platoon_wm.model.platoon import Platoon
+from platoon_wm.model.radio_range import MEMORY, loss_at
 from platoon_wm.model.randomness import Purpose, Stream
 from platoon_wm.onboard.v2v.levels import channels_of
 
@@ -34,19 +35,20 @@ class Radio:
         self._chance = (
             Stream.of(seeds, Purpose.RADIO, shape[1:], uniform=True) if scenario.radio_loss else None
         )
+        fades = scenario.radio != "ideal"
+        self._fading = Stream.of(seeds, Purpose.FADING, (2, shape[1]), uniform=True) if fades else None
+        self._quality: Floats = np.full(shape, -1.0)
+        self._position: Floats = np.tile(platoon.marks, (len(seeds), 1))
 
-    def deliver(self, step: int, sent: Floats, position: Floats | None = None) -> Floats:
-        """Return what arrives on each channel, (trials, channels, 3), for the reports `sent`. NaN is lost.
-
-        `position`, (trials, cars), is where the cars truly are along the track.
-        """
+    def deliver(self, step: int, sent: Floats) -> Floats:
+        """Return what arrives on each channel, (trials, channels, 3), for the reports `sent`. NaN is lost."""
         heard = sent.take(self.channels.sender, axis=1)
         if self._injector is not None:
             self._injector.reports(step, sent, heard)
-        self.fade(step, position)
+        self.fade(step, sent)
         if step % self._scenario.beacon_steps:
             heard[:, self.channels.radio] = np.nan
-        elif self._chance is not None:
+        elif self._chance is not None or self._fading is not None:
             heard[self._lost] = np.nan
         return heard
 
@@ -58,14 +60,35 @@ class Radio:
         told[np.isnan(heard[..., REPORT_SPEED])] = np.nan
         return told
 
-    def fade(self, step: int, position: Floats | None) -> None:
-        """Draw this step's losses: one by one, or in bursts that at least one message separates."""
-        if self._chance is None:
+    def fade(self, step: int, sent: Floats) -> None:
+        """Draw the losses of a step in which messages are `sent`."""
+        if step % self._scenario.beacon_steps:
             return
-        chance, share, burst = self._chance.draw(), self._scenario.radio_loss, self._scenario.radio_burst
+        if self._chance is not None:
+            self._lost = self._lost_by_chance(self._chance.draw()) & self.channels.radio
+        if self._fading is not None:
+            by_distance = self._lost_by_distance(self._fading.draw(), sent) & self.channels.radio
+            self._lost = by_distance if self._chance is None else self._lost | by_distance
+
+    def _lost_by_chance(self, chance: Floats) -> Bools:
+        """`radio_loss`: one by one, or in bursts that at least one message separates."""
+        share, burst = self._scenario.radio_loss, self._scenario.radio_burst
         if burst == 1:
-            self._lost = (chance < share) & self.channels.radio
-            return
-        begins = ~self._lost & (chance < share / (burst * (1 - share)))
+            return chance < share
+        begins = (self._outage == 0) & (chance < share / (burst * (1 - share)))
         self._outage = np.where(begins, burst, np.maximum(self._outage - 1, 0))
-        self._lost = (self._outage > 0) & self.channels.radio
+        return self._outage > 0
+
+    def _lost_by_distance(self, chances: Floats, sent: Floats) -> Bools:
+        """A channel's quality is uniform from 0 to 1, and a message is lost if that is under the loss.
+
+        Distances are along the road, between the positions that the cars honestly send.
+        """
+        self._quality = np.where(
+            (chances[:, 0] < MEMORY) & (self._quality >= 0), self._quality, chances[:, 1]
+        )
+        self._position = np.where(
+            np.isnan(sent[..., REPORT_POSITION]), self._position, sent[..., REPORT_POSITION]
+        )
+        distance = np.abs(self._position[:, self.channels.sender] - self._position[:, self.channels.receiver])
+        return self._quality < loss_at(self._scenario, distance)

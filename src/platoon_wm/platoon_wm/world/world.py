@@ -14,13 +14,17 @@ from platoon_wm.model.randomness import Purpose, Stream
 from platoon_wm.track.line import LATERAL, POSITION
 from platoon_wm.world.plants.base import Plant
 from platoon_wm.world.sensors import Sensors
+from platoon_wm.world.stranger import Stranger
 from platoon_wm.world.surprises import Obstacle
 
 _ALONG, _FASTER = 5, 6  # The process noise follows a sample's five noises.
 
 
 class World:
-    """One platoon for each seed. `state` is (trials, cars, 4); `gaps` are measured along the track."""
+    """One platoon for each seed. `state` is (trials, cars, 4); `gaps` are measured along the track.
+
+    A gap ends at the next bumper, which may be a stranger's.
+    """
 
     def __init__(self, platoon: Platoon, seeds: Sequence[int]):
         scenario, fleet = platoon.scenario, platoon.fleet
@@ -33,7 +37,7 @@ class World:
         self._stream = Stream.of(seeds, Purpose.WORLD, (scenario.cars, 7))
         self._sensors = Sensors(platoon, seeds)
         self.obstacle = Obstacle([scenario] * len(seeds), seeds)
-        self._step = 0
+        self._stranger, self._step = Stranger(scenario, len(seeds)), 0
         self._sample: Floats | None = None
         # Two cars bound a gap, so each takes half of its variance.
         self._deviations = np.stack([fleet.process_noise / np.sqrt(2), fleet.process_noise], axis=1)
@@ -57,7 +61,10 @@ class World:
     def sample(self) -> Floats:
         """Return this step's noisy sensor readings, (trials, cars, 5)."""
         if self._sample is None:
-            self._sample = self._sensors.read(self.state, self.gaps, self._noise)
+            rates = (
+                self._stranger.rates(self.state[..., SPEED]) if self._step in self._stranger.steps else None
+            )
+            self._sample = self._sensors.read(self.state, self.gaps, self._noise, rates)
             self.obstacle.show(self._step, self._sample)
         return self._sample.copy()
 
@@ -74,10 +81,13 @@ class World:
         self._noise, self._step = self._stream.draw(), self._step + 1
         projection = self._platoon.track.project(self.state, self.position + STEP * self.state[..., SPEED])
         self._measure(projection[..., POSITION], projection[..., LATERAL])
+        if self._step in self._stranger.steps:
+            self._stranger.advance(self.gaps, self.state[..., SPEED])
+            self._stranger.shorten(self.gaps)
 
     def _measure(self, position: Floats, lateral_error: Floats) -> None:
         self.position, self.lateral_error, self._sample = position, lateral_error, None
-        self.gaps: Floats = position[:, :-1] - position[:, 1:] - self._platoon.scenario.car_length
+        self.gaps: Floats = position[:, :-1] - position[:, 1:] - self._platoon.fleet.bodies_between
 
 
 @kernel

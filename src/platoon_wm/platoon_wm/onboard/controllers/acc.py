@@ -15,7 +15,7 @@ class Acc(Follower):
     """It needs no radio, and is what the cooperative controllers fall back to."""
 
     level, gap, headway = 1, 2.0, 1.2
-    rate = 0.1
+    uses_leader, rate = False, 0.1
     keys = {
         "acc_lambda": key(rate, "How fast an error in the gap dies down.", unit="1/s", low=0.001, high=10)
     }

@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
+import numpy as np
+
 from platoon_wm.compiled import Bools, Floats
 from platoon_wm.errors import InputError
 from platoon_wm.model.platoon import Platoon, SafeGap
@@ -13,6 +15,7 @@ from platoon_wm.onboard.estimation.navigation import Target
 from platoon_wm.onboard.response.mode import Mode as Mode
 from platoon_wm.onboard.safety.safe_gap import safe_gap
 from platoon_wm.onboard.v2v.levels import Level
+from platoon_wm.scenario.settings import controller_class
 
 
 class Controller(ABC):
@@ -30,6 +33,8 @@ class Controller(ABC):
     commands an acceleration, and tells it to the others."""
     obeys_word: ClassVar[bool] = False
     """Whether it brakes on another car's word "I brake hard". One that hears accelerations has no need to."""
+    uses_leader: ClassVar[bool] = True
+    """Whether it steers by the leader's reports. If not, a car does not hold them against the car ahead."""
     settling: ClassVar[float] = 6.0
     """Seconds in which the platoon's slowest mode dies down by a factor of e."""
     aliases: ClassVar[tuple[str, ...]] = ()
@@ -47,6 +52,10 @@ class Controller(ABC):
     """The settling speed v + tau a of the car ahead by its own word; infinite where that is not used."""
     usable: Bools | bool = True
     """(trials, channels): those that it may steer by. A car steers by no channel that it is not testing."""
+    behind_stranger: Bools | None = None
+    """Which cars see for themselves that they follow a car that has cut in; None if there is none."""
+    giving_way: Bools | None = None
+    """Those, and the ones that are still closing up afterwards."""
 
     def __init__(self, platoon: Platoon, design: Level, estimator: Estimator, trials: int):
         self.platoon, self.design, self.estimator = platoon, design, estimator
@@ -107,3 +116,17 @@ class Controller(ABC):
     def imprint(self, target: Target, added: Floats) -> tuple[Floats, Floats]:
         """Return a rate alpha and an input, whose first-order response the watermark adds to the speed."""
         return target.alpha, added
+
+
+def steers_by_leader(platoon: Platoon) -> Bools:
+    """Return which cars use the leader's reports.
+
+    The leader's speed is no longer theirs behind a car that keeps a time gap, or that is slower to follow.
+    """
+    fleet = platoon.fleet
+    uses = np.array([controller_class(name).uses_leader for name in fleet.controller.tolist()])
+    mixed = len(set(fleet.controller.tolist())) > 1
+    trails = (mixed & (fleet.headway > 0)) | (fleet.lag > fleet.lag[0])
+    for limit in (fleet.acceleration_max, fleet.braking_max) if platoon.scenario.full_size else ():
+        trails |= limit < limit[0]
+    return np.asarray(uses & np.append([True, True], np.cumsum(trails[1:-1]) == 0))

@@ -13,7 +13,7 @@ from platoon_wm.model.layout import REPORT_SPEED
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.model.wander import smoothing_time
 from platoon_wm.onboard.actuation.pedals import FullSizePedal, SmallPedal
-from platoon_wm.onboard.controllers.base import Controller, Mode
+from platoon_wm.onboard.controllers.base import Controller, Mode, steers_by_leader
 from platoon_wm.onboard.controllers.watermark import Shaper
 from platoon_wm.onboard.estimation.estimator import Estimator
 from platoon_wm.onboard.estimation.navigation import Target
@@ -27,6 +27,7 @@ from platoon_wm.scenario.settings import controller_class
 _AT_REST = 0.02  # m/s
 _LANDING = 4.0  # Seconds over which closing up slows down.
 _HARD = 5.0  # m/s²
+_ONE_GAP = 0.075  # The share of the speed at which a single gap opens for a stranger, and closes again.
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,8 @@ class View:
     that is not heard or not tested, the car's own sensors stand in.
     """
 
-    headway: float
+    headway: float | Floats
+    """A number, unless the cars' headways differ."""
     gap_error: Floats
     """The gap less the wanted one."""
     range_rate: Floats
@@ -72,7 +74,11 @@ class Follower(Controller):
         self.pedal = FullSizePedal(platoon, cars) if scenario.full_size else SmallPedal(platoon, trials, cars)
         self._peers, self._shaper = Peers(platoon, design, trials), Shaper(shape, smoothing_time(scenario))
         self._ahead, self._leader = design.channel_from(design.cars - 1), design.channel_from(0 * design.cars)
-        self._follows, self._time_gap = design.cars > 0, scenario.time_gap
+        self._follows, self._gap = design.cars > 0, platoon.gaps[cars]
+        headways = platoon.fleet.headway
+        self._time_gap = headways[cars] if np.ptp(headways) else float(headways[0])
+        self._by_leader = steers_by_leader(platoon)[cars]
+        self._others = self._other_laws(trials) if type(self) is scenario.law else []
         self._leading = None if self._follows.all() else Leader(platoon)
         self._plain, self._marked, self._wider = np.zeros((3, *shape))
         self._ramp = GapRamp(scenario.cars, shape)  # The share of the way to the fall-back's gap.
@@ -86,9 +92,19 @@ class Follower(Controller):
             if not issubclass(kind, Follower) or kind.level != 1:
                 raise InputError(f"the controller {scenario.controller} must fall back to one of level 1")
             self._alone = kind(platoon, design, estimator, trials)
-            self._rest = scenario.car_length / 2
+            self._rest = np.full(len(cars), scenario.car_length / 2)
             if scenario.guard:
-                self._rest = max(self._rest, safe_gap(platoon, kind.headway).gap)
+                self._rest = np.maximum(self._rest, safe_gap(platoon, kind.headway).gaps[cars])
+
+    def _other_laws(self, trials: int) -> list[tuple["Follower", Bools]]:
+        """Return each controller that the vehicle file gives to some cars, and those cars."""
+        names, others = self.platoon.fleet.controller[self.design.cars], []
+        for name in sorted(set(names.tolist()) - {self.platoon.scenario.controller}):
+            kind = controller_class(name)
+            if not issubclass(kind, Follower):
+                raise InputError(f"the controller {name} is no Follower, so every car must have it")
+            others.append((kind(self.platoon, self.design, self.estimator, trials), names == name))
+        return others
 
     @property
     def closeness(self) -> Floats:
@@ -117,8 +133,10 @@ class Follower(Controller):
 
     def command(self, own: Floats, target: Target, mode: Mode) -> tuple[Floats, Bools]:
         """See `Controller`."""
+        if self.behind_stranger is not None:
+            mode = Mode(mode.listening, mode.connected & ~self.behind_stranger, mode.whole)
         view = self._view(own, mode)
-        wanted = self.acceleration(view)
+        wanted = self._by_own_law(view) if self._others else self.acceleration(view)
         if self._alone is not None and not mode.connected.all():
             alone = self._alone.acceleration(replace(view, headway=self._alone.headway))
             wanted = np.where(mode.connected, wanted, alone)
@@ -130,6 +148,17 @@ class Follower(Controller):
         least, most = self._limits = self.pedal.limits(view.speed)
         self._plain = self._marked = np.fmin(np.fmax(wanted, least), np.fmax(most, least))
         return self._plain, np.zeros(wanted.shape, bool)
+
+    def _by_own_law(self, view: View) -> Floats:
+        """Each law sees a headway that it can work with, also for the cars that are not its own."""
+
+        def under(law: Follower) -> Floats:
+            return law.acceleration(replace(view, headway=np.where(view.headway, view.headway, law.headway)))
+
+        wanted = under(self)
+        for law, chosen in self._others:
+            wanted = np.where(chosen, under(law), wanted)
+        return wanted
 
     def mark(self, plain: Floats, watermark: Floats) -> Floats:
         """Add the watermark, cut alike on both sides so that a limit gives it no bias."""
@@ -153,7 +182,15 @@ class Follower(Controller):
         rate = lead.speed - ego.speed + STEP / 2 * (lead.acceleration - ego.acceleration)
         wanted, opening = self._wanted_gap(lead.gap, np.fmax(speed, 0.0), mode.connected)
         fresh, heard = peers.fresh & self.usable, peers.speed
-        hears_ahead, hears_leader = fresh[:, self._ahead], fresh[:, self._leader] & mode.whole
+        hears_ahead, hears_leader = (
+            fresh[:, self._ahead],
+            fresh[:, self._leader] & mode.whole & self._by_leader,
+        )
+        if self.behind_stranger is not None:
+            hears_ahead, hears_leader = (
+                hears_ahead & ~self.behind_stranger,
+                hears_leader & ~self.behind_stranger,
+            )
         ahead_speed = np.where(hears_ahead, heard[:, self._ahead], speed + rate) - opening
         ahead_wants = np.where(hears_ahead, peers.wanted[:, self._ahead], lead.acceleration)
         self.ahead_settles = np.where(
@@ -167,15 +204,21 @@ class Follower(Controller):
 
     def _wanted_gap(self, gap: Floats, speed: Floats, connected: Bools) -> tuple[Floats, Floats]:
         """Return it, and the rate at which it grows along the ramp to the fall-back's, or back."""
-        close = self.platoon.gap + self._time_gap * speed
+        close = self._gap + self._time_gap * speed
         if self._alone is None or (connected.all() and not self._ramp.offset.any()):
             self._connected = connected | (self._alone is None)
+            self.giving_way = None if self.behind_stranger is None else self.behind_stranger.copy()
             return close, np.zeros(speed.shape)
         further = np.maximum(self._rest + self._alone.headway * speed - close, 1e-6)
-        self._wider = np.clip(np.nan_to_num(gap - close) / further, 0, 1)
-        ramp = self._ramp
-        ramp.restart(connected != self._connected, self._wider)
-        rate, self._connected = ramp.rate(speed), connected
+        wider, ramp = np.nan_to_num(gap - close) / further, self._ramp
+        self._wider = np.clip(wider, 0, 1)
+        # A stranger that leaves uncovers a gap beyond the end of the ramp.
+        returns = connected & (False if self.giving_way is None else self.giving_way)
+        ramp.restart(connected != self._connected, np.where(returns, wider, self._wider))
+        self.giving_way = returns & (ramp.offset > 0)
+        if self.behind_stranger is not None:
+            self.giving_way |= self.behind_stranger
+        rate, self._connected = np.where(self.giving_way, _ONE_GAP * speed, ramp.rate(speed)), connected
         rate = np.where(connected, -np.minimum(rate, rate / 5 + ramp.offset * further / _LANDING), rate)
-        opening = further * ramp.advance(rate / further, end=1)
+        opening = further * ramp.advance(rate / further, end=np.where(connected, np.inf, 1))
         return close + ramp.offset * further, opening

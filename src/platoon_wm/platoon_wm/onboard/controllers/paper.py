@@ -22,7 +22,7 @@ class Paper(Controller):
     def __init__(self, platoon: Platoon, design: Level, estimator: Estimator, trials: int):
         super().__init__(platoon, design, estimator, trials)
         scenario, cars = platoon.scenario, design.cars.tolist()
-        wanted = design.wanted_distances(platoon.gap, scenario.car_length)
+        wanted = platoon.wanted_distances(design)
         self.pedal = SpeedPedal(platoon, trials, cars)
         self._observer = Observer(design, trials, wanted, scenario.radio_latency)
         self._fallback = Fallback(platoon, trials, cars)

@@ -12,6 +12,7 @@ class Ploeg(Follower):
     """Of the radio it uses only the wanted acceleration of the car ahead."""
 
     level, gap, headway = 2, 2.0, 0.5
+    uses_leader = False
     kp, kd = 0.2, 0.7
     keys = {
         "ploeg_kp": key(kp, "Gain on the gap's error.", unit="1/s²", low=0.001, high=10),

@@ -32,6 +32,10 @@ class OwnSensors(NamedTuple):
     """Whether the car braked in the last step for what its range showed."""
     unsettled: bool
     """Whether the cars are starting or stopping, or have lost track of the platoon."""
+    behind_stranger: Bools | None = None
+    """Whether the range shows a car that has cut in; None if none does."""
+    giving_way: Bools | None = None
+    """Whether the gap is open for one, or still closing after it."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,8 @@ class Evidence:
     """None where the cars run no estimators."""
     due: Bools | None = None
     """(trials, channels): where silence counts; None for everywhere. A recording has holes of its own."""
+    patience: Floats | None = None
+    """(trials, channels): if the radio fades, the steps that a silence may last; infinite out of range."""
 
     @property
     def columns(self) -> dict[str, Features]:

@@ -26,7 +26,7 @@ _MOTION_KEYS = (
     "detector", "cars", "level", "gap", "car_length", "watermark_variance", "command_max", "steering_max",
     "steering_dither", "drivetrain_spread", "radio_loss", "radio_burst", "radio_latency", "guard",
     "brake_uncertainty", "controller", "headway", "beacon_interval", "car_model", "drive_lag",
-    "sensors", "range_rate_noise", "range_lag",
+    "sensors", "range_rate_noise", "range_lag", "radio", "radio_traffic",
 )  # fmt: skip
 _RECORDED_KEYS = ("detector", "cars", "level", "beacon_interval", "car_model")
 _SKETCH_POINTS = 64
@@ -105,10 +105,12 @@ def fingerprint_of(platoon: Platoon) -> dict[str, Any]:
     fleet = {item.name: getattr(platoon.fleet, item.name).ravel() for item in fields(platoon.fleet)}
     usual = Fleet.of(scenario)
     for name in list(fleet)[list(fleet).index("command_ramp") :]:  # The first release knew none of these.
-        if np.array_equal(fleet[name], getattr(usual, name)):
+        if np.array_equal(fleet[name], getattr(usual, name).ravel()):
             del fleet[name]
+    controllers = {"controllers": " ".join(fleet.pop("controller"))} if "controller" in fleet else {}
     return {
         **{name: _setting(scenario, name) for name in names},
+        **controllers,
         "track": [float(track.closed), track.length, *_sketch(track.curvature)],
         "speeds": [float(reference.timed), reference.seconds, *_sketch(reference.speed)],
         "vehicle model and noise": np.concatenate([*fleet.values()]).tolist(),

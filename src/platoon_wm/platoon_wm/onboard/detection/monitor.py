@@ -33,10 +33,16 @@ class Monitor:
     def __init__(self, platoon: Platoon, level: Level, calibration: Calibration | None, trials: int):
         self._level, self._name = level, platoon.scenario.detector
         self._timeout = steps_in(platoon.scenario.silence_timeout) + platoon.scenario.radio_latency
+        if (
+            not platoon.scenario.law.knows_plan
+        ):  # Such cars do without a sender during a burst that is stated.
+            burst = (platoon.scenario.radio_burst + 1) * platoon.scenario.beacon_steps
+            self._timeout = max(self._timeout, burst + platoon.scenario.radio_latency)
         self._silence = np.zeros((trials, len(level.channels)), np.int64)
         self._always_due = np.ones(self._silence.shape, bool)
         self._raised = np.zeros((trials, len(level.cars)), bool)
         self._detector, self._jam, self._stirred = None, self._timeout, False
+        self._patience: Floats | None = None
         self.untested: Floats = np.full(self._silence.shape, np.nan)
         self.threshold: Floats = self.untested[0]
         if calibration is not None and needs_calibration(platoon.scenario):
@@ -55,6 +61,7 @@ class Monitor:
         self._stirred = False
         if evidence is None:
             return statistic, []
+        self._patience = evidence.patience
         if self._detector is not None:
             statistic, fired = self._detector.update(evidence)
             if fired.any():
@@ -84,6 +91,8 @@ class Monitor:
     def _silent(self) -> Bools:
         """Return the channels that have timed out, or whose receiver hears none of its several senders."""
         level, radio = self._level, self._level.channels.radio
+        if self._patience is not None:
+            return np.asarray(self._silence >= np.maximum(self._patience, self._timeout))
         firsts = np.searchsorted(level.row, np.arange(len(level.cars)))
         jammed = np.logical_and.reduceat((self._silence >= self._jam) | ~radio, firsts, axis=1)
         jammed &= np.bincount(level.row) > 2

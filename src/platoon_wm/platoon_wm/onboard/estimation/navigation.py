@@ -59,7 +59,7 @@ class Navigator:
         self._constants = platoon.fleet.response[list(cars)]
         self._steering_lag = steering_lag(platoon.fleet)[list(cars)]
         self._lags = bool(self._steering_lag.any())
-        self._to_leader = platoon.spacing * np.array(cars, float)
+        self._to_leader = platoon.behind_leader()[list(cars)]
         self.run_up = RunUp(platoon)
         self._position = np.tile(platoon.marks[list(cars)], (trials, 1))
         self._speed = np.zeros_like(self._position)

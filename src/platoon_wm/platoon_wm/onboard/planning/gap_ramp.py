@@ -30,7 +30,7 @@ class GapRamp:
         """Begin anew from the gap that some cars really have."""
         self.offset = np.where(which, np.maximum(offset, 0), self.offset)
 
-    def advance(self, rate: Floats, end: float = np.inf) -> Floats:
+    def advance(self, rate: Floats, end: Floats | float = np.inf) -> Floats:
         """Move the offset for a step at `rate`, between 0 and `end`, and return the rate that results."""
         before, self.offset = self.offset, np.clip(self.offset + STEP * rate, 0, end)
         return (self.offset - before) / STEP

@@ -7,6 +7,7 @@ from platoon_wm.model.clock import FINE, STEP, steps_in
 from platoon_wm.model.full_size import COMFORTABLE
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.onboard.estimation.navigation import Target
+from platoon_wm.onboard.planning.run_up import RunUp
 
 SWING, FREQUENCY = 0.1, 0.2
 """`sinusoid`: the share by which the set speed swings, and how often in a second."""
@@ -43,6 +44,23 @@ class Leader:
             set_speed = set_speed * (1 + SWING * np.sin(2 * np.pi * FREQUENCY * STEP * since))
         most = np.where((set_speed > 0) | (ahead > 0), COMFORTABLE, -_HOLDING)
         return np.asarray(ahead + np.clip(_GAIN * (set_speed - speed), -COMFORTABLE, most))
+
+
+def profile_speeds(platoon: Platoon) -> Floats:
+    """Return a profile's speed in each step, or none. It is NaN where the leader has another aim."""
+    scenario, reference, run_up = platoon.scenario, platoon.reference, RunUp(platoon)
+    if not reference.timed:
+        return np.zeros(0)
+    speeds = reference.speed.take(FINE * np.arange(platoon.steps), mode="clip")
+    if scenario.starts_from_rest:
+        speeds[[run_up.at(step)[0] < 1 for step in range(platoon.steps)]] = np.nan
+    for start in (
+        scenario.leader_brake_start,
+        None if scenario.manoeuvre == "cruise" else scenario.manoeuvre_start,
+    ):
+        if start is not None:
+            speeds[steps_in(start) :] = np.nan
+    return speeds
 
 
 def top_speed(platoon: Platoon) -> float:

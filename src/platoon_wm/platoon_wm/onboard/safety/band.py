@@ -33,20 +33,21 @@ class Band:
 
     def __init__(self, platoon: Platoon, estimator: Estimator, cars: Sequence[int]):
         rows, designs, fleet = np.array(cars), estimator.lead.designs, platoon.fleet
-        self._estimator, self._headway = estimator, platoon.scenario.time_gap
+        self._estimator, self._gap, self._headway = estimator, platoon.gaps[rows], fleet.headway[rows]
         self._lag_ahead, self._leads = fleet.lag[np.maximum(rows - 1, 0)], rows == 0
         self._hardest = np.array([design.hardest for design in designs])
         reaction = np.array([design.reaction for design in designs]) + STEP * (fleet.command_delay[rows] + 1)
         self._below, self._above = BELOW * self._hardest * reaction, ABOVE * self._hardest * reaction
 
-    def limits(self, wanted_gap: Floats, said: Floats | float = np.inf) -> tuple[Floats, Floats]:
-        """Return both, (trials, rows).
+    def limits(self, speed: Floats, said: Floats | float = np.inf) -> tuple[Floats, Floats]:
+        """Return both, (trials, rows), for cars of this `speed`.
 
         `said` is w_ahead by that car's own word. It may lower the ceiling, down to the floor: a car that is
         told the truth then brakes with the one ahead, and a jolt does not grow down the platoon.
         """
         lead, shift = self._estimator.lead, self._headway * self._estimator.ego.acceleration
         middle = np.maximum(lead.speed + self._lag_ahead * lead.acceleration, 0.0) - shift
+        wanted_gap = self._gap + self._headway * speed
         spare = lead.gap - _KEPT * wanted_gap
         # From far off, the car must be able to shed its closing speed at a quarter of its braking.
         above = np.minimum(

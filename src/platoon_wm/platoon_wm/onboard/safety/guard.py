@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from platoon_wm.compiled import Bools, Floats
+from platoon_wm.compiled import Bools, Floats, kernel
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.onboard.estimation.estimator import Estimator
 from platoon_wm.onboard.safety.band import Band
@@ -31,6 +31,7 @@ class Guard:
             reach_for(platoon, trials, cars),
         )
         self._safe, self._cars = platoon.safe_gap, list(cars)
+        self._waivers = self._safe.waivers[self._cars]
         self._band = Band(platoon, estimator, cars) if self._safe.relief > 0 else None
         self._hard = np.where(self._follows, HARD_STEPS, 1)
         self._full_steps = np.zeros((trials, len(cars)), np.int64)
@@ -59,8 +60,8 @@ class Guard:
         reach = self._reach.of(throttle, speed, self._ego.acceleration)
         waived, most = np.zeros(speed.shape), np.full(speed.shape, np.inf)
         if self._band is not None:
-            least, most = self._band.limits(self._platoon.wanted_gap(speed), said)
-            waived = close * self._follows * self._safe.waiver(speed)
+            least, most = self._band.limits(speed, said)
+            waived = close * _waived(speed, self._safe.speeds, self._waivers)
             if (low := by_radio & (reach.speed < least)).any():
                 throttle = self._raise(throttle, speed, reach, least, low)
                 reach = self._reach.of(throttle, speed, self._ego.acceleration)
@@ -94,6 +95,21 @@ class Guard:
         braking = self._envelope.braking
         row = np.minimum(np.nan_to_num(speed) / braking.spacing, braking.command.shape[1] - 1)
         return np.asarray(braking.command[braking.pair, row.astype(int)])
+
+
+@kernel
+def _waived(speed: Floats, speeds: Floats, waivers: Floats) -> Floats:
+    """Interpolate each car's row of `waivers` at its `speed`."""
+    out = np.empty(speed.shape)
+    for trial in range(speed.shape[0]):
+        for car in range(speed.shape[1]):
+            own = min(max(speed[trial, car], speeds[0]), speeds[-1])
+            upper = min(max(np.searchsorted(speeds, own), 1), len(speeds) - 1)
+            share = (own - speeds[upper - 1]) / max(speeds[upper] - speeds[upper - 1], 1e-12)
+            out[trial, car] = waivers[car, upper - 1] + share * (
+                waivers[car, upper] - waivers[car, upper - 1]
+            )
+    return out
 
 
 def _between(first: Floats, second: Floats, at_first: Floats, at_second: Floats) -> Floats:

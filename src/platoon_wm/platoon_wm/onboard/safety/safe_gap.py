@@ -28,26 +28,28 @@ _SPEED_ERROR = 0.4  # The deviation of a car's estimate of its speed, over that 
 def safe_gap(platoon: Platoon, headway: float | None = None) -> SafeGap:
     """Let each follower cruise at a spread of the run's speeds, and see how much room its guard asks for.
 
-    The result is a value of `gap`: what is needed beyond the `headway`, by default the scenario's.
+    The result is a value of `gap`: what is needed beyond the `headway`, by default each car's own.
     """
     scenario, planned = platoon.scenario, platoon.scenario.law.knows_plan
     speeds = np.linspace(0, top_speed(platoon), _SPEEDS)
     if planned:  # The cars know at which speeds they will drive.
         speeds = np.quantile(platoon.reference.speed, np.linspace(0, 1, _SPEEDS))
     need, for_noise, spread = _needs(platoon, speeds)
-    need -= speeds[:, None] * (scenario.time_gap if headway is None else headway)
+    need -= speeds[:, None] * (platoon.fleet.headway[1:] if headway is None else headway)
     quiet = need - NormalDist().inv_cdf(QUIET if planned else SMOOTH) * spread
-    gap = float(quiet.max())
+    gaps = quiet.max(axis=0)
     if planned:  # The top speed is brief, so the share counts over the whole lap.
         gap = max(_quantile_of_mixture(*car, QUIET) for car in zip(need.T, spread.T, strict=True))
-        gap = max(gap, float(need.max()))
-    gap = max(math.ceil(100 * gap) / 100, KEYS["gap"].low or 0.0)
-    if scenario.gap is None or scenario.gap >= gap:
-        return SafeGap(gap, float(for_noise.max()), 0.0)
+        gaps[:] = max(gap, float(need.max()))
+    if not scenario.full_size:  # 1/10 cars share one gap.
+        gaps[:], quiet[:] = gaps.max(), quiet.max(axis=1, keepdims=True)
+    gaps = np.maximum(np.ceil(100 * gaps) / 100, KEYS["gap"].low or 0.0)
     # The guard waives what the gap lacks, and as much again so that manoeuvres do not meet its limit.
-    waivers = 2 * np.maximum(quiet.max(axis=1) - scenario.gap, 0)
+    lacks = platoon.gaps[1:] < gaps
+    waivers = np.vstack([0 * speeds, (2 * np.maximum(quiet - platoon.gaps[1:], 0) * lacks).T])
+    relief = max(float(waivers.max()), 1e-9) * bool(lacks.any())
     return SafeGap(
-        gap, float(for_noise.max()), max(float(waivers.max()), 1e-9), tuple(speeds), tuple(waivers)
+        float(gaps.max()), float(for_noise.max()), relief, np.append(gaps[0], gaps), speeds, waivers
     )
 
 

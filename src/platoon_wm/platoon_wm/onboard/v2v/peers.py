@@ -19,10 +19,9 @@ class Peers:
         scenario, channels = platoon.scenario, level.channels
         self._scenario, self._level, shape = scenario, level, (trials, len(channels))
         self._own = level.channel_from(level.cars)[level.row]
-        self._hops = np.where(level.from_position, channels.receiver, 1)
-        self._at_rest = platoon.wanted_distances(level)
+        self._at_rest, self._headway = platoon.wanted_distances(level), platoon.wanted_headways(level)
         self._lag = platoon.fleet.lag[channels.sender]
-        self._drive = full_size.DriveTrain(self._lag, shape)
+        self._drive = full_size.DriveTrain.of(platoon.fleet, channels.sender, trials)
         self._fastest = 1.25 * scenario.command_max
         self._speed: Floats = np.full(shape, np.nan)
         self._age = np.full(shape, np.inf)
@@ -58,6 +57,6 @@ class Peers:
         self._speed, self._age = np.where(missing, predicted, speed), np.where(missing, self._age + 1, 0)
         mean = np.where(self._level.from_position, (self._speed + self._speed[:, self._own]) / 2, self._speed)
         residual = np.empty(reading.shape)
-        residual[..., READ_DISTANCE] = self._at_rest + self._hops * self._scenario.time_gap * mean
+        residual[..., READ_DISTANCE] = self._at_rest + self._headway * mean
         residual[..., READ_SPEED] = predicted
         return residual - reading

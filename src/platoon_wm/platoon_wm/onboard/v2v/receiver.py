@@ -17,7 +17,7 @@ class Receiver:
 
     def __init__(self, platoon: Platoon, level: Level):
         self._level = level
-        self._wanted = level.wanted_distances(platoon.gap, platoon.scenario.car_length)
+        self._wanted = platoon.wanted_distances(level)
         self._lap = platoon.track.length if platoon.track.closed else 0.0
         self._ahead = level.channels.sender < level.channels.receiver
         self._holds, self._words = platoon.scenario.beacon_steps, np.zeros((1, len(level.channels)), np.int64)

@@ -63,7 +63,7 @@ def has_relay(scenario: Scenario) -> bool:
 
 
 def _disturbs_radio(scenario: Scenario) -> bool:
-    return scenario.attack != "none" or scenario.radio_loss > 0
+    return scenario.attack != "none" or scenario.radio_loss > 0 or scenario.radio != "ideal"
 
 
 def follows_clock(scenario: Scenario) -> bool:

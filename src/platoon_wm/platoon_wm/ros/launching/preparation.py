@@ -16,6 +16,7 @@ from platoon_wm.ros.launching.plan import Plan
 from platoon_wm.ros.release import ros_release
 from platoon_wm.ros.signing import Signer
 from platoon_wm.scenario.driver_names import check_names
+from platoon_wm.simulation.cautions import warn_of
 from platoon_wm.simulation.run import DATA_FILE, Run, check_loggable, load_run
 from platoon_wm.storage import locked
 
@@ -43,6 +44,7 @@ def check_platoon(platoon: Platoon) -> None:
     """Refuse, before any node starts, a platoon that the nodes could not drive or log."""
     check_loggable(platoon)
     check_drivers(platoon)
+    warn_of(platoon)
 
 
 def check_drivers(platoon: Platoon) -> None:

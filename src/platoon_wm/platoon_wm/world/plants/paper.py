@@ -15,6 +15,7 @@ class Paper(Plant):
     """The model of `model.plant`, with the paper's constants or those of the vehicle file."""
 
     def __init__(self, platoon: Platoon, trials: int):
+        super().__init__(platoon, trials)
         scenario = platoon.scenario
         if scenario.vesc_ramp is not None or scenario.vesc_dead_band > 0:
             raise InputError("vesc_ramp and vesc_dead_band need plant:=f1tenth")

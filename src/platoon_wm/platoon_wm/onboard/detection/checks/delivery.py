@@ -13,6 +13,7 @@ import numpy as np
 
 from platoon_wm.compiled import Bools, Floats, Ints, in_place, indices
 from platoon_wm.model.layout import READ_SPEED
+from platoon_wm.model.radio_range import MEMORY
 from platoon_wm.onboard.detection.base import Evidence, Setup
 from platoon_wm.onboard.detection.checks.base import Check
 from platoon_wm.onboard.detection.manoeuvre import Manoeuvre
@@ -29,6 +30,8 @@ class Delivery(Check):
         self._latency, self._steps = scenario.radio_latency, scenario.beacon_steps
         honest = min(1 - scenario.radio_loss, 0.5)
         self._came, self._lost = np.log(1 / 5), np.log((1 - honest / 5) / (1 - honest)) / scenario.radio_burst
+        if scenario.radio != "ideal":  # Correlated losses count for less, by (1 - rho) / (1 + rho).
+            self._lost *= (1 - MEMORY) / (1 + MEMORY)
         self._always_due = np.ones((trials, len(setup.level.channels)), bool)
 
     def compare(self, evidence: Evidence, seen: Manoeuvre) -> None:
@@ -36,6 +39,8 @@ class Delivery(Check):
         assert evidence.messages is not None
         lost = self._lost * ((evidence.messages.step - self._latency) % self._steps == 0)
         due = self._always_due if evidence.due is None else evidence.due
+        if evidence.patience is not None:
+            due = due & (evidence.patience < np.inf)
         _add(self.y, evidence.reading, evidence.armed, due, self._places, self._came, lost)
 
     def score(self, evidence: Evidence, seen: Manoeuvre) -> Floats:

@@ -12,6 +12,7 @@ from platoon_wm.compiled import Floats, Ints, in_place, indices
 from platoon_wm.model import spectra, wander
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.layout import INTENT_ACCELERATION, READ_SPEED
+from platoon_wm.onboard.controllers.base import steers_by_leader
 from platoon_wm.onboard.detection.base import Evidence, Setup
 from platoon_wm.onboard.detection.checks.base import Check
 from platoon_wm.onboard.detection.checks.gap_rate import speed_error_spectrum
@@ -30,14 +31,15 @@ class Intent(Check):
 
     def __init__(self, setup: Setup, trials: int):
         scenario, fleet, channels = setup.platoon.scenario, setup.platoon.fleet, setup.level.channels
-        leader = (channels.sender == 0) & channels.radio & (scenario.time_gap == 0)
+        leader = (channels.sender == 0) & channels.radio & (fleet.headway[channels.receiver] == 0)
+        leader &= steers_by_leader(setup.platoon)[channels.receiver]
         super().__init__(
             setup,
             trials,
             (leader | (channels.sender == channels.receiver - 1)) & (not scenario.law.knows_plan),
         )
         senders, period = channels.sender[self.channels], self.period
-        speed = wander.speed_spectrum(scenario, period) + fleet.speed_noise[
+        speed = wander.speed_spectrum(scenario, period, lag=fleet.lag.min()) + fleet.speed_noise[
             senders, None
         ] ** 2 * speed_error_spectrum(setup, period)
         self.expect(

@@ -18,6 +18,7 @@ from platoon_wm.compiled import Floats, Ints, in_place, indices
 from platoon_wm.model import spectra, wander
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.layout import READ_SPEED
+from platoon_wm.onboard.controllers.base import steers_by_leader
 from platoon_wm.onboard.detection.base import Evidence, Setup
 from platoon_wm.onboard.detection.checks.base import Check
 from platoon_wm.onboard.detection.checks.spacing import guard_hold
@@ -35,7 +36,8 @@ class PlatoonSpeed(Check):
     def __init__(self, setup: Setup, trials: int):
         scenario, fleet, channels = setup.platoon.scenario, setup.platoon.fleet, setup.level.channels
         self._planned = scenario.law.knows_plan
-        super().__init__(setup, trials, self._planned | (channels.sender == 0) & channels.radio)
+        leader = (channels.sender == 0) & channels.radio & steers_by_leader(setup.platoon)[channels.receiver]
+        super().__init__(setup, trials, self._planned | leader)
         self.suspects, errors, period = Links.of(setup.level).accused[self.channels], self.errors, self.period
         gaps = channels.receiver[self.channels] - 1
         drawn = (wander.HOLDING * errors.wander) ** 2 * spectra.gauss_markov(errors.wander_time, period)
@@ -60,6 +62,8 @@ class PlatoonSpeed(Check):
         assert evidence.own is not None
         y, bound, reading, places = self.y, self.bound, evidence.reading, self._places
         upset = seen.upset if evidence.whole is None else np.where(evidence.whole, seen.upset, np.nan)
+        if evidence.own.behind_stranger is not None:
+            upset = np.where(evidence.own.behind_stranger, np.nan, upset)
         if self._planned:
             _against_plan(y, bound, reading, evidence.speed, upset, places, self._held)
         else:

@@ -46,6 +46,8 @@ class RangeRate(Check):
         self._readings.append(evidence.reading)
         self._rates.append(self._unmeasured if rate is None else rate)
         _compare(self.y, self.bound, self._readings[0], self._rates[0], seen.speed_error, self._places)
+        if evidence.own is not None and evidence.own.behind_stranger is not None:
+            self.bound[evidence.own.behind_stranger[:, self.rows]] = np.nan  # The radar sees another car.
 
 
 @in_place

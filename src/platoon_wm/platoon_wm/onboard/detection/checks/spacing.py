@@ -26,20 +26,24 @@ def guard_hold(setup: Setup) -> float:
 
 
 class Spacing(Check):
-    """For every gap that is not open, and for the distance to the leader where a car steers by it."""
+    """For each distance that a car steers by, while it is not open.
+
+    Without a plan that is only its own gap. The one behind it may be open for a stranger that it cannot see.
+    """
 
     name, points_to = "spacing", "platoon"
 
     def __init__(self, setup: Setup, trials: int):
         platoon, level, links = setup.platoon, setup.level, Links.of(setup.level)
         scenario, planned = platoon.scenario, platoon.scenario.law.knows_plan
-        super().__init__(setup, trials, (links.front >= 0) & (planned | ~level.from_position))
+        super().__init__(setup, trials, (links.front >= 0) & (planned | ~level.channels.radio))
         self.suspects, errors, period = links.accused[self.channels], self.errors, self.period
         front, self._rear = level.between[self.channels].T
         self._far, hops = level.from_position[self.channels], (self._rear - front)[:, None]
-        self._wanted, self._headway = platoon.wanted_distances(level)[self.channels], scenario.time_gap
+        self._wanted = platoon.wanted_distances(level)[self.channels]
+        self._headway = platoon.wanted_headways(level)[self.channels]
         moved = wander.place_spectrum(scenario, period, wander.HOLDING if planned else wander.GAP_GAIN)
-        moved = 2 * (moved + self._headway**2 * wander.speed_spectrum(scenario, period))
+        moved = 2 * (moved + self._headway[:, None] ** 2 * wander.speed_spectrum(scenario, period))
         ranging = errors.wander**2 * spectra.gauss_markov(errors.wander_time, period)
         # A controller that settles more slowly than the paper's lets disturbances grow that much more.
         softer = scenario.law.settling / Controller.settling
@@ -56,6 +60,8 @@ class Spacing(Check):
             self.y, self.bound, evidence.reading, seen.upset, self._places,
             self._wanted, self._headway, self._time, self._held,
         )  # fmt: skip
+        if evidence.own is not None and evidence.own.giving_way is not None:
+            self.bound[evidence.own.giving_way[:, self.rows]] = np.nan
         if evidence.whole is not None and evidence.opened is not None:
             opened = np.where(
                 self._far, ~evidence.whole[:, self.rows], evidence.opened[:, self.rows, self._rear]
@@ -66,11 +72,11 @@ class Spacing(Check):
 @in_place
 def _compare(
     y: Floats, bound: Floats, reading: Floats, upset: Floats, places: Ints,
-    wanted: Floats, headway: float, time: Floats, held: Floats,
+    wanted: Floats, headway: Floats, time: Floats, held: Floats,
 ) -> None:  # fmt: skip
     for trial in range(len(y)):
         for n in range(len(places)):
             channel, row = places[n, 0], places[n, 1]
             distance, speed = reading[trial, channel, READ_DISTANCE], reading[trial, channel, READ_SPEED]
-            error = y[trial, n] = distance - wanted[n] - headway * speed
+            error = y[trial, n] = distance - wanted[n] - headway[n] * speed
             bound[trial, n] = time[n] * upset[trial, row] + held[n] * (error > 0)
