@@ -21,5 +21,5 @@ heading_noise: 0.002
 detector: combined
 guard: true
 guard_margin: 1
-watermark_variance: 0.5
+watermark_variance: 0.3
 attack: none

@@ -1,7 +1,7 @@
 """Defaults that depend on other keys: on the controller, and on the release that made a calibration.
 
-A calibration fits only the scenario that it was made for. So a file that builds on `platoon` or `highway`, and
-names a calibration of an earlier release, gets that release's `platoon` or `highway`.
+A calibration fits only the scenario that it was made for. So a file that builds on `platoon` or `highway`,
+and names a calibration of an earlier release, gets that release's `platoon` or `highway`.
 """
 
 from collections.abc import Mapping

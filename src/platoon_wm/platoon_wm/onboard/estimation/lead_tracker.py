@@ -156,7 +156,8 @@ class LeadTracker:
         That is the estimate if there is a rate, and else the reading, with NaN for a wild one.
         """
         if not self._own:  # The car is taken to have had this speed before.
-            self._own.extend([(speed, STEP * speed)] * (self._own.maxlen or 1))
+            travel = STEP * speed
+            self._own.extend([(speed, travel)] * (self._own.maxlen or 1))
         self._own.append((speed, travel))
         then, since = self._own[0], sum((way for _, way in self._own), -self._own[0][1])
         rate = rate if rate is not None and self.has_rate else self._no_rate

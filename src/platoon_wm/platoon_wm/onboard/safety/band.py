@@ -26,6 +26,7 @@ from platoon_wm.onboard.estimation.estimator import Estimator
 
 BELOW, ABOVE = 0.65, 0.4
 _KEPT = 0.75
+_APART = 3 * 2**0.5  # Deviations of one car's speed by which those of two may differ.
 
 
 class Band:
@@ -54,6 +55,7 @@ class Band:
             self._above * spare / ((1 - _KEPT) * wanted_gap),
             np.sqrt(self._hardest / 2 * np.maximum(spare, 0)),
         )
+        said = said + _APART * self._estimator.ego.deviation
         floor = middle - self._below
         ceiling = np.minimum(middle + above, np.maximum(said - shift + above, floor))
         floor[:, self._leads], ceiling[:, self._leads] = -np.inf, np.inf

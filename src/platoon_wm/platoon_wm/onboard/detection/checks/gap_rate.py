@@ -21,7 +21,7 @@ from platoon_wm.onboard.detection.links import Links
 from platoon_wm.onboard.detection.manoeuvre import Manoeuvre
 
 NOISIER = 2.0
-_WILD = 4.0  # Deviations of one change, beyond which it may be a leap.
+_WILD = 2.0  # Deviations of one change. A leap that is smaller cannot raise an alarm.
 
 
 class GapRate(Check):
@@ -44,7 +44,7 @@ class GapRate(Check):
         speeds = (fleet.speed_noise[front] ** 2 + fleet.speed_noise[rear] ** 2)[:, None]
         first = 3 * np.hypot(fleet.gap_noise[rear], errors.wander)
         self.expect(change / period**2 + speeds * speed_error_spectrum(setup, period), start=first)
-        self._drift = Drift(trials, _WILD * np.sqrt(spectra.variance(change)), errors.leap)
+        self._drift = Drift(trials, _WILD * np.sqrt(spectra.variance(change)), errors)
 
     def compare(self, evidence: Evidence, seen: Manoeuvre) -> None:
         """See `Check`."""

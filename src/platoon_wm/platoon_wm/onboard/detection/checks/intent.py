@@ -4,6 +4,7 @@
 
 Noise: the sender's watermark, which u leaves out, and its speed's error. Bound: the share by which a drive
 train may be off, and the uncertain timing of a message, both of the acceleration that the car itself sees.
+As much of that as a brief full braking between two messages can give is excused whole.
 """
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from platoon_wm.compiled import Floats, Ints, in_place, indices
 from platoon_wm.model import spectra, wander
 from platoon_wm.model.clock import STEP
+from platoon_wm.model.full_size import BRAKING
 from platoon_wm.model.layout import INTENT_ACCELERATION, READ_SPEED
 from platoon_wm.onboard.controllers.base import steers_by_leader
 from platoon_wm.onboard.detection.base import Evidence, Setup
@@ -19,7 +21,7 @@ from platoon_wm.onboard.detection.checks.gap_rate import speed_error_spectrum
 from platoon_wm.onboard.detection.manoeuvre import Manoeuvre
 from platoon_wm.onboard.v2v.reading import LARGEST
 
-_LASTING = 0.4  # s: by then the car's own sensors have seen a true stop begin.
+_LASTING = 0.6  # s: by then the car's own sensors have seen a true stop begin.
 _LONGEST = 30  # Steps of silence across which u can still be guessed.
 _SPEED, _WANTED, _ACCELERATION, _STEPS = range(4)
 
@@ -53,6 +55,12 @@ class Intent(Check):
         self._lag = np.maximum(fleet.lag[senders], 1e-3)
         self._kept = np.exp(-STEP * np.arange(_LONGEST + 1) / self._lag[:, None])
         self._share = scenario.brake_uncertainty + (period + STEP * fleet.command_delay[senders]) / 0.5
+        self._unheard = (
+            BRAKING
+            * period
+            / np.maximum(self._lag, period)
+            * (senders == channels.receiver[self.channels] - 1)
+        )
         self._unsaid = np.full((trials, len(channels), 2), np.nan)
 
     def compare(self, evidence: Evidence, seen: Manoeuvre) -> None:
@@ -61,20 +69,23 @@ class Intent(Check):
         intents = self._unsaid if evidence.messages.intents is None else evidence.messages.intents
         _compare(
             self.y, self.bound, self._state, evidence.reading, intents, seen.acceleration,
-            self._places, self._lag, self._kept, self._share,
+            self._places, self._lag, self._kept, self._share, self._unheard,
         )  # fmt: skip
 
 
 @in_place
 def _compare(
     y: Floats, bound: Floats, states: Floats, reading: Floats, intents: Floats, seen: Floats,
-    places: Ints, lag: Floats, kept: Floats, share: Floats,
+    places: Ints, lag: Floats, kept: Floats, share: Floats, unheard: Floats,
 ) -> None:  # fmt: skip
     for trial in range(len(y)):
         for n in range(len(places)):
             x, channel, row = states[trial, n], places[n, 0], places[n, 1]
             speed, said = reading[trial, channel, READ_SPEED], intents[trial, channel, INTENT_ACCELERATION]
-            y[trial, n], bound[trial, n] = np.nan, share[n] * seen[trial, row]
+            y[trial, n], bound[trial, n] = (
+                np.nan,
+                share[n] * seen[trial, row] + min(seen[trial, row], unheard[n]),
+            )
             steps = x[_STEPS] = x[_STEPS] + 1
             if np.isnan(speed):
                 continue

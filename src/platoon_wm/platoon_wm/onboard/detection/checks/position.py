@@ -35,7 +35,7 @@ class Position(Check):
         )
         guessed = (change + fleet.speed_noise[senders, None] ** 2) / 4
         self.expect((noise / self.period) ** 2 * spectra.DIFFERENCE + guessed)
-        self._drift = Drift(trials, 2 * noise[:, 0], self.errors.leap)
+        self._drift = Drift(trials, 2 * noise[:, 0], self.errors)
 
     def compare(self, evidence: Evidence, seen: Manoeuvre) -> None:
         """See `Check`."""
