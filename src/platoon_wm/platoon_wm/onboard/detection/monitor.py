@@ -1,5 +1,6 @@
 """Turns a detector's alarms, and silent channels, into each car's first alarm."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from platoon_wm.onboard.detection.calibration import Calibration, detector_class
 from platoon_wm.onboard.v2v.findings import FIRM
 from platoon_wm.onboard.v2v.levels import Level
 from platoon_wm.onboard.v2v.reading import count_silence
+from platoon_wm.scenario import Scenario
 
 SILENCE = "silence"
 """The cause of an alarm about a channel that stays silent. Any other cause is the detector's name."""
@@ -27,17 +29,23 @@ class Alarm:
     cause: str
 
 
+def _honest_silence(scenario: Scenario) -> int:
+    """Return the steps of a silence that the stated loss gives less than once in `false_switch_time`."""
+    lost = scenario.radio_burst + 1
+    if scenario.radio_burst == 1 and scenario.radio_loss:
+        messages = 3 * scenario.cars * scenario.false_switch_time / scenario.beacon_interval
+        lost = math.ceil(math.log(messages) / -math.log(min(scenario.radio_loss, 0.5)))
+    return lost * scenario.beacon_steps + scenario.radio_latency
+
+
 class Monitor:
     """Watches the channels into some cars. Without a calibration it watches for silence only."""
 
     def __init__(self, platoon: Platoon, level: Level, calibration: Calibration | None, trials: int):
         self._level, self._name = level, platoon.scenario.detector
         self._timeout = steps_in(platoon.scenario.silence_timeout) + platoon.scenario.radio_latency
-        if (
-            not platoon.scenario.law.knows_plan
-        ):  # Such cars do without a sender during a burst that is stated.
-            burst = (platoon.scenario.radio_burst + 1) * platoon.scenario.beacon_steps
-            self._timeout = max(self._timeout, burst + platoon.scenario.radio_latency)
+        if not platoon.scenario.law.knows_plan:  # Such cars do without a sender for a while.
+            self._timeout = max(self._timeout, _honest_silence(platoon.scenario))
         self._silence = np.zeros((trials, len(level.channels)), np.int64)
         self._always_due = np.ones(self._silence.shape, bool)
         self._raised = np.zeros((trials, len(level.cars)), bool)

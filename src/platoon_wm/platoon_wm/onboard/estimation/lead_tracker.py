@@ -55,6 +55,7 @@ class Design(NamedTuple):
     smoothing: float
     """Both poles of the filter for a."""
     rate_variance: float
+    white_variance: float
     process_variance: float
     wander_variance: float
     wander_memory: float
@@ -105,7 +106,8 @@ def _design(platoon: Platoon, car: int) -> Design:
     return Design(
         car > 0, hardest, speed_range(scenario, platoon.top_speed), float(np.exp(-STEP * width)),
         _rate_gain(hardest, rate or 0.0), -float(np.expm1(-STEP / _RANGE_TIME)),
-        float(np.exp(-STEP * smoothing)), (rate or 0.0) ** 2, float(fleet.process_noise[car] ** 2),
+        float(np.exp(-STEP * smoothing)), (rate or 0.0) ** 2, float(noise**2),
+        float(fleet.process_noise[car] ** 2),
         errors.wander**2, errors.wander_memory, errors.leap,
         steps_in(_BEAM_MISSES + (rate is not None) * errors.leap_time), STEP * errors.range_delay,
     )  # fmt: skip
@@ -121,8 +123,7 @@ class LeadTracker:
         self._state = np.full((trials, len(cars), 15), np.nan)
         self.track: Floats = np.full((trials, len(cars), 12), np.nan)
         self._no_rate = np.full((trials, len(cars)), np.nan)
-        self._noise = platoon.fleet.gap_noise[list(cars)]
-        self._meter, self._variance = NoiseMeter(trials, self._noise), np.tile(self._noise**2, (trials, 1))
+        self._meter = NoiseMeter(trials, platoon.fleet.gap_noise[list(cars)])
         self._own: deque[tuple[Floats, Floats]] = deque(maxlen=round(self.designs[0].delay / STEP) + 1)
 
     @property
@@ -162,11 +163,9 @@ class LeadTracker:
         then, since = self._own[0], sum((way for _, way in self._own), -self._own[0][1])
         rate = rate if rate is not None and self.has_rate else self._no_rate
         self.track = np.empty(self.track.shape)
-        _observe(self._state, self.track, self._designs, gap, rate, self._variance, *then, since)
+        _observe(self._state, self.track, self._designs, gap, rate, self._meter.variance, *then, since)
         reading = self.track[..., READING].copy()
-        if not self.has_rate:
-            self._meter.add(reading)
-            self._variance = np.maximum(self._meter.variance, self._noise**2)
+        self._meter.add(gap if self.has_rate else reading)
         return reading
 
 
@@ -264,7 +263,7 @@ def _observe(
             x, out, d = states[trial, car], tracks[trial, car], designs[car]
             gap, white, ahead = (
                 gaps[trial, car],
-                variances[trial, car],
+                max(variances[trial, car], d.white_variance),
                 speeds[trial, car] + rates[trial, car],
             )
             out[READING], out[DOUBTED], out[CHANGED] = np.nan, 0.0, 0.0

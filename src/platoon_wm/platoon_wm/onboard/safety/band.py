@@ -8,7 +8,8 @@ keeps the wanted gap d + h v behind the car ahead, as the lead tracker sees that
     ceiling = middle + 0.4 b t (gap - 3/4 wanted) / (1/4 wanted)
 
 Here b t is the speed that the hardest braking b takes off in the car's reaction time t. So the radio may
-begin a stop a little before the car sees it, and may draw the car in to three quarters of its gap.
+begin a stop a little before the car sees it, and may draw the car in to three quarters of its gap. A car
+never steers over the ceiling, but noise may lower the ceiling under it. It then comes down over a few steps.
 
 The two shares are tuned, and tests/onboard/test_band.py shows the limits. A higher floor holds cars back in
 an honest stop, and a lower one lets a lie brake a car harder than the one behind can follow. A lower ceiling
@@ -26,6 +27,7 @@ from platoon_wm.onboard.estimation.estimator import Estimator
 
 BELOW, ABOVE = 0.65, 0.4
 _KEPT = 0.75
+_EASED = 0.75  # The share of a slight excess over the ceiling that is left to the next step.
 _APART = 3 * 2**0.5  # Deviations of one car's speed by which those of two may differ.
 
 
@@ -36,6 +38,7 @@ class Band:
         rows, designs, fleet = np.array(cars), estimator.lead.designs, platoon.fleet
         self._estimator, self._gap, self._headway = estimator, platoon.gaps[rows], fleet.headway[rows]
         self._lag_ahead, self._leads = fleet.lag[np.maximum(rows - 1, 0)], rows == 0
+        self._lag = fleet.lag[rows]
         self._hardest = np.array([design.hardest for design in designs])
         reaction = np.array([design.reaction for design in designs]) + STEP * (fleet.command_delay[rows] + 1)
         self._below, self._above = BELOW * self._hardest * reaction, ABOVE * self._hardest * reaction
@@ -58,5 +61,8 @@ class Band:
         said = said + _APART * self._estimator.ego.deviation
         floor = middle - self._below
         ceiling = np.minimum(middle + above, np.maximum(said - shift + above, floor))
+        ego = self._estimator.ego
+        over = ego.speed + self._lag * ego.acceleration - ceiling
+        ceiling += np.clip(_EASED * over, 0.0, (1 - _EASED) * self._above)
         floor[:, self._leads], ceiling[:, self._leads] = -np.inf, np.inf
         return floor, ceiling

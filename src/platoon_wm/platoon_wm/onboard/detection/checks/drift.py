@@ -59,6 +59,7 @@ def _advance(
             total = leapt + change if wild & used else leapt
             total = leap if total > leap else (-leap if total < -leap else total)
             y.flat[at] = np.float32(change - total + leapt) / np.float32(since) if used else np.nan
+            bounds.flat[at] = bound if silent < np.inf else np.nan  # The test begins with the first reading.
 
             b.expected[lane] = expected if waits else (value if heard else b.expected[lane])
             b.rate[lane], b.silent[lane] = (rate if heard else b.rate[lane]), (0.0 if heard else silent)

@@ -86,6 +86,8 @@ def _compare(
                 np.nan,
                 share[n] * seen[trial, row] + min(seen[trial, row], unheard[n]),
             )
+            if np.isnan(x[_SPEED]):  # The test begins with the first reading.
+                bound[trial, n] = np.nan
             steps = x[_STEPS] = x[_STEPS] + 1
             if np.isnan(speed):
                 continue

@@ -18,6 +18,8 @@ from platoon_wm.onboard.detection.checks.drift import Drift
 from platoon_wm.onboard.detection.manoeuvre import Manoeuvre
 from platoon_wm.onboard.v2v.reading import LARGEST
 
+_LEAST_LOSS = 0.1  # A real radio loses this share, whatever its key says.
+
 
 class Position(Check):
     """For every channel that crosses the radio."""
@@ -33,7 +35,9 @@ class Position(Check):
         change = spectra.variance(
             wander.speed_spectrum(setup.platoon.scenario, self.period) * spectra.DIFFERENCE
         )
-        guessed = (change + fleet.speed_noise[senders, None] ** 2) / 4
+        scenario = setup.platoon.scenario
+        unheard = max(1 - (1 - scenario.radio_loss) / scenario.beacon_steps, _LEAST_LOSS)
+        guessed = unheard * (change + fleet.speed_noise[senders, None] ** 2) / 4
         self.expect((noise / self.period) ** 2 * spectra.DIFFERENCE + guessed)
         self._drift = Drift(trials, 2 * noise[:, 0], self.errors)
 

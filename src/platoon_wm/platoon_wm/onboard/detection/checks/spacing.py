@@ -28,7 +28,7 @@ def guard_hold(setup: Setup) -> float:
 class Spacing(Check):
     """For each distance that a car steers by, while it is not open.
 
-    Without a plan that is only its own gap. The one behind it may be open for a stranger that it cannot see.
+    Without a plan that is its own gap. The one behind it counts only if it is too narrow for a car to cut in.
     """
 
     name, points_to = "spacing", "platoon"
@@ -36,7 +36,9 @@ class Spacing(Check):
     def __init__(self, setup: Setup, trials: int):
         platoon, level, links = setup.platoon, setup.level, Links.of(setup.level)
         scenario, planned = platoon.scenario, platoon.scenario.law.knows_plan
-        super().__init__(setup, trials, (links.front >= 0) & (planned | ~level.channels.radio))
+        narrow = platoon.wanted_distances(level) < 2 * scenario.car_length
+        narrow &= (platoon.wanted_headways(level) == 0) & ~level.from_position
+        super().__init__(setup, trials, (links.front >= 0) & (planned | narrow | ~level.channels.radio))
         self.suspects, errors, period = links.accused[self.channels], self.errors, self.period
         front, self._rear = level.between[self.channels].T
         self._far, hops = level.from_position[self.channels], (self._rear - front)[:, None]
