@@ -55,6 +55,7 @@ def test_each_side_reads_what_the_other_packs(messages, name, data):
     packed = wire(kind).pack(ours)
     assert serialization.deserialize_message(packed, kind) == theirs
     assert wire(kind).unpack(serialization.serialize_message(theirs)) == ours
+    assert wire(kind).unpack(packed) == ours  # again, now that its layout is known
     assert wire(kind).unpack(packed[: data.draw(st.integers(0, len(packed) - 1))]) is None
 
 

@@ -8,7 +8,7 @@ from collections import namedtuple
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, lru_cache
 from operator import itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 _CODES = {
     "boolean": "?",
@@ -22,6 +22,17 @@ _CODES = {
 _HEADER = b"\0\1\0\0"  # little-endian; alignment counts from its end
 _SCALAR, _SEQUENCE, _TEXT, _NESTED = range(4)
 _Shape = tuple[int, ...]  # the length of each sequence and string, in order
+
+
+class _Layout(NamedTuple):
+    """How to read the messages of one shape. The flat values at `places` are their `lengths`."""
+
+    header: bytes
+    size: int
+    struct: struct.Struct
+    places: list[int]
+    lengths: list[int]
+    gather: Callable[[tuple[Any, ...]], Any]
 
 
 class Wire:
@@ -41,7 +52,8 @@ class Wire:
         self.make: Any = namedtuple(kind.__name__, types)  # type: ignore[misc]
         self._leaves = list(self._walk())
         self._struct = lru_cache(64)(self._new_struct)
-        self._reader = lru_cache(64)(self._new_reader)
+        self._layout = lru_cache(64)(self._new_layout)
+        self._last: _Layout | None = None
 
     def blank(self) -> Any:
         """Return the message whose fields are all zero or empty."""
@@ -58,12 +70,17 @@ class Wire:
 
     def unpack(self, data: bytes) -> Any:
         """Return the message, or None if `data` is not one."""
+        last = self._last  # Nearly every message has the layout of the one before.
+        if last is not None and len(data) >= last.size and data.startswith(last.header):
+            values = last.struct.unpack_from(data, len(_HEADER))
+            if [values[at] for at in last.places] == last.lengths:
+                return last.gather(values)
         if data[:2] not in (b"\0\0", b"\0\1"):
             return None
         order = "<" if data[1] else ">"
         try:
-            shape = self._shape(order, data)
-            return self._reader(shape)(self._struct(order, shape).unpack_from(data, len(_HEADER)))
+            layout = self._last = self._layout(order, self._shape(order, data))
+            return layout.gather(layout.struct.unpack_from(data, len(_HEADER)))
         except struct.error:
             return None
 
@@ -111,8 +128,17 @@ class Wire:
             text += f"{-struct.calcsize(text) % size if count else 0}x{count}{code}"
         return struct.Struct(text)
 
-    def _new_reader(self, shape: _Shape) -> Callable[[tuple[Any, ...]], Any]:
-        return self._gatherer(iter(shape), 0)[0]
+    def _new_layout(self, order: str, shape: _Shape) -> _Layout:
+        lengths, places, at = iter(shape), [], 0
+        for form, _, _ in self._leaves:
+            if form != _SCALAR:
+                places.append(at)
+                length = next(lengths)
+                at += 1 if form == _TEXT else length
+            at += 1
+        packing, header = self._struct(order, shape), bytes([0, order == "<"])
+        gather = self._gatherer(iter(shape), 0)[0]
+        return _Layout(header, len(_HEADER) + packing.size, packing, places, list(shape), gather)
 
     def _gatherer(self, counts: Iterator[int], at: int) -> tuple[Callable[[tuple[Any, ...]], Any], int]:
         """Return what makes the message from the flat values that begin `at`, and where those end."""

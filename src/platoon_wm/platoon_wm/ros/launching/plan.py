@@ -65,6 +65,11 @@ class Plan:
         return self.folder / "result"
 
     @property
+    def reports(self) -> Path:
+        """The file in which a node leaves the reports that the cars heard."""
+        return self.folder / "reports.npz"
+
+    @property
     def started(self) -> bool:
         """Whether a node of this launch has had the order to start."""
         return (self.folder / "started").exists()

@@ -8,6 +8,7 @@ import numpy as np
 
 from platoon_wm.errors import InputError, RunError
 from platoon_wm.fitting.calibrate import ensure_calibration
+from platoon_wm.model.clock import STEP
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.onboard.detection.calibration import cache_name, load_calibration, needs_calibration
 from platoon_wm.paths import cache_dir
@@ -17,7 +18,7 @@ from platoon_wm.ros.release import ros_release
 from platoon_wm.ros.signing import Signer
 from platoon_wm.scenario.driver_names import check_names
 from platoon_wm.simulation.cautions import warn_of
-from platoon_wm.simulation.run import DATA_FILE, Run, check_loggable, load_run
+from platoon_wm.simulation.run import DATA_FILE, Run, check_loggable, load_run, with_reports
 from platoon_wm.storage import locked
 
 SHARED_KEYS = (
@@ -78,6 +79,10 @@ def load_result(plan: Plan, platoon: Platoon) -> Run:
     if not (plan.result / DATA_FILE).exists():
         raise RunError("the run is over, but the node that kept its data did not live to save them")
     run = load_run(plan.result)
+    if plan.reports.exists():
+        with np.load(plan.reports) as reports:
+            steps = np.rint(run.time / STEP).astype(int)
+            run = with_reports(run, reports["chosen"], reports["heard"].take(steps, axis=0, mode="clip"))
     if plan.calibration is None:
         return run
     return replace(run, threshold=load_calibration(plan.calibration, platoon).tables["threshold"])

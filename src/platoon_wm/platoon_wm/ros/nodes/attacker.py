@@ -17,8 +17,9 @@ from platoon_wm.ros.launching.plan import Plan
 from platoon_wm.ros.link import split_time
 from platoon_wm.ros.nodes.exchange import send_findings
 from platoon_wm.ros.nodes.inbox import Inbox, IntentInbox
-from platoon_wm.ros.nodes.messages import IntentOutbox, car_numbers, send_rows
+from platoon_wm.ros.nodes.messages import IntentOutbox, car_numbers
 from platoon_wm.ros.nodes.node import GraphNode
+from platoon_wm.ros.nodes.report_log import ReportLog
 from platoon_wm.simulation.engine import make_network
 
 _LAST_STEP = 2**32 - 1
@@ -38,10 +39,11 @@ class Attacker(GraphNode):
             heard = rehearsal.deliver(start, self._last_reports)
             rehearsal.deliver_intents(start, np.zeros((1, scenario.cars, 2)), heard)
         channels = network.channels
+        self._senders = car_numbers(channels.sender)
         self._routes = [
             (
                 self.radio.sender(V2V, topics.car_topic(car + 1, topics.V2V_RECEIVED)),
-                np.flatnonzero(channels.radio & (channels.receiver == car)),
+                np.flatnonzero(channels.radio & (channels.receiver == car)).tolist(),
             )
             for car in range(scenario.cars)
         ]
@@ -62,6 +64,7 @@ class Attacker(GraphNode):
         self._findings = None if scenario.latches else self.radio.sender(Findings, topics.FINDINGS)
 
         attacked = network.attacked[0]
+        self._log = ReportLog(self, platoon.steps, attacked)
         truth = AttackTruth(stamp=self.stamp(0), attack=scenario.attack)
         if attacked.any():
             truth.start_step, truth.end_step = int(network.start[0]), min(int(network.end[0]), _LAST_STEP)
@@ -74,6 +77,9 @@ class Attacker(GraphNode):
         return (
             "" if heard and all(route.get_subscription_count() for route, _ in self._routes) else "the cars"
         )
+
+    def close(self) -> None:
+        self._log.save()
 
     def _on_report(self, message: V2V) -> None:
         if self.scenario.realtime:
@@ -100,7 +106,7 @@ class Attacker(GraphNode):
         step, network = self._step, self._network
         self._step += 1
         self._deadline.cancel()
-        heard, senders = self._deliver(step, self._inbox.take(step)), network.channels.sender + 1
+        heard = self._deliver(step, self._inbox.take(step))
         stamp = split_time(self.time_of(step))
         silent = self.scenario.realtime and step % self.scenario.beacon_steps > 0
         flooding = network.copies > 1 and network.start[0] <= step < network.end[0]
@@ -110,21 +116,30 @@ class Attacker(GraphNode):
                 send_findings(self._findings, stamp, step, None if forged is None else forged[0])
         if self._outboxes:
             told = network.deliver_intents(step, self._intents.take(step)[None], heard[None])[0]
+        entries = [(sender, *report) for sender, report in zip(self._senders, heard.tolist(), strict=True)]
         for car, (publisher, channels) in enumerate(self._routes):
-            if self._outboxes and len(channels) and not silent:
+            if self._outboxes and channels and not silent:
                 self._outboxes[car].send(stamp, step, told[channels])
             if self.scenario.realtime:  # a real radio does not say what it lost
-                channels = channels[~np.isnan(heard[channels, REPORT_SPEED])]
-            if len(channels):
-                send_rows(publisher, stamp, step, senders[channels].tolist(), heard[channels])
-            if flooding and len(flooded := channels[network.attacked[0, channels]]):
-                for _ in range(network.copies - 1):
-                    send_rows(publisher, stamp, step, senders[flooded].tolist(), heard[flooded])
+                channels = [k for k in channels if not math.isnan(heard[k, REPORT_SPEED])]
+            batches = [channels]
+            if flooding:
+                batches += [[k for k in channels if network.attacked[0, k]]] * (network.copies - 1)
+            for batch in filter(None, batches):
+                publisher.publish((stamp, step, *zip(*(entries[k] for k in batch), strict=True)))
+        self._log.add(step, heard)
 
     def _deliver(self, step: int, sent: Floats) -> Floats:
         """Return what each channel carries. For a silent car the attack sees its last report, unsent."""
-        present = (np.abs(sent[:, REPORT_SPEED]) <= LARGEST) & (np.abs(sent[:, REPORT_POSITION]) <= LARGEST)
-        self._last_reports = np.where(present[:, None], sent, self._last_reports)
+        silent = [
+            car
+            for car, report in enumerate(sent.tolist())
+            if not (abs(report[REPORT_SPEED]) <= LARGEST and abs(report[REPORT_POSITION]) <= LARGEST)
+        ]
+        if silent:
+            sent[silent] = self._last_reports[0, silent]
+        self._last_reports = sent[None]
         heard = self._network.deliver(step, self._last_reports)[0]
-        heard[~present[self._network.channels.sender]] = np.nan
+        if silent:
+            heard[np.isin(self._network.channels.sender, silent)] = np.nan
         return heard

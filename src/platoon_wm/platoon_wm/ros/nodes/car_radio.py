@@ -87,14 +87,14 @@ class CarRadio:
         if idle:
             reports[:] = np.nan
         heard[0, self._by_radio] = reports
-        lost = ~(np.abs(reports[:, REPORT_SPEED]) <= LARGEST)
+        lost = [not abs(speed) <= LARGEST for speed in reports[:, REPORT_SPEED].tolist()]
         intents = None
         if self._outbox is not None and self._wanted >= 0:
             told = reports[:, :2] if idle else self._ways[0][1].take(self._wanted)
-            told[lost[:, None] | ~(np.abs(told) <= LARGEST)] = np.nan
+            told[np.array(lost, bool)[:, None] | ~(np.abs(told) <= LARGEST)] = np.nan
             intents = self._said[0].repeat(heard.shape[1], axis=1)
             intents[0, self._by_radio] = told
-        return heard, intents, 0 if idle else int(np.count_nonzero(lost))
+        return heard, intents, 0 if idle else sum(lost)
 
     def _settle_way(self) -> None:
         """In the first step, choose the intents of a user's attacker if it offers any."""

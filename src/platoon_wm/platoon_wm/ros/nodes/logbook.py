@@ -22,6 +22,9 @@ from platoon_wm.simulation.findings import add_entries, note_distrust
 from platoon_wm.simulation.run import FORGED, RunLog
 from platoon_wm.simulation.suspects import SuspectVote
 
+_BATCH = 200
+"""Steps that a lockstep run logs together, which is several times cheaper. A crash is logged at once."""
+
 
 class Logbook:
     """`on_findings` is called whenever some have come."""
@@ -33,7 +36,9 @@ class Logbook:
         scenario = owner.scenario
         self._channels = channels_of(scenario.level, scenario.cars)
         self._first_channel = np.searchsorted(self._channels.receiver, range(scenario.cars + 1))
-        self._level = np.full(scenario.cars, scenario.level, np.int8)
+        self._level = [scenario.level] * scenario.cars
+        self._unlogged: list[tuple[Any, ...]] = []
+        self._batch = 1 if scenario.realtime or scenario.after_switch is not None else _BATCH
         self._truth: AttackTruth | None = None
         self._steps = self._late_steps = 0
         self._late = np.zeros(scenario.cars, int)
@@ -55,7 +60,7 @@ class Logbook:
         # Loading a compiled kernel takes longer than a step.
         zeros, untested = np.zeros(scenario.cars), np.zeros(len(self._channels))
         RunLog(platoon).add(
-            0, np.zeros((scenario.cars, 4)), zeros[1:], zeros, self._level, zeros > 0, untested
+            0, np.zeros((scenario.cars, 4)), zeros[1:], zeros, np.array(self._level), zeros > 0, untested
         )
 
     @property
@@ -125,33 +130,38 @@ class Logbook:
         Return the step's findings, (finder, cars), if there are any.
         """
         findings = self._take_findings(step)
-        guarded, statistic = np.zeros(len(self._level), bool), np.full(len(self._channels), np.nan)
         for car, status in statuses.items():
-            self._level[car], guarded[car] = status.level, status.guarded
-            own = statistic[self._first_channel[car] : self._first_channel[car + 1]]
-            if len(status.statistic) == len(own):
-                own[:] = status.statistic
-        self._log.add(
-            step,
-            state,
-            gaps,
-            lateral_error,
-            self._level,
-            guarded,
-            statistic,
-            np.asarray(self._distrusted.any(axis=0)),
-        )
+            self._level[car] = status.level
+        distrusted = False if self._owner.scenario.latches else np.asarray(self._distrusted.any(axis=0))
+        self._unlogged.append((step, statuses, state, gaps, lateral_error, self._level.copy(), distrusted))
+        if len(self._unlogged) >= self._batch or min(gaps.tolist()) <= 0:
+            self._log_batch()
         self._steps += 1
+        if self._owner.scenario.realtime:
+            self._count_late(step, statuses)
+        fell = min(self._level) < self._owner.scenario.level
+        if fell and self._first_fall_back is None and self._before_any_stop(step):
+            self._first_fall_back = step
+        if self._all_alone_at is None and max(self._level) == 1:
+            self._all_alone_at = step
+        return findings
+
+    def _log_batch(self) -> None:
+        for step, statuses, state, gaps, lateral_error, level, distrusted in self._unlogged:
+            guarded, statistic = np.zeros(len(level), bool), np.full(len(self._channels), np.nan)
+            for car, status in statuses.items():
+                guarded[car] = status.guarded
+                own = statistic[self._first_channel[car] : self._first_channel[car + 1]]
+                if len(status.statistic) == len(own):
+                    own[:] = status.statistic
+            self._log.add(step, state, gaps, lateral_error, np.array(level), guarded, statistic, distrusted)
+        self._unlogged.clear()
+
+    def _count_late(self, step: int, statuses: Mapping[int, Status]) -> None:
         late = [car not in statuses or statuses[car].late for car in range(len(self._level))]
         if not self._owner.real or self._before_any_stop(step):  # a car that is lost is not late
             self._late_steps += any(late)
             self._late += late
-        fell = self._level.min() < self._owner.scenario.level
-        if fell and self._first_fall_back is None and self._before_any_stop(step):
-            self._first_fall_back = step
-        if self._all_alone_at is None and self._level.max() == 1:
-            self._all_alone_at = step
-        return findings
 
     def _before_any_stop(self, step: int) -> bool:
         """An emergency stop takes the cars to level 1 as well, and is no switch."""
@@ -162,6 +172,7 @@ class Logbook:
 
     def save(self) -> None:
         """Leave the run for the launcher."""
+        self._log_batch()
         truth, channels = self._truth or AttackTruth(), self._channels
         named = set(zip(truth.receiver, truth.sender, strict=False))
         attacked = np.array(

@@ -22,6 +22,7 @@ from platoon_wm.ros.link import split_time
 from platoon_wm.ros.nodes.exchange import send_findings
 from platoon_wm.ros.nodes.logbook import Logbook
 from platoon_wm.ros.nodes.node import GraphNode
+from platoon_wm.ros.nodes.report_log import ReportLog
 from platoon_wm.ros.nodes.samples import SampleOutbox
 from platoon_wm.world.world import World
 
@@ -48,13 +49,16 @@ class Simulator(GraphNode):
         self._stop = -full_size.BRAKING if scenario.full_size else 0.0
         self._finders: set[int] = set()
         self._found = False
+        own_attacker = has_relay(scenario) and not scenario.external_attacker
+        self._reports = None if own_attacker else ReportLog(self, platoon.steps)
+        if self._reports is not None:
+            self._reports.listen()
         if not (scenario.latches or scenario.realtime):
-            own_attacker = has_relay(scenario) and not scenario.external_attacker
             self._finders = set(range(0 if own_attacker else 1, scenario.cars + 1))
             self._bundles = self.radio.sender(Findings, topics.STEP_FINDINGS)
         self._step = 0
         self._answers: dict[int, Status] = {}
-        self._commanded_at = np.full(scenario.cars, -1)
+        self._commanded_at = [-1] * scenario.cars
         self._recorded = 0
         self._step_began = time.monotonic()
         self._step_end = self.run_timer(self._end_step)
@@ -72,6 +76,7 @@ class Simulator(GraphNode):
             )
             for car in cars
         ]
+        self._count_listeners()
         self._paced = scenario.record is not None and not scenario.realtime
         if self._paced:
             self.radio.subscribe(NodeState, topics.NODES, self._on_state, qos.kept())
@@ -84,6 +89,7 @@ class Simulator(GraphNode):
 
     def on_order(self, order: Any) -> None:
         if order.kind == Order.START:
+            self._count_listeners()
             self._bar = progress_bar("driving", self._steps)
             self._step_began = time.monotonic()
             self.run_timer(self._begin_step).set(self._until(0) if self.scenario.realtime else 0.0)
@@ -94,12 +100,23 @@ class Simulator(GraphNode):
                 self.note_early_end()
             self._book.save()
 
+    def close(self) -> None:
+        if self._reports is not None:
+            self.drain(0.1)
+            self._reports.save()
+
     def on_poll(self) -> None:
+        self._count_listeners()
         waited = time.monotonic() - self._step_began
         if self.start_time is not None and not self.follows_clock and waited > node_timeout(self.scenario):
             silent = [f"car {car + 1}" for car in range(self.scenario.cars) if car not in self._answers]
             whom = ", ".join(silent[:5]) or "the recorder"
             raise RunError(f"step {self._step} has waited {waited:.0f} s for {whom}; a node hangs")
+
+    def _count_listeners(self) -> None:
+        """Asking DDS in every step would cost as much as the step's physics."""
+        self._sends_truth = self.scenario.record is not None or bool(self._truth.get_subscription_count())
+        self._sends_clock = self._clock is not None and bool(self._clock.get_subscription_count())
 
     def _until(self, step: int) -> float:
         assert self.start_time is not None
@@ -118,11 +135,11 @@ class Simulator(GraphNode):
         for car, sample in enumerate(samples):
             rate = np.nan if rates is None else rates[0, car]
             self._samples[car].send((stamp, self._step, car + 1, *sample, switch), rate)
-        if self.scenario.record is not None or self._truth.get_subscription_count():
+        if self._sends_truth:
             world = self._world
             gaps, lateral = [np.nan, *world.gaps[0].tolist()], world.lateral_error[0].tolist()
             self._truth.publish((stamp, self._step, *world.state[0].T.tolist(), gaps, lateral))
-        if self._clock is not None and self._clock.get_subscription_count():
+        if self._clock is not None and self._sends_clock:
             self._clock.publish(Clock(clock=self.stamp(self._step)))
         if self.scenario.realtime:
             self._step_end.set(max(self._until(self._step + 1), SHORTEST_WAIT))
@@ -163,10 +180,11 @@ class Simulator(GraphNode):
         if self._book.ended or self._step + 1 == self._steps:
             self.order(Order.END, self._step + 1)
             return
-        lapsed = self._step - self._commanded_at >= steps_in(self.scenario.command_timeout)
-        self._command[0, lapsed & self.scenario.realtime | self.obeyed(Order.EMERGENCY_STOP), THROTTLE] = (
-            self._stop
-        )
+        if self.obeyed(Order.EMERGENCY_STOP):
+            self._command[..., THROTTLE] = self._stop
+        elif self.scenario.realtime:
+            lapsed = self._step - np.array(self._commanded_at) >= steps_in(self.scenario.command_timeout)
+            self._command[0, lapsed, THROTTLE] = self._stop
         world.advance(self._command)
         self._step += 1
         self._begin_step()

@@ -45,6 +45,7 @@ class VehicleNode(GraphNode):
         self._alarm_step: int | None = None
         self._halt_step: int | None = None
         self._always_report = scenario.record is not None or scenario.backend == "drivers"
+        self._sends_status = self._always_report
         self._radio_wait, self._braked = self.run_timer(self._act), self.timer(self._done)
         self._unanswered = self.timer(lambda: self.order(Order.END))
 
@@ -141,7 +142,7 @@ class VehicleNode(GraphNode):
         sample, self._pending = self._pending, None
         assert sample is not None
         self._radio_wait.cancel()
-        if self._switched:
+        if self._switched and self._vehicle.listening:
             self._vehicle.degrade()
         if self._exchange is not None and (findings := self._exchange.take()) is not None:
             self._vehicle.hear(findings)
@@ -165,7 +166,7 @@ class VehicleNode(GraphNode):
             steering=steering,
             status=status,
         )
-        if self._always_report or self._statuses.get_subscription_count():
+        if self._sends_status:
             self._statuses.publish(status)
         self._beacon.status = status
         if self.scenario.realtime:
@@ -228,6 +229,7 @@ class VehicleNode(GraphNode):
 
     def on_poll(self) -> None:
         self._beacon.poll()
+        self._sends_status = self._always_report or bool(self._statuses.get_subscription_count())
 
     def _done(self) -> None:
         if self.phase != NodeState.DONE:
