@@ -65,7 +65,10 @@ def trials():
         rows = run_trials(
             [scenario], range(count), lambda platoon: calibration_for(platoon, False), twins
         ).rows[0]
-        return {key: np.array([row[key] for row in rows]) for key in rows[0]}
+        ragged = ("crash_cars", "suspects")
+        return {
+            key: np.array([row[key] for row in rows], object if key in ragged else None) for key in rows[0]
+        }
 
     return run
 

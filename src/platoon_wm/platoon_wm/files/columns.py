@@ -162,4 +162,8 @@ GAP = Quantity(
     _LENGTHS,
     "m or ft",
 )
+GRADE = Quantity(
+    ("grade", "gradient", "slope", "roadgrade", "cycgrade"), _units(("pct percent", 0.01)), "a ratio, or %"
+)
+HEIGHT = Quantity(("elevation", "altitude", "ele", "alt", "height", *Z.names), _LENGTHS, "m or ft")
 VEHICLE = Quantity(("car", "vehicle", "veh", "carid", "vehicleid", "vehid", "id"), {}, "a number or a name")

@@ -74,6 +74,13 @@ class Fleet(Shared):
         return plant.extension(self.constants, plant.BRAKING_MAX)
 
     @cached_property
+    def weaker(self) -> Bools:
+        """Which full-size cars cannot speed up as hard as one ahead of them, and so may be outrun."""
+        return np.asarray(
+            (self.acceleration_max < np.maximum.accumulate(self.acceleration_max)) & (self.lag > 0)
+        )
+
+    @cached_property
     def shaped(self) -> Bools:
         """Which cars have a drive train beyond the paper's form, and so a `response` of their own."""
         return np.asarray(self.constants[:, plant.BRAKE_RATIO : plant.SERVO_LAG].any(axis=1))

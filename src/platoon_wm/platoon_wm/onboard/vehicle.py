@@ -195,6 +195,7 @@ class Vehicles:
             )  # fmt: skip
         return Evidence(
             armed, target.index, speed, alpha, watermark, reading, residual, messages=messages, own=own,
+            due=None if self._coverage is None else self._coverage.in_range,
             patience=None if self._coverage is None else self._coverage.patience,
         )  # fmt: skip
 

@@ -5,14 +5,21 @@ const run = JSON.parse(byId("run").textContent);
 const floats = (text) => new Float32Array(Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer);
 const track = floats(run.track);
 const frames = floats(run.frames);
+const strangers = floats(run.stranger);
 const slider = byId("time");
 const lastTime = run.times[run.times.length - 1];
 
 function carsAt(frame) {
   return run.colours.map((colour, index) => {
     const [x, y, heading, speed, gap, distrusted] = frames.subarray((frame * run.colours.length + index) * 6);
-    return { x, y, heading, speed, gap, distrusted, colour, number: index + 1 };
+    return { x, y, heading, speed, gap, distrusted, colour, number: index + 1, length: run.lengths[index] };
   });
+}
+
+// A car without a radio that has cut in: none or one.
+function strangersAt(frame) {
+  const [x, y, heading] = strangers.subarray(frame * 3);
+  return Number.isFinite(x) ? [{ x, y, heading, gap: NaN, colour: "#6b7280", number: "?", length: run.carLength }] : [];
 }
 
 function trackBounds() {
@@ -59,7 +66,7 @@ function drawOverview(cars) {
   }
 }
 
-function drawCloseUp(cars, time) {
+function drawCloseUp(cars, others, time) {
   const canvas = byId("close-up");
   const first = Math.max(0, Math.min(Number(byId("follow").value) - 3, cars.length - 5));
   const near = cars.slice(first, first + 5).filter((car) => Number.isFinite(car.x + car.y));
@@ -70,10 +77,10 @@ function drawCloseUp(cars, time) {
     return [(low + top) / 2, Math.max(top - low + run.carLength, (near.length + 0.3) * run.spacing)];
   });
   const { pen, scale, place } = openView(canvas, { x, y, wide, high });
-  const length = run.carLength * scale;
+  const size = run.carLength * scale;
   Object.assign(pen, { textAlign: "center", lineWidth: 3 });
-  for (const car of cars) {
-    const [x, y] = place(car.x, car.y);
+  for (const car of [...cars, ...others]) {
+    const [x, y] = place(car.x, car.y), length = car.length * scale;
     if (car.distrusted) {
       pen.beginPath();
       pen.arc(x, y, 0.7 * length + 4, 0, 2 * Math.PI);
@@ -83,8 +90,8 @@ function drawCloseUp(cars, time) {
     pen.translate(x, y);
     pen.rotate(-car.heading);
     pen.beginPath();
-    for (const [ahead, left] of [[-0.5, -0.27], [0.3, -0.27], [0.5, -0.1], [0.5, 0.1], [0.3, 0.27], [-0.5, 0.27]]) {
-      pen.lineTo(ahead * length, left * length);
+    for (const [ahead, left] of [[-length, -0.27], [-0.2 * size, -0.27], [0, -0.1], [0, 0.1], [-0.2 * size, 0.27], [-length, 0.27]]) {
+      pen.lineTo(length / 2 + ahead, left * size);
     }
     pen.closePath();
     if (time >= (run.alarms[car.number] ?? Infinity)) Object.assign(pen, { strokeStyle: "#dc2626", lineWidth: 7 }).stroke();
@@ -92,7 +99,7 @@ function drawCloseUp(cars, time) {
     pen.restore();
     Object.assign(pen, { fillStyle: "#fff" }).fillText(car.number, x, y + 1);
     if (Number.isFinite(car.gap)) {
-      const ahead = (length + car.gap * scale) / 2, aside = 0.65 * length + 26;
+      const ahead = (length + car.gap * scale) / 2, aside = 0.65 * size + 26;
       const [cos, sin] = [Math.cos(car.heading), Math.sin(car.heading)];
       pen.fillStyle = car.gap < 0.2 * run.carLength ? "#dc2626" : "#1f2933";
       pen.fillText(`${car.gap.toFixed(2)} m`, x + ahead * cos - aside * sin, y - ahead * sin - aside * cos);
@@ -102,8 +109,8 @@ function drawCloseUp(cars, time) {
 
 function show() {
   const frame = Number(slider.value), time = run.times[frame], cars = carsAt(frame);
-  drawOverview(cars);
-  drawCloseUp(cars, time);
+  drawOverview([...cars, ...strangersAt(frame)]);
+  drawCloseUp(cars, strangersAt(frame), time);
   byId("clock").textContent = `${time.toFixed(2)} s`;
   slider.setAttribute("aria-valuetext", byId("clock").textContent);
   const car = cars[byId("follow").value - 1];

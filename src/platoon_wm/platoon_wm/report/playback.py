@@ -10,6 +10,7 @@ from platoon_wm.report.markup import Markup, section, tag
 from platoon_wm.report.run_charts import events
 from platoon_wm.report.style import car_colours
 from platoon_wm.simulation.run import Run
+from platoon_wm.world.stranger import stranger_pose
 
 MAX_POSES = 120_000
 """Frames x cars. A longer run keeps every second or tenth step, which holds this part to about 3 MB."""
@@ -59,18 +60,24 @@ def _frames(run: Run) -> Ints:
 
 
 def _data(run: Run, steps: Ints) -> dict[str, object]:
-    """`track` is (points, 2); `frames` is (frames, cars, 6), with x, y, heading, speed, gap and distrust."""
+    """`track` is (points, 2); `frames` is (frames, cars, 6), with x, y, heading, speed, gap and distrust.
+
+    `stranger` is (frames, 3), with the x, y and heading of a car that has cut in.
+    """
     origin = run.track.mean(axis=0)  # Map coordinates would not survive single precision.
     gaps = np.pad(run.gaps[steps], ((0, 0), (1, 0)), constant_values=np.nan)
     frames = np.dstack([run.state[steps] - [*origin, 0, 0], gaps, run.distrusted[steps]])
     summary, scenario = run.summary, run.scenario
+    stranger = stranger_pose(scenario, run.lengths, run.state[steps], run.gaps[steps])
     return {
         "times": run.time[steps].round(3).tolist(),
         "track": _packed(run.track - origin),
         "frames": _packed(frames),
         "colours": car_colours(run.state.shape[1]),
         "carLength": scenario.car_length,
-        "spacing": scenario.spacing + scenario.time_gap * float(np.nan_to_num(run.state[0, 0, 3])),
+        "lengths": run.lengths.tolist(),
+        "stranger": _packed(stranger - [*origin, 0]),
+        "spacing": float(run.lengths.mean() + np.nan_to_num(run.gaps[0].mean(), nan=scenario.gap or 0.0)),
         "alarms": {summary["alarm_receiver"]: summary["alarm_time"]}
         if summary["alarm_receiver"] and scenario.latches
         else {},
@@ -95,6 +102,7 @@ def _phases(run: Run) -> list[tuple[float, str]]:
         else:
             step = min(int(np.searchsorted(run.time, time - 1e-6)), len(run.time) - 1)
             words, alarm = _trust(run, step), []
+        words += ["a stranger has cut in"] * ("cut-in" in past and "cut-out" not in past)
         words += ["under attack"] * ("attack" in past and time < attack_end)
         phases.append((time, ", ".join(words + alarm + ["crashed"] * ("crash" in past)) + "."))
     return phases

@@ -16,6 +16,7 @@ from platoon_wm.report.style import (
     CRASH,
     FAINT,
     INK,
+    MUTED,
     MAIN,
     SERIES,
     SOFT,
@@ -26,6 +27,7 @@ from platoon_wm.report.style import (
     set_title,
 )
 from platoon_wm.simulation.run import Run
+from platoon_wm.world.stranger import stranger_pose
 
 _MAX_POINTS = 3000
 _ROWS_AT_ONCE = 500
@@ -43,11 +45,15 @@ class Event(NamedTuple):
 
 
 def events(run: Run) -> list[Event]:
-    """Those of attack, alarm, switch, return and crash that happened; a switch stands for its own alarm."""
+    """Those of attack, cut-in, alarm, switch, return and crash that happened. A switch stands for its alarm."""
     summary = run.summary
     alarm, switch = summary["alarm_time"], summary["switch_time"]
+    strange = np.flatnonzero(np.isfinite(stranger_pose(run.scenario, run.lengths, run.state, run.gaps)[:, 0]))
+    after = strange[-1] + 1 if len(strange) else len(run.time)
     marks = [
         ("attack", summary["attack_start"], ATTACK, "o"),
+        ("cut-in", float(run.time[strange[0]]) if len(strange) else None, MUTED, "v"),
+        ("cut-out", float(run.time[after]) if after < len(run.time) else None, MUTED, "^"),
         ("alarm", None if alarm == switch else alarm, SERIES[2], "D"),
         ("isolation" if run.scenario.response == "isolate" else "switch", switch, SWITCH, "s"),
         ("return", summary.get("return_time") if run.scenario.recovery else None, SERIES[5], "^"),
@@ -90,7 +96,7 @@ def draw_track(axes: Axes, run: Run) -> None:
         return
     axes.plot(*run.state[:, 0, :2].T, color=INK, linewidth=0.7, label="path of car 1")
     for event in events(run):
-        size = 6 if event.marker in "sD^" else 12
+        size = 6 if event.marker in "sD^v" else 12
         x, y = run.state[np.abs(run.time - event.time).argmin(), 0, :2]
         axes.plot(
             x, y, event.marker, color=event.colour, markersize=size, markeredgecolor="white", label=event.name

@@ -34,6 +34,10 @@ def run_page(run: Run, title: str) -> Markup:
     }
     if summary.get("close_share") is not None:
         figures["Followed closely"] = quantity(100 * summary["close_share"], "%", 0)
+    if summary.get("energy_per_km") is not None:
+        figures["Energy at the wheels"] = quantity(summary["energy_per_km"], "Wh/km", 0)
+    if summary.get("profile_error_max") is not None:
+        figures["Leader off its profile"] = quantity(summary["profile_error_max"], "m/s")
     if summary.get("suspects"):
         figures["Suspects"] = ", ".join(f"car {car}" for car in summary["suspects"])
     parts = [

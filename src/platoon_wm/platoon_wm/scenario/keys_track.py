@@ -59,6 +59,6 @@ class TrackKeys:
     )
     speed_columns: str | None = key(
         None,
-        "A speed profile's columns in order, as in `time,_,speed_kmh`; `_` skips one.",
+        "A speed profile's columns in order, as in `time,_,speed_kmh,grade_pct`; `_` skips one.",
         idle=unless(lambda s: s.speed_profile, "there is no speed_profile"),
     )

@@ -72,6 +72,11 @@ class Run:
         if self.distrusted is None:  # As in format 1.
             object.__setattr__(self, "distrusted", np.zeros(self.level.shape, bool))
 
+    @property
+    def lengths(self) -> Floats:
+        """(cars,), in metres."""
+        return np.array(self.summary.get("car_lengths") or [self.scenario.car_length] * self.scenario.cars)
+
     def save(self, folder: Path) -> None:
         """Write the data and the summary into `folder`."""
         header = {"release": __version__, "scenario": self.scenario.to_dict(), "summary": self.summary}
@@ -311,7 +316,7 @@ class RunLog:
     ) -> Run:
         """Return the run, given its first alarm, the attack's first step and channels, and the findings."""
         suspect, suspects = (None, []) if council is None else council.verdict(0)
-        track, channels = self._platoon.track, self._channels
+        track, channels, lengths = self._platoon.track, self._channels, self._platoon.fleet.length
         if attacked is not None and not attacked.any():
             attack_start = None
         series = {name: self._rows[name][: self._count].copy() for name in self._rows.dtype.names or ()}
@@ -324,6 +329,11 @@ class RunLog:
                 "suspect": suspect,
                 "suspects": suspects,
                 **_about_recording(self._platoon.scenario),
+                **(
+                    {"car_lengths": lengths.tolist()}
+                    if (lengths != self._platoon.scenario.car_length).any()
+                    else {}
+                ),
                 **({"track_read_as": track.read_as} if track.read_as else {}),
             },
             **series,

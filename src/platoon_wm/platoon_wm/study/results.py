@@ -37,6 +37,7 @@ _TRIAL_COLUMNS: dict[str, Any] = {
     "length_mean": float, "close_share": float, "acceleration_rms": float, "jerk_rms": float,
     "swing_ratio": float, "return_time": float, "suspect": int, "liar_cut_off": bool, "liar_named": bool,
     "swing_ratios": list[float], "suspects": list[int], "crash_cars": list[int], "impact_speed": float,
+    "energy_per_km": float, "profile_error_max": float, "profile_error_time": float,
 }  # fmt: skip
 TRIAL_SCHEMA = pa.schema({name: _TYPES[kind] for name, kind in _TRIAL_COLUMNS.items()})
 

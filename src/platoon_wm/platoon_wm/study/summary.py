@@ -28,6 +28,8 @@ _MEANS = (
     "acceleration_rms",
     "jerk_rms",
     "swing_ratio",
+    "energy_per_km",
+    "profile_error_max",
     "liar_cut_off",
     "liar_named",
 )

@@ -47,6 +47,8 @@ _MEASURES |= {
     "acceleration_rms": ("acceleration (m/s²)", ".2f"),
     "jerk_rms": ("jerk (m/s³)", ".2f"),
     "swing_ratio": ("string gain", ".2f"),
+    "energy_per_km": ("energy (Wh/km)", ".1f"),
+    "profile_error_max": ("leader off its profile (m/s)", ".2f"),
     "liar_cut_off": ("liar cut off", ".1%"),
     "liar_named": ("liar named", ".1%"),
     "returns": ("returns", "d"),

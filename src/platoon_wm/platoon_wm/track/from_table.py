@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from platoon_wm.errors import InputError
-from platoon_wm.files.columns import LATITUDE, LONGITUDE, SPEED, Quantity, X, Y, Z
+from platoon_wm.files.columns import GRADE, LATITUDE, LONGITUDE, SPEED, Quantity, X, Y, Z
 from platoon_wm.files.table import Column, Table, read_table
 from platoon_wm.files.text import fault, quote
 from platoon_wm.track.geographic import projected
+from platoon_wm.track.grade import read_grade, read_heights
 from platoon_wm.track.named_columns import (
     TOP_SPEED,
     first_vehicle,
@@ -47,9 +48,13 @@ class _Layout(NamedTuple):
     quantities: tuple[Quantity, ...] = _QUANTITIES
     height: int | None = None
     """The place of z, in a table without a header."""
+    grade: Column | None = None
+    """The column that `track_columns` calls so."""
 
 
-def table_waypoints(path: str, names: str | None, with_speed: bool, speed_scale: float = 1.0) -> Waypoints:
+def table_waypoints(
+    path: str, names: str | None, with_speed: bool, speed_scale: float = 1.0, with_grade: bool = False
+) -> Waypoints:
     """Read the points in a table. `names` is the key `track_columns`."""
     table, notes = first_vehicle(read_table(path, (*_QUANTITIES, *_GEOGRAPHIC[:2])))
     if names is not None:
@@ -74,6 +79,10 @@ def table_waypoints(path: str, names: str | None, with_speed: bool, speed_scale:
         "line",
         (f"{layout.name}: {told}" if layout.name else told, *notes),
     )
+    if with_grade and (grades := read_grade(table, layout.grade)):
+        waypoints = replace(waypoints, grades=grades[0]).noting(grades[1])
+    elif with_grade and (heights := read_heights(table, layout.columns)):
+        waypoints = replace(waypoints, heights=heights[0]).noting(heights[1])
     return projected(waypoints) if layout.quantities is _GEOGRAPHIC else waypoints
 
 
@@ -108,11 +117,13 @@ def _merged_topics(table: Table, columns: list[Column]) -> tuple[Table, Values]:
 
 
 def _named(table: Table, names: str) -> _Layout:
-    found = named_columns(table, _KEY, names, (*_QUANTITIES, *_GEOGRAPHIC[:2]), _heading_factor)
+    found = named_columns(table, _KEY, names, (*_QUANTITIES, *_GEOGRAPHIC[:2], GRADE), _heading_factor)
     for quantities in (_QUANTITIES, _GEOGRAPHIC):
         wanted = [quantity.names[0] for quantity in quantities]
-        if found.keys() - {"speed"} == set(wanted[:2]):
-            return _Layout([found[name] for name in wanted if name in found], quantities=quantities)
+        if found.keys() - {"speed", "grade"} == set(wanted[:2]):
+            return _Layout(
+                [found[name] for name in wanted if name in found], "", quantities, grade=found.get("grade")
+            )
     raise InputError(f"{_KEY} must name both x and y, or both lat and lon, and is {quote(names)}")
 
 

@@ -27,7 +27,7 @@ def projected(waypoints: Waypoints) -> Waypoints:
     )
 
 
-def gpx_waypoints(path: str, with_speed: bool) -> Waypoints:
+def gpx_waypoints(path: str, with_speed: bool, with_grade: bool = False) -> Waypoints:
     """Read the first track of a GPX file, or else its first route, or else its waypoints."""
     import gpxpy
     from gpxpy.gpx import GPXException
@@ -51,6 +51,9 @@ def gpx_waypoints(path: str, with_speed: bool) -> Waypoints:
     speeds: Values = np.array([getattr(point, "speed", None) for point in line], float)
     with_speed = with_speed and bool(np.isfinite(speeds).all())
     note = "latitude and longitude" + ", and speed in m/s," * with_speed + " from GPX"
+    heights: Values = np.array([point.elevation for point in line], float)
+    with_grade = with_grade and bool(np.isfinite(heights).all() and np.ptp(heights))
+    note += ", with the grade from its elevations" * with_grade
     points = np.array([complex(point.longitude, point.latitude) for point in line])
     if not np.isfinite(points).all():
         raise fault(path, None, f"point {np.isfinite(points).argmin() + 1} has no latitude or longitude")
@@ -62,5 +65,6 @@ def gpx_waypoints(path: str, with_speed: bool) -> Waypoints:
             np.arange(1, len(line) + 1),
             "point",
             (note + f", the first of its {len(lines)} lines" * (len(lines) > 1),),
+            heights=heights if with_grade else None,
         )
     )

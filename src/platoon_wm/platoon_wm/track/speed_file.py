@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from platoon_wm.errors import InputError
-from platoon_wm.files.columns import SPEED, TIME
+from platoon_wm.files.columns import GRADE, SPEED, TIME
 from platoon_wm.files.table import Column, Table, read_table
 from platoon_wm.files.text import fault, quote
 from platoon_wm.scenario import Scenario
+from platoon_wm.track.grade import read_grade
 from platoon_wm.track.named_columns import (
     TOP_SPEED,
     first_vehicle,
@@ -39,6 +40,7 @@ class SpeedFile(NamedTuple):
     read_as: str
     """Which columns and units were used."""
     grade: Values | None = None
+    """The road's at each time. Only full-size cars feel it."""
 
 
 def load_speed_profile(scenario: Scenario) -> tuple[Values, Values]:
@@ -50,7 +52,7 @@ def read_speed_file(scenario: Scenario) -> SpeedFile:
     """Read the file `scenario.speed_profile`. Raises InputError where a unit is a guess, and unlikely."""
     table, notes = first_vehicle(read_table(str(scenario.speed_profile), (TIME, SPEED)))
     names = scenario.speed_columns
-    clock, meter = _found(table) if names is None else _named(table, names)
+    clock, meter, slope = (*_found(table), None) if names is None else _named(table, names)
     time, speed = table.seconds(clock, meter).T
     if len(time) < 2:
         raise table.fault(0, "a speed profile needs at least two rows")
@@ -81,7 +83,10 @@ def read_speed_file(scenario: Scenario) -> SpeedFile:
             + unit_question(_KEY, {word_for(TIME, clock): clock.place}, meter.place),
         )
     told = f"{tell(table, TIME, clock)}, {tell(table, SPEED, meter)}"
-    return SpeedFile(time - time[0], speed * scenario.speed_scale, "; ".join((told, *notes)))
+    reads_grade = scenario.full_size and (names is None or slope is not None)
+    grade, note = (read_grade(table, slope) if reads_grade else None) or (None, "")
+    read_as = "; ".join(filter(None, (told, note, *notes)))
+    return SpeedFile(time - time[0], speed * scenario.speed_scale, read_as, grade)
 
 
 def looks_like_a_profile(table: Table) -> bool:
@@ -96,11 +101,11 @@ def looks_like_a_profile(table: Table) -> bool:
     )
 
 
-def _named(table: Table, names: str) -> tuple[Column, Column]:
-    found = named_columns(table, _KEY, names, (TIME, SPEED))
-    if len(found) < 2:
+def _named(table: Table, names: str) -> tuple[Column, Column, Column | None]:
+    found = named_columns(table, _KEY, names, (TIME, SPEED, GRADE))
+    if not found.keys() >= {"time", "speed"}:
         raise InputError(f"{_KEY} must name both time and speed, and is {quote(names)}")
-    return found["time"], found["speed"]
+    return found["time"], found["speed"], found.get("grade")
 
 
 def _found(table: Table) -> tuple[Column, Column]:

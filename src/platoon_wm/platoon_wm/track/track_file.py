@@ -1,7 +1,7 @@
 """Tracks from files and bags: published centre lines and race lines, plain lists, and recorded drives."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,7 @@ from platoon_wm.scenario import Scenario
 from platoon_wm.track.bend_speed import moving_average, speed_for_bends
 from platoon_wm.track.from_table import table_waypoints
 from platoon_wm.track.geographic import gpx_waypoints
+from platoon_wm.track.grade import grade_along
 from platoon_wm.track.laps import one_lap
 from platoon_wm.track.line import Track
 from platoon_wm.track.smoothing import Curve, Values, arc_length, smooth_curve
@@ -70,7 +71,13 @@ def load_track(scenario: Scenario) -> Track:
         )
         speed = moving_average(speed, round(_SPEED_AVERAGING / curve.spacing), curve.closed)
     x, y = curve.points.real, curve.points.imag
-    return Track.from_curve(x, y, speed * scenario.speed_scale, curve.closed, file.read_as)
+    track = Track.from_curve(x, y, speed * scenario.speed_scale, curve.closed, file.read_as)
+    grades, heights = file.used.grades, file.used.heights
+    if grades is not None and scenario.track_reverse:
+        grades = -grades
+    return replace(
+        track, grade=grade_along(curve, grades, None if heights is None else heights * scenario.track_scale)
+    )
 
 
 def read_track(scenario: Scenario) -> TrackFile:
@@ -104,8 +111,10 @@ def _read_waypoints(scenario: Scenario) -> Waypoints:
         if scenario.track_topic is not None and Path(path).is_file():
             raise fault(path, None, "track_topic is for a bag; a table's columns go in track_columns")
         if path.lower().endswith(".gpx"):
-            return gpx_waypoints(path, with_speed)
-        return table_waypoints(path, scenario.track_columns, with_speed, scenario.speed_scale)
+            return gpx_waypoints(path, with_speed, scenario.full_size)
+        return table_waypoints(
+            path, scenario.track_columns, with_speed, scenario.speed_scale, scenario.full_size
+        )
     if scenario.track_columns is not None:
         raise fault(path, None, "track_columns is for a table; a bag's topic goes in track_topic")
     from platoon_wm.track.from_bag import bag_waypoints  # Its libraries weigh on each node.

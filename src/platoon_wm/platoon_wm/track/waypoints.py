@@ -22,11 +22,16 @@ class Waypoints:
     """What those numbers count: ``line``, ``message`` or ``point``."""
     notes: tuple[str, ...]
     """For the user: where the values came from, and what was done to them."""
+    grades: Values | None = None
+    heights: Values | None = None
+    """The road's grade at each point, or else its height in metres, if the file gives one."""
 
     def only(self, chosen: NDArray[np.intp] | NDArray[np.bool_]) -> "Waypoints":
         """Keep the chosen points."""
-        speeds = None if self.speeds is None else self.speeds[chosen]
-        return replace(self, points=self.points[chosen], speeds=speeds, numbers=self.numbers[chosen])
+        names = ("points", "speeds", "numbers", "grades", "heights")
+        return replace(
+            self, **{name: getattr(self, name)[chosen] for name in names if getattr(self, name) is not None}
+        )
 
     def at(self, points: Points) -> "Waypoints":
         """Move the points."""

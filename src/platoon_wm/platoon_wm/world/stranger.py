@@ -8,6 +8,7 @@ import numpy as np
 
 from platoon_wm.compiled import Bools, Floats
 from platoon_wm.model.clock import STEP, steps_in
+from platoon_wm.model.layout import X, Y
 from platoon_wm.scenario import Scenario
 
 ROOM = 2.0
@@ -21,6 +22,22 @@ def cut_in_steps(scenario: Scenario) -> range:
     if scenario.cut_in_start is None:
         return range(0)
     return range(steps_in(scenario.cut_in_start), steps_in(scenario.cut_in_start + scenario.cut_in_duration))
+
+
+def stranger_pose(scenario: Scenario, lengths: Floats, state: Floats, gaps: Floats) -> Floats:
+    """Return its x, y and heading, (..., 3), from the cars' `state` and `gaps`; NaN where it is absent.
+
+    It is there if its follower's gap is too short to end at the platoon's car ahead.
+    """
+    if scenario.cut_in_start is None:
+        return np.full((*state.shape[:-2], 3), np.nan)
+    car = scenario.cut_in_car - 1
+    rear, front = (state[..., index, X] + 1j * state[..., index, Y] for index in (car, car - 1))
+    bumper = lengths[car] / 2 + gaps[..., car - 1]
+    hidden = np.abs(front - rear) - lengths[car - 1] / 2 - bumper
+    heading = np.where(hidden > scenario.car_length / 2, np.angle(front - rear), np.nan)
+    centre = rear + (bumper + scenario.car_length / 2) * np.exp(1j * heading)
+    return np.stack([centre.real, centre.imag, heading], axis=-1)
 
 
 class Stranger:

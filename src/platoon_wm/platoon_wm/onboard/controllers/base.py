@@ -55,7 +55,7 @@ class Controller(ABC):
     behind_stranger: Bools | None = None
     """Which cars see for themselves that they follow a car that has cut in; None if there is none."""
     giving_way: Bools | None = None
-    """Those, and the ones that are still closing up afterwards."""
+    """Those, and the ones that are still closing up after that, or after they were outrun."""
 
     def __init__(self, platoon: Platoon, design: Level, estimator: Estimator, trials: int):
         self.platoon, self.design, self.estimator = platoon, design, estimator

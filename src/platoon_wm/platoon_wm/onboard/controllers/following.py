@@ -78,6 +78,8 @@ class Follower(Controller):
         headways = platoon.fleet.headway
         self._time_gap = headways[cars] if np.ptp(headways) else float(headways[0])
         self._by_leader = steers_by_leader(platoon)[cars]
+        weaker, limits = platoon.fleet.weaker, platoon.fleet.acceleration_max
+        self._most = np.where(weaker, limits, np.inf)[cars] if weaker.any() else None
         self._others = self._other_laws(trials) if type(self) is scenario.law else []
         self._leading = None if self._follows.all() else Leader(platoon)
         self._plain, self._marked, self._wider = np.zeros((3, *shape))
@@ -180,7 +182,7 @@ class Follower(Controller):
         speed = np.where(np.isnan(own[..., REPORT_SPEED]), ego.speed, own[..., REPORT_SPEED])
         # A command is held for a step, so it is made for the middle of that step.
         rate = lead.speed - ego.speed + STEP / 2 * (lead.acceleration - ego.acceleration)
-        wanted, opening = self._wanted_gap(lead.gap, np.fmax(speed, 0.0), mode.connected)
+        wanted, opening = self._wanted_gap(lead.gap, np.fmax(speed, 0.0), rate, mode.connected)
         fresh, heard = peers.fresh & self.usable, peers.speed
         hears_ahead, hears_leader = (
             fresh[:, self._ahead],
@@ -202,19 +204,28 @@ class Follower(Controller):
             np.where(hears_leader, peers.wanted[:, self._leader], ahead_wants),
         )  # fmt: skip
 
-    def _wanted_gap(self, gap: Floats, speed: Floats, connected: Bools) -> tuple[Floats, Floats]:
-        """Return it, and the rate at which it grows along the ramp to the fall-back's, or back."""
+    def _wanted_gap(
+        self, gap: Floats, speed: Floats, rate: Floats, connected: Bools
+    ) -> tuple[Floats, Floats]:
+        """Return it, and the rate at which it grows along the ramp to the fall-back's, or back.
+
+        The ramp back also starts where a stranger has left, or a weaker car is outrun at full throttle.
+        """
         close = self._gap + self._time_gap * speed
-        if self._alone is None or (connected.all() and not self._ramp.offset.any()):
+        outrun = None if self._most is None else (self._plain >= self._most) & (rate > 0) & (gap > close)
+        steady = connected.all() and not self._ramp.offset.any() and (outrun is None or not outrun.any())
+        if self._alone is None or steady:
             self._connected = connected | (self._alone is None)
             self.giving_way = None if self.behind_stranger is None else self.behind_stranger.copy()
             return close, np.zeros(speed.shape)
         further = np.maximum(self._rest + self._alone.headway * speed - close, 1e-6)
         wider, ramp = np.nan_to_num(gap - close) / further, self._ramp
         self._wider = np.clip(wider, 0, 1)
-        # A stranger that leaves uncovers a gap beyond the end of the ramp.
         returns = connected & (False if self.giving_way is None else self.giving_way)
-        ramp.restart(connected != self._connected, np.where(returns, wider, self._wider))
+        anew = connected != self._connected
+        if outrun is not None:
+            returns, anew = returns | (outrun & connected), anew | (outrun & connected)
+        ramp.restart(anew, np.where(returns, wider, self._wider))
         self.giving_way = returns & (ramp.offset > 0)
         if self.behind_stranger is not None:
             self.giving_way |= self.behind_stranger

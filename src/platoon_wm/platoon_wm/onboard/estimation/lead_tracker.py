@@ -215,7 +215,9 @@ def _patience(x: Floats, d: Design, innovation: float, rated: bool) -> int:
     x[_STRAYS] = x[_STRAYS] + 1 if abs(innovation - x[_STRAY]) <= reach else 1.0
     x[_STRAY] = innovation
     if rated:
-        return 2 if innovation < -d.leap - x[_GATE] else d.leap_steps
+        return (
+            2 if innovation < -d.leap - x[_GATE] - ERROR_BOUND * np.sqrt(d.wander_variance) else d.leap_steps
+        )
     return 2 if innovation <= reach else d.leap_steps
 
 

@@ -12,7 +12,7 @@ the car neither uses its messages nor misses them. A neighbour never is, since i
 
 import numpy as np
 
-from platoon_wm.compiled import Floats, in_place
+from platoon_wm.compiled import Bools, Floats, in_place
 from platoon_wm.model.layout import REPORT_GAP, REPORT_SPEED
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.model.radio_range import MEMORY, loss_at
@@ -21,6 +21,7 @@ from platoon_wm.scenario import Scenario
 
 MOST_LOSS = 0.5
 _UNSEEN = 3.0  # s: a stranger between two cars, with the gaps ahead of it and behind it.
+_RETURN = 0.9  # The share of the range at which a sender is back, so that noise does not toggle it.
 _DISTANCES = 5.0 * np.arange(200)
 
 
@@ -48,6 +49,7 @@ class Coverage:
             ]
         )  # fmt: skip
         self.patience: Floats = np.full((trials, len(sender)), self._table[-1])
+        self.in_range: Bools = np.zeros((trials, len(sender)), bool) | (self._channels[:, 1] <= 1)
 
     @staticmethod
     def matters(scenario: Scenario) -> bool:
@@ -58,14 +60,17 @@ class Coverage:
         self, own: Floats, heard: Floats, intents: Floats | None
     ) -> tuple[Floats, Floats | None]:
         """Take in the cars' `own` reports. Return the messages, without those of senders out of range."""
-        _update(self.patience, own, self._channels, self._table, self._reach)
-        if not (far := np.isinf(self.patience)[..., None]).any():
+        _update(self.patience, self.in_range, own, self._channels, self._table, self._reach)
+        if self.in_range.all():
             return heard, intents
+        far = ~self.in_range[..., None]
         return np.where(far, np.nan, heard), None if intents is None else np.where(far, np.nan, intents)
 
 
 @in_place
-def _update(patience: Floats, own: Floats, channels: Floats, table: Floats, reach: float) -> None:
+def _update(
+    patience: Floats, in_range: Bools, own: Floats, channels: Floats, table: Floats, reach: float
+) -> None:
     for trial in range(patience.shape[0]):
         for n in range(patience.shape[1]):
             row, hops = int(channels[n, 0]), channels[n, 1]
@@ -76,6 +81,6 @@ def _update(patience: Floats, own: Floats, channels: Floats, table: Floats, reac
             wider = gap - channels[n, 4] - channels[n, 5] * speed
             distance = channels[n, 2] + (channels[n, 3] + _UNSEEN) * max(speed, 0.0)
             distance += hops * wider if wider > 0 else 0.0
-            in_range = hops <= 1 or distance <= reach
+            in_range[trial, n] = hops <= 1 or distance <= reach * (1.0 if in_range[trial, n] else _RETURN)
             place = int(min(distance / _DISTANCES[1] + 1, len(table) - 1))
-            patience[trial, n] = table[place] if in_range else np.inf
+            patience[trial, n] = table[place] if in_range[trial, n] else np.inf

@@ -39,8 +39,6 @@ class Delivery(Check):
         assert evidence.messages is not None
         lost = self._lost * ((evidence.messages.step - self._latency) % self._steps == 0)
         due = self._always_due if evidence.due is None else evidence.due
-        if evidence.patience is not None:
-            due = due & (evidence.patience < np.inf)
         _add(self.y, evidence.reading, evidence.armed, due, self._places, self._came, lost)
 
     def score(self, evidence: Evidence, seen: Manoeuvre) -> Floats:

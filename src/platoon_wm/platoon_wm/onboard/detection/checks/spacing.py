@@ -16,6 +16,7 @@ from platoon_wm.onboard.detection.base import Evidence, Setup
 from platoon_wm.onboard.detection.checks.base import Check
 from platoon_wm.onboard.detection.links import Links
 from platoon_wm.onboard.detection.manoeuvre import Manoeuvre
+from platoon_wm.scenario.settings import controller_class
 
 _LASTING = 0.6  # s: by then the car has seen for itself what upsets its gap.
 
@@ -38,7 +39,10 @@ class Spacing(Check):
         scenario, planned = platoon.scenario, platoon.scenario.law.knows_plan
         narrow = platoon.wanted_distances(level) < 2 * scenario.car_length
         narrow &= (platoon.wanted_headways(level) == 0) & ~level.from_position
-        super().__init__(setup, trials, (links.front >= 0) & (planned | narrow | ~level.channels.radio))
+        narrow &= ~platoon.fleet.weaker[level.between[:, 1]]
+        levels = np.array([controller_class(name).level for name in platoon.fleet.controller.tolist()])
+        by_radio = (links.front >= 0) & (levels[level.between[:, 1]] > 1)
+        super().__init__(setup, trials, by_radio & (planned | narrow | ~level.channels.radio))
         self.suspects, errors, period = links.accused[self.channels], self.errors, self.period
         front, self._rear = level.between[self.channels].T
         self._far, hops = level.from_position[self.channels], (self._rear - front)[:, None]
