@@ -16,7 +16,6 @@ from platoon_wm.report.style import (
     CRASH,
     FAINT,
     INK,
-    MUTED,
     MAIN,
     SERIES,
     SOFT,
@@ -45,15 +44,15 @@ class Event(NamedTuple):
 
 
 def events(run: Run) -> list[Event]:
-    """Those of attack, cut-in, alarm, switch, return and crash that happened. A switch stands for its alarm."""
+    """Those of attack, cut-in, alarm, switch, return and crash that happened. A switch hides its alarm."""
     summary = run.summary
     alarm, switch = summary["alarm_time"], summary["switch_time"]
     strange = np.flatnonzero(np.isfinite(stranger_pose(run.scenario, run.lengths, run.state, run.gaps)[:, 0]))
     after = strange[-1] + 1 if len(strange) else len(run.time)
     marks = [
         ("attack", summary["attack_start"], ATTACK, "o"),
-        ("cut-in", float(run.time[strange[0]]) if len(strange) else None, MUTED, "v"),
-        ("cut-out", float(run.time[after]) if after < len(run.time) else None, MUTED, "^"),
+        ("cut-in", float(run.time[strange[0]]) if len(strange) else None, SOFT, "v"),
+        ("cut-out", float(run.time[after]) if after < len(run.time) else None, SOFT, "^"),
         ("alarm", None if alarm == switch else alarm, SERIES[2], "D"),
         ("isolation" if run.scenario.response == "isolate" else "switch", switch, SWITCH, "s"),
         ("return", summary.get("return_time") if run.scenario.recovery else None, SERIES[5], "^"),
