@@ -93,6 +93,31 @@ def test_the_highway_is_the_same_in_the_graph_and_its_bag_replays(start_graph, t
     assert run_from_bag(tmp_path / "bag").summary["alarm_time"] == summary["alarm_time"]
 
 
+def test_a_truck_a_hill_a_fading_radio_and_a_cut_in_run_as_in_the_engine(start_graph, read_bag, tmp_path):
+    cars, profile = tmp_path / "cars.yaml", tmp_path / "hill.csv"
+    cars.write_text("version: 3\ndefault: {base: car}\ncars:\n  2: {base: truck}\n  4: {controller: path}\n")
+    profile.write_text("time,speed,grade\n0,25,0\n5,25,0.03\n20,23,0.03\n30,23,0\n")
+    keys = {"track": "ring", "cars": 4, "controller": "ploeg", "gap": "auto", "duration": 20, "seed": 1}
+    keys |= {"vehicles": cars, "speed_profile": profile, "radio": "802.11p", "radio_traffic": "dense"}
+    keys |= {"cut_in_start": 4, "cut_in_car": 3, "cut_in_duration": 8}
+    summary = start_graph("highway", out=tmp_path / "out", record=tmp_path / "bag", **keys).process.result()
+    launched, bag = api.load_run(tmp_path / "out"), read_bag(tmp_path / "bag")
+    assert_same_run(launched, api.simulate("highway", **keys))
+    assert summary["outcome"] == "quiet" and summary["energy_per_km"] > 0
+    assert any(status.missing for status in bag["/car_4/status"])
+    assert launched.gaps[100, 1] < launched.gaps[70, 1] / 2
+    offline = run_from_bag(tmp_path / "bag")
+    np.testing.assert_allclose(offline.statistic, launched.statistic, rtol=1e-5, atol=1e-6)
+
+    frames = [{(m.ns, m.id): m for m in frame.markers if m.action == m.ADD} for frame in bag[topics.MARKERS]]
+    assert [frames[0]["cars", car].scale.x for car in (2, 3)] == [16.5, 4]
+    shown = [0.2 * number for number, frame in enumerate(frames) if ("stranger", 3) in frame]
+    assert len(shown) == 40 and shown[0] == pytest.approx(4.2)  # The radar is 0.1 s late.
+    stranger, follower = (frames[25][name, 3].pose.position for name in ("stranger", "cars"))
+    distance = np.hypot(stranger.x - follower.x, stranger.y - follower.y)
+    assert distance == pytest.approx(launched.gaps[100, 1] + 4, abs=0.7)
+
+
 def test_a_liar_is_cut_out_and_let_back_in_as_in_the_engine(start_graph, read_bag, tmp_path):
     keys = {"track": "short", "response": "isolate", "recovery": True, "duration": 30, **QUICK}
     keys |= {"attack": "offset", "attack_car": 2, "attack_start": 4, "attack_end": 6}

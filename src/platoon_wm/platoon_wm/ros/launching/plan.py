@@ -36,6 +36,8 @@ class Plan:
     shared: dict[str, Any]
     outline: list[list[float]]
     token: int = field(default_factory=lambda: secrets.randbelow(2**63) + 1)
+    lengths: list[float] = field(default_factory=list)
+    """Of each car, for viewers."""
 
     def save(self) -> None:
         content = {
@@ -44,6 +46,7 @@ class Plan:
             "shared": self.shared,
             "outline": self.outline,
             "token": self.token,
+            "lengths": self.lengths,
         }
         (self.folder / "plan.json").write_text(json.dumps(content))
 
@@ -57,7 +60,12 @@ class Plan:
             ) from None
         calibration = content["calibration"] and Path(content["calibration"])
         scenario = Scenario.from_dict(content["scenario"])
-        return Plan(folder, scenario, calibration, content["shared"], content["outline"], content["token"])
+        return Plan(
+            folder,
+            scenario,
+            calibration,
+            *(content[name] for name in ("shared", "outline", "token", "lengths")),
+        )
 
     @property
     def result(self) -> Path:

@@ -71,7 +71,8 @@ def make_plan(folder: Path, platoon: Platoon, calibrated: bool = True) -> Plan:
         name = cache_name(platoon) if needs_calibration(platoon.scenario) else "none"
         with locked(cache_dir() / "locks" / name):
             calibration = ensure_calibration(platoon)
-    return Plan(folder, platoon.scenario, calibration, shared_settings(platoon), _outline(platoon))
+    shared, lengths = shared_settings(platoon), platoon.fleet.length.tolist()
+    return Plan(folder, platoon.scenario, calibration, shared, _outline(platoon), lengths=lengths)
 
 
 def load_result(plan: Plan, platoon: Platoon) -> Run:

@@ -12,6 +12,7 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from platoon_wm import topics
+from platoon_wm.model.clock import STEP
 from platoon_wm.ros import qos
 from platoon_wm.ros.nodes.frames import Frames
 from platoon_wm.ros.nodes.node import GraphNode
@@ -21,9 +22,10 @@ DIAGNOSTIC_STEPS = 20
 
 LEVEL_COLOURS = {3: (0.0, 0.62, 0.45), 2: (0.34, 0.71, 0.91), 1: (0.9, 0.62, 0.0)}
 _ALARM_COLOUR = (1.0, 0.1, 0.1)
-_WHITE = (1.0, 1.0, 1.0)
-_SHAPES = {  # sizes are in car lengths
+_WHITE, _GREY = (1.0, 1.0, 1.0), (0.6, 0.6, 0.6)
+_SHAPES = {  # sizes are in units of car_length; a car's box has its own length
     "cars": (Marker.CUBE, (1.0, 0.55, 0.3)),
+    "stranger": (Marker.CUBE, (1.0, 0.55, 0.3)),
     "labels": (Marker.TEXT_VIEW_FACING, (0.4, 0.4, 0.4)),
     "gaps": (Marker.LINE_LIST, (0.08, 0.0, 0.0)),
     "distrust": (Marker.CYLINDER, (1.4, 1.4, 0.02)),
@@ -125,6 +127,7 @@ class View:
             return kept
 
         body = marker("cars", LEVEL_COLOURS.get(status.level, _WHITE))
+        body.scale.x = own_length = self._owner.plan.lengths[car - 1]
         _move(body.pose.position, status.x, status.y, 0.15 * length)
         _turn(body.pose.orientation, status.heading)
         label = marker("labels")
@@ -134,8 +137,16 @@ class View:
         if math.isfinite(status.gap):
             line = marker("gaps")
             for end, reach in zip(line.points, (0.0, status.gap), strict=True):
-                _move(end, *_from_car(status, length / 2 + reach, 0.0))
+                _move(end, *_from_car(status, own_length / 2 + reach, 0.0))
             yield line
+        scenario = self._owner.scenario
+        if scenario.cut_in_start is not None and car == scenario.cut_in_car and math.isfinite(status.gap):
+            stranger = marker("stranger", _GREY)
+            stranger.action = Marker.ADD if self._behind_stranger(status) else Marker.DELETE
+            centre = _from_car(status, own_length / 2 + status.gap + length / 2, 0.0)
+            _move(stranger.pose.position, *centre, 0.15 * length)
+            _turn(stranger.pose.orientation, status.heading)
+            yield stranger
         if self._distrusted is not None:
             disc = marker("distrust", _ALARM_COLOUR)
             disc.action = Marker.ADD if self._distrusted[:, car - 1].any() else Marker.DELETE
@@ -149,6 +160,15 @@ class View:
             _move(arrow.points[1], status.x, status.y, 0.6 * length)
             arrow.action = Marker.ADD if self._alarmed(car) else Marker.DELETE
             yield arrow
+
+    def _behind_stranger(self, status: Status) -> bool:
+        """A car without a radio reports nothing. It shows as a range a length short of the car ahead."""
+        scenario, ahead = self._owner.scenario, self._cars.get(status.car - 1)
+        if ahead is None or STEP * status.step < (scenario.cut_in_start or 0.0):
+            return False
+        bodies = sum(self._owner.plan.lengths[status.car - 2 : status.car]) / 2
+        between = math.hypot(ahead.x - status.x, ahead.y - status.y) - bodies
+        return bool(status.gap < between - scenario.car_length)
 
     def _alarmed(self, car: int) -> bool:
         return car in self._alarms and (self._distrusted is None or bool(self._distrusted[car - 1].any()))
