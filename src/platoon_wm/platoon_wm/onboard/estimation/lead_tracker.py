@@ -61,6 +61,9 @@ class Design(NamedTuple):
     wander_memory: float
     leap: float
     leap_steps: int
+    """The longest that a leap lasts."""
+    patience: int
+    """The readings in a row that make it believe a range which no motion explains."""
     delay: float
 
     @property
@@ -108,7 +111,7 @@ def _design(platoon: Platoon, car: int) -> Design:
         _rate_gain(hardest, rate or 0.0), -float(np.expm1(-STEP / _RANGE_TIME)),
         float(np.exp(-STEP * smoothing)), (rate or 0.0) ** 2, float(noise**2),
         float(fleet.process_noise[car] ** 2),
-        errors.wander**2, errors.wander_memory, errors.leap,
+        errors.wander**2, errors.wander_memory, errors.leap, steps_in(errors.leap_time),
         steps_in(_BEAM_MISSES + (rate is not None) * errors.leap_time), STEP * errors.range_delay,
     )  # fmt: skip
 
@@ -215,10 +218,10 @@ def _patience(x: Floats, d: Design, innovation: float, rated: bool) -> int:
     x[_STRAYS] = x[_STRAYS] + 1 if abs(innovation - x[_STRAY]) <= reach else 1.0
     x[_STRAY] = innovation
     if rated:
-        return (
-            2 if innovation < -d.leap - x[_GATE] - ERROR_BOUND * np.sqrt(d.wander_variance) else d.leap_steps
-        )
-    return 2 if innovation <= reach else d.leap_steps
+        return 2 if innovation < -d.leap - x[_GATE] - ERROR_BOUND * np.sqrt(d.wander_variance) else d.patience
+    if innovation > reach:
+        return d.patience
+    return 2 if innovation < 0 else d.leap_steps + 1  # A leap must not pass for a car that pulls away.
 
 
 @inlined
@@ -234,8 +237,7 @@ def _update(x: Floats, d: Design, out: Floats, gap: float, white: float, ahead: 
         x[_GATE] = ERROR_BOUND * np.sqrt(spread) + d.hardest * x[_SG]
         if rated:  # The rate carries the gap along, so a doubtful range costs little to leave out.
             x[_GATE] = _RATED_GATE * np.sqrt(spread) + abs(x[_A]) * x[_SG]
-    # A small car may speed up several times harder than it brakes.
-    if not -x[_GATE] <= innovation <= x[_GATE] + 3 * d.hardest * x[_SG] * (not rated and x[_STRAYS] == 0):
+    if not abs(innovation) <= x[_GATE]:
         patience = _patience(x, d, innovation, rated)
         if x[_STRAYS] < patience:
             out[DOUBTED] = patience == 2 and innovation < 0
