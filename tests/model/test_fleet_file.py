@@ -55,7 +55,7 @@ def test_a_written_file_reads_back(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("version: 1", "version: 3", "line 1: version is 3"),
+        ("version: 1", "version: 4", "line 1: version is 4"),
         ("c6: -2", "c6: 2", "line 3: c6 must be -30 to -0.05"),
         ("c6: -2", "c6: .nan", "line 3: c6 must be a number"),
         ("c6: -2", "c1: 1", "share a scale"),

@@ -86,7 +86,7 @@ def test_the_linear_model_is_scipys_zero_order_hold():
 
 
 def test_samples_and_steps_carry_the_papers_noise(platoon_of):
-    world = World(platoon_of(cars=2), range(4000))
+    world = World(platoon_of(cars=2, sensors="keys"), range(4000))
     sample = world.sample()
     assert np.var(sample[:, 1, 4] - world.gaps[:, 0]) == pytest.approx(1e-4, rel=0.1)
     assert np.var(sample[..., 3] - world.state[..., 3]) == pytest.approx(1e-3, rel=0.1)

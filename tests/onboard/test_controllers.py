@@ -29,6 +29,7 @@ def test_accs_swing_ratio_is_its_transfer_function():
     run = api.simulate(
         "highway", controller="acc", manoeuvre="sinusoid", manoeuvre_start=0, duration=100, cars=2,
         gap_noise=1e-4, speed_noise=1e-4, process_noise=0, guard=False,
+        sensors="ideal", range_rate_noise=1e-4,
     )  # fmt: skip
     s, h, lag, rate = 0.4j * np.pi, 1.2, 0.5, 0.1  # Rajamani's, with the half step of a held command
     expected = abs((s + rate) / (h * s**2 * (lag * s + 1) * np.exp(s * STEP / 2) + (1 + rate * h) * s + rate))

@@ -163,7 +163,7 @@ def test_the_command_replaces_a_page_only_when_asked(attacked_run, tmp_path, cap
     assert main(["report", str(tmp_path)]) == 2
     assert (tmp_path / "report.html").read_text() == "mine"
     assert main(["report", str(tmp_path / "run.npz"), "overwrite:=true", "--json"]) == 0
-    assert json.loads(capsys.readouterr().out) == {"report": str(tmp_path / "report.html")}
+    assert json.loads(capsys.readouterr().out)["report"] == str(tmp_path / "report.html")
     assert (tmp_path / "report.html").read_text().startswith("<!DOCTYPE html>")
 
 

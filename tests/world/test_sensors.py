@@ -11,7 +11,7 @@ from platoon_wm.simulation.engine import Simulation
 
 
 def speeds(platoon_of, steps=200, **keys):
-    simulation = Simulation(platoon_of(detector="none", guard=False, **keys), None, range(20))
+    simulation = Simulation(platoon_of(detector="none", guard=False, sensors="keys", **keys), None, range(20))
     log = [simulation.advance() for _ in range(steps)]
     return np.array([step.state[..., 3] for step in log]), np.array([step.sample[..., 3] for step in log])
 
