@@ -1,4 +1,4 @@
-"""What release 0.1.0 offers to programs keeps working, under the names that it had."""
+"""What earlier releases offer to programs keeps working, under the names that it had."""
 
 import importlib.util
 from dataclasses import fields
@@ -32,12 +32,15 @@ MESSAGES = {
     "Alarm": "503394d46635",
     "AttackTruth": "1d2a41b46a59",
     "Command": "87ccd6608af9",
+    "Findings": "e8739b710352",
     "GroundTruth": "e64bce263a00",
+    "Intent": "1ed5ce1b62b4",
     "NodeState": "e2a7725613d0",
     "Order": "28ed9fd21734",
     "RunInfo": "398a0c084c2b",
     "Sample": "d9074f026e1a",
     "Status": "1ee0f275476b",
+    "Trust": "c3e3030ff760",
     "V2V": "58d2faf7c9a2",
 }
 

@@ -2,15 +2,18 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from platoon_wm import api
 from platoon_wm.model.platoon import build_platoon
 from platoon_wm.report.from_bag import run_from_bag
 from platoon_wm.simulation.drive import read_drive
+from platoon_wm.study.design import load_design
 
 FIRST = Path(__file__).parent / "0.1.0"
 SECOND = FIRST.with_name("0.2.0")
+THIRD = FIRST.with_name("0.3.0")
 SCENARIO = FIRST / "scenario.yaml"
 
 
@@ -81,3 +84,42 @@ def test_a_calibration_of_the_second_release_still_fits_its_scenario():
 def test_a_stored_study_gives_a_report_with_the_measures_that_it_has(release, later, tmp_path):
     page = api.report(release / "study", tmp_path).read_text()
     assert "It found 2 of 2 attacks" in page and ("Platooning kept" in page) == later
+
+
+def test_a_calibration_from_bags_of_the_second_release_still_suits_its_rough_range_sensor():
+    """The range has 3.5 times the noise of its key."""
+    lab = SECOND / "lab" / "rough.yaml"
+    scenario = api.load_scenario(lab)
+    assert (scenario.gap, scenario.watermark_variance, scenario.sensors) == (0.8, 0.1, "keys")
+    assert api.simulate(lab).summary["outcome"] == "quiet"
+    assert api.simulate(scenario, calibration=None).summary["outcome"] == "false_alarm"
+    assert api.simulate(lab, duration=30, attack="replay", attack_start=12).summary["outcome"] == "detection"
+
+
+def test_a_study_file_keeps_an_axis_whose_name_has_since_become_a_key():
+    design = load_design(SECOND / "study.yaml", {"sensors": "four faults"})
+    assert {(cell.grid["sensors"], cell.scenario.wheel_error) for cell in design.cells} == {
+        ("four faults", 0.03)
+    }
+    assert len(load_design(SECOND / "study.yaml", {}).cells) == 32
+
+
+def test_a_run_and_a_bag_of_the_third_release_keep_reports_and_range_rates(tmp_path):
+    run, drive = api.load_run(THIRD / "run"), read_drive(THIRD / "bag")
+    np.testing.assert_allclose(run.reported[::2, 1], drive.received([0], [1])[::2, 0, :2], rtol=1e-6)
+    closing = run.state[:-2, 0, 3] - run.state[:-2, 1, 3]  # The radar is two steps late.
+    assert np.std(drive.range_rates()[2:, 1] - closing) == pytest.approx(0.12, rel=0.3)
+    assert run_from_bag(THIRD / "bag").summary["alarm_time"] == run.summary["alarm_time"] == 1.05
+    assert api.report(THIRD / "run", tmp_path).is_file()
+
+
+def test_the_other_files_of_the_third_release_open(tmp_path):
+    scenario = api.load_scenario(THIRD / "scenario.yaml", {"vehicles": THIRD / "vehicles.yaml"})
+    fleet = build_platoon(scenario).fleet
+    assert (fleet.length.tolist(), fleet.lag[1]) == ([4, 16.5], 0.7)
+    keys = {"cars": 2, "track": "short", "detector": "combined", "attack": "offset", "attack_start": 5}
+    run = api.simulate("four_vehicle", **keys, duration=10, calibration=THIRD / "combined.npz")
+    assert run.summary["outcome"] == "detection"
+    assert set(api.load_dataset(THIRD / "dataset").table(["forged"])["forged"].to_pylist()) == {False, True}
+    assert api.load_benchmark(THIRD / "benchmark").detectors[0]["attacks"].keys() == {"offset"}
+    assert api.report(THIRD / "benchmark", tmp_path).is_file()

@@ -2,8 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from platoon_wm.compiled import Floats, Shared
 from platoon_wm.errors import InputError
 from platoon_wm.model.fleet import Fleet
 from platoon_wm.model.platoon import Platoon
-from platoon_wm.onboard.detection.base import SHARED_TABLE, CleanRuns, Detector, Evidence, Setup, Tables
+from platoon_wm.onboard.detection.base import SHARED_TABLE, CleanRuns, Detector, Setup, Tables
 from platoon_wm.onboard.v2v.levels import Level, channels_of
 from platoon_wm.scenario import KEYS, Scenario
 from platoon_wm.storage import digest_of, read_archive, write_archive
@@ -196,15 +196,18 @@ def check_fit(fingerprint: dict[str, Any], platoon: Platoon, name: object) -> No
         )
 
 
-class _NoRuns:
-    """Clean runs for a detector that looks at none."""
+def _restated(path: Path, header: dict[str, Any], platoon: Platoon) -> Calibration:
+    """Turn a calibration of release 0.2.0's `combined` into one of today's."""
+    from platoon_wm.onboard.detection.former import restated_tables
 
-    simulated, fitting_steps, checking_steps = True, 0, 0
-
-    def fitting(self) -> Iterator[Iterator[Evidence]]:
-        return iter(())
-
-    checking = fitting
+    cars, measured = tuple(range(platoon.scenario.cars)), None
+    if header["source"].get("kind") == "bags":
+        names = tuple(f"car_{car + 1}/kinematic_deviation" for car in cars)
+        arrays = read_archive(Path(path), "calibration", FORMAT_VERSION, names)[1]
+        if len(arrays) != len(cars):
+            raise InputError(f"{path}: is damaged: its tables are incomplete")
+        measured = np.concatenate([arrays[name] for name in names])
+    return Calibration(header["fingerprint"], header["source"], cars, restated_tables(platoon, measured))
 
 
 def load_calibration(path: Path, platoon: Platoon, cars: Sequence[int] | None = None) -> Calibration:
@@ -213,9 +216,8 @@ def load_calibration(path: Path, platoon: Platoon, cars: Sequence[int] | None = 
     check_fit(header["fingerprint"], platoon, path)
     chosen = tuple(range(platoon.scenario.cars) if cars is None else cars)
     if header.get("release") == "0.2.0" and platoon.scenario.detector == "combined":
-        # That release had other tests under this name. Today's derive their tables from the scenario.
-        fresh = fit_calibration(platoon, _NoRuns(), header["source"])
-        return Calibration(header["fingerprint"], header["source"], chosen, fresh.tables_for(chosen))
+        whole = _restated(path, header, platoon)
+        return replace(whole, cars=chosen, tables=whole.tables_for(chosen))
     any_cars = header["fingerprint"].get("any_cars")
     prefixes = tuple(f"car_{car + 1}/" for car in ((0,) if any_cars else chosen))
     arrays = read_archive(Path(path), "calibration", FORMAT_VERSION, (*prefixes, SHARED_TABLE))[1]
