@@ -81,7 +81,7 @@ def test_cars_that_hear_each_other_directly_drive_the_same_run(monkeypatch):
 
 def test_the_highway_is_the_same_in_the_graph_and_its_bag_replays(start_graph, tmp_path):
     keys = {"track": "ring", "cars": 3, "controller": "ploeg", "manoeuvre": "sinusoid", "manoeuvre_start": 1}
-    keys |= QUICK | {"duration": 7}
+    keys |= QUICK | {"duration": 15}
     api.simulate("highway", **keys, seed=1, record=tmp_path / "clean")
     keys |= {"attack": "replay", "attack_start": 5, "attack_bag": tmp_path / "clean"}
     summary = start_graph("highway", out=tmp_path / "out", record=tmp_path / "bag", **keys).process.result()
