@@ -98,8 +98,8 @@ def test_cars_that_are_20_percent_off_are_identified_then_calibrate_and_find_a_r
         assert_responses_within_5_percent(values, true)
         assert values["command_delay"] == delay
         assert [values["speed_noise"], values["pose_noise"], values["heading_noise"]] == pytest.approx(
-            [0.025, 0.01, 0.01], rel=0.1
-        )
+            [np.hypot(0.025, 0.041 / 12**0.5), 0.01, 0.01], rel=0.1
+        )  # The speed comes in steps of 0.041 m/s, which add to its noise.
         assert fit["held_out"]["speed"] < 0.03 < fit["held_out_paper"]["speed"]
         assert fit["held_out"]["heading"] < 0.02 < fit["held_out_paper"]["heading"]
     assert found.default["gap_noise"] == pytest.approx(0.015, rel=0.1) and answer["warnings"] == []
