@@ -11,6 +11,8 @@ from platoon_wm.simulation.engine import Simulation
 from platoon_wm.simulation.simulate import log_run
 
 ATTACKED = {"attack": "replay", "attack_start": 15, "attack_fraction": 0.5}
+PLAIN = {"sensors": "keys", "range_tolerance": 0, "watermark_variance": 0.1}
+"""`sequential` rests on the watermark alone, and allows for white noise only."""
 
 
 @pytest.mark.parametrize(
@@ -40,9 +42,9 @@ def test_the_detector_offline_repeats_what_it_did_in_the_cars(record, keys):
     np.testing.assert_array_equal(offline.attacked, live.attacked)
 
 
-@pytest.mark.parametrize("detector", ["sequential", "combined"])
-def test_another_detector_finds_an_attack_that_no_car_tested_for(record, detector):
-    bag, _ = record(**ATTACKED, detector="none")
+@pytest.mark.parametrize(("detector", "keys"), [("sequential", PLAIN), ("combined", {})])
+def test_another_detector_finds_an_attack_that_no_car_tested_for(record, detector, keys):
+    bag, _ = record(**ATTACKED, **keys, detector="none")
     summary = run_from_bag(bag, {"detector": detector}).summary
     assert 0 < summary["detection_delay"] < 2 and summary["switch_time"] is None
 
@@ -57,12 +59,16 @@ def test_cars_that_sent_other_reports_are_judged_as_if_they_had_run_the_detector
 
 
 def test_a_late_bag_without_scenario_or_truth_is_judged_by_a_named_scenario(record, rewrite, quick):
+    def judged(bag):
+        late = rewrite(
+            bag, lambda topic, m: [m] * (topic.startswith("/car_") and m.step >= 100 + 9 * int(topic[5]))
+        )
+        return run_from_bag(late, {"scenario": "platoon", **quick}).summary
+
+    bag, live = record(**ATTACKED, mitigation=False)  # so that the bag can show a later alarm too
+    assert judged(bag)["alarm_time"] == pytest.approx(live.summary["alarm_time"], abs=0.11)
     bag, live = record(**ATTACKED)
-    late = rewrite(
-        bag, lambda topic, m: [m] if topic.startswith("/car_") and m.step >= 100 + 9 * int(topic[5]) else []
-    )
-    summary = run_from_bag(late, {"scenario": "platoon", **quick}).summary
-    assert summary["alarm_time"] == pytest.approx(live.summary["alarm_time"], abs=0.11)
+    summary = judged(bag)
     assert summary["switch_time"] == live.summary["switch_time"] and summary["lateral_error_max"] < 0.1
 
 
@@ -103,13 +109,14 @@ NOISY = {"detector": "none", "gap_noise_factor": 3.5, "guard": False, "duration"
 @pytest.mark.parametrize("detector", [pytest.param("sequential", marks=pytest.mark.slow), "combined"])
 def test_bags_calibrate_cars_that_are_noisier_than_their_model(record, quick, caplog, detector):
     """The cars believe in 1 cm of range noise, and have 3.5 cm."""
-    quick = {**quick, "detector": detector, "guard": False}
+    sensors = PLAIN if detector == "sequential" else {}
+    quick = {**quick, **sensors, "detector": detector, "guard": False}
 
     def drive(calibration, **keys):
         scenario = api.load_scenario("platoon", {**NOISY, **quick, **keys})
         return log_run(Simulation(build_platoon(scenario), calibration, [5])).summary
 
-    bags = [record(**NOISY, seed=seed)[0] for seed in (1, 2)]
+    bags = [record(**NOISY, **sensors, seed=seed)[0] for seed in (1, 2)]
     calibration = api.calibrate("platoon", bags, **quick)
     assert calibration.source["seconds"] == 120 and "little data" in caplog.text
     assert drive(api.calibrate("platoon", **quick))["outcome"] == "false_alarm"
@@ -139,7 +146,7 @@ def test_the_papers_detector_calibrates_from_bags_and_sets_thresholds_on_other_d
         ({}, {"detector": "ltv"}, "too little data.*hold 25 s"),
         (ATTACKED, {}, "not a clean drive: the attack 'replay' begins at 15 s"),
         ({"record_commands": False}, {}, "no commands of car 1, 2, 3, 4"),
-        ({}, {"watermark_variance": 0.25}, "watermark_variance is 0.1 there and 0.25 here"),
+        ({}, {"watermark_variance": 0.25}, "watermark_variance is [0-9.]+ there and 0.25 here"),
         ({}, {"track": "loop"}, "another track"),
         ({}, {"speed": 1.0}, "other speeds"),
         ({}, {"cars": 3}, "holds 4 cars"),
@@ -178,6 +185,22 @@ def test_a_hole_in_a_bag_is_named_and_raises_no_alarm(record, rewrite, quick, ca
 
 
 def test_an_attack_after_a_hole_is_still_found(record, rewrite):
-    bag, live = record(**ATTACKED)
+    bag, live = record(**ATTACKED, mitigation=False)  # so that the bag can show a later alarm too
     holed = rewrite(bag, lambda topic, m: [m] * (getattr(m, "step", 0) not in range(100, 140)))
     assert run_from_bag(holed).summary["alarm_time"] == pytest.approx(live.summary["alarm_time"], abs=0.11)
+
+
+def test_a_highway_bag_gives_its_range_rates_to_the_detector_and_a_hole_in_it_raises_no_alarm(
+    rewrite, tmp_path
+):
+    def step_of(message):
+        return getattr(getattr(message, "sample", message), "step", 0)
+
+    bag, keys = tmp_path / "bag", {"cars": 3, "duration": 20, "manoeuvre": "sinusoid", "manoeuvre_start": 1}
+    live = api.simulate("highway", **keys, record=bag)
+    np.testing.assert_allclose(run_from_bag(bag).statistic, live.statistic, rtol=1e-5, atol=1e-6)
+    holed = run_from_bag(rewrite(bag, lambda topic, m: [m] * (step_of(m) not in range(150, 190))))
+    assert holed.summary["outcome"] == "quiet" and "has a hole" in holed.summary["warnings"][0]
+    assert np.isfinite(holed.statistic[-1]).any()
+    plain = run_from_bag(rewrite(bag, lambda topic, m: [m] * ("radar" not in topic))).summary
+    assert not plain["offline"] and "no radar_sample of car 2, 3" in plain["warnings"][0]
