@@ -247,7 +247,8 @@ class Lab:
             "starts": starts.tolist(),
             "driven": driven or list(range(1, scenario.cars + 1)),
             "walls": walls_along(x, y, heading) if walls is None else walls,
-            "rates": {"odom": 50, "pose": 33, "scan": range_rate},
+            "rates": {"odom": 50, "pose": 33, "scan": range_rate}
+            | ({"range_rate": 30} if scenario.range_rate_noise else {}),
             "seed": seed,
             "pace": pace,
             "quirks": quirks or {},

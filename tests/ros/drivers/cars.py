@@ -73,7 +73,7 @@ class Cars:
                 "tf": TFMessage,
             }[setup["pose"]],
             "scan": {"scan": LaserScan, "range": Range}[setup["range"]],
-        }
+        } | ({"range_rate": TwistStamped} if "range_rate" in setup["rates"] else {})
         tf = next((own["tf"] for own in quirks.values() if isinstance(own.get("tf"), str)), "") + "/tf"
         self.publishers = {
             (car, sensor): self.node.create_publisher(
@@ -81,7 +81,7 @@ class Cars:
             )
             for car in setup["driven"]
             for sensor, kind in self.kinds.items()
-            if (car, sensor) != (1, "scan") or quirks[1].get("scans")
+            if car > 1 or sensor in ("odom", "pose") or (sensor == "scan" and quirks[1].get("scans"))
         }
         self.corrections = {
             car: [self.node.create_publisher(PoseWithCovarianceStamped, f"car_{car}/pose", 1), -math.inf]
@@ -194,6 +194,11 @@ class Cars:
                 ranges=(self.rigs[car].scan() + spoil).tolist(),
             )
         message.header.frame_id = f"car_{car}/laser"
+        return message
+
+    def range_rate(self, car, spoil):
+        message, opening = TwistStamped(), self.engine.speed(car - 1) - self.engine.speed(car)
+        message.twist.linear.x = opening + float(self.random.normal(0.0, 0.03)) + spoil
         return message
 
     def publish(self, car, sensor):

@@ -2,6 +2,7 @@
 
 import time
 
+import numpy as np
 import psutil
 import pytest
 
@@ -9,6 +10,7 @@ from platoon_wm import api
 from platoon_wm.report.from_bag import run_from_bag
 from platoon_wm.ros.onboard import onboard_environment
 from platoon_wm.scenario import Scenario
+from platoon_wm.simulation.drive import read_drive
 
 pytestmark = pytest.mark.realtime
 
@@ -71,6 +73,20 @@ def test_a_sensor_that_fails_stops_every_car_and_is_named(lab, fault, keys, reas
     assert summary["fault"].startswith(f"car {faulty} lost ") and reason in summary["fault"]
     assert "range_yaw" in reason or "range_yaw" not in summary["fault"]
     assert_stopped(cars, then, faulty)
+
+
+def test_a_driver_s_range_rate_reaches_the_car_and_the_bag_and_its_loss_stops_the_platoon(lab):
+    keys = {"range_rate_noise": 0.03, "record": lab.folder / "bag", "record_view": False}
+    cars, launch = under_way(lab, **keys)
+    time.sleep(3)
+    then = time.time()
+    cars.process.tell("2 range_rate mute")
+    assert launch.result(status=1)["fault"].startswith("car 2 lost TwistStamped on /car_2/range_rate")
+    assert_stopped(cars, then, faulty=2)
+    drive = read_drive(lab.folder / "bag")
+    rates, speeds = drive.range_rates()[:60], drive.samples()[:60, :, 3]
+    assert np.isnan(rates[:, 0]).all() and np.isfinite(rates[:, 1]).mean() > 0.8
+    assert np.nanstd(rates[:, 1] - (speeds[:, 0] - speeds[:, 1])) < 0.08
 
 
 def test_a_vehicle_node_that_hangs_and_then_dies_stops_every_car(lab):

@@ -5,10 +5,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from platoon_wm.fitting.calibrate import calibration_for
+from platoon_wm.model.platoon import build_platoon
+from platoon_wm.onboard.detection.base import Setup
+from platoon_wm.onboard.detection.combined import Combined
+from platoon_wm.onboard.v2v.levels import Level
 from platoon_wm.ros.drivers.geometry import Pose, Scan, heading_of
 from platoon_wm.ros.drivers.sensing import Sensors
 from platoon_wm.ros.drivers.transforms import Placement
-from platoon_wm.scenario import Scenario
+from platoon_wm.scenario import Scenario, load_scenario
 from platoon_wm.track.line import Track
 
 RADIUS = 1.5
@@ -222,3 +227,28 @@ def test_a_scan_that_repeats_itself_is_frozen_only_if_the_car_moves(speed, froze
         sensors.add_scan(time, scan(view(0.5)))
         assert sensors.gap == pytest.approx(0.5, abs=0.01)
     assert ("the scan is frozen" in sensors.complaint("range")) == frozen
+
+
+def test_a_range_rate_goes_into_one_sample_and_a_follower_that_loses_it_is_stale():
+    sensors = follower(range_type="range", range_rate_noise=0.05, range_rate_scale=-1)
+    sensors.add_range(10.0, 0.6, 0.02, 4.0)
+    assert sensors.stale(10.0) == {"range_rate": "nothing has arrived"}
+    sensors.add_range_rate(9.9, 0.2)
+    assert not sensors.stale(10.0) and sensors.ages(10.0)["range"] == pytest.approx(0.1)
+    np.testing.assert_equal([sensors.take()[2], sensors.take()[2]], [-0.2, np.nan])
+    sensors.add_range_rate(10.2, math.inf)
+    assert "range_rate_scale" in sensors.stale(10.25)["range_rate"]
+    leader = Sensors(Scenario(range_rate_noise=0.05), CIRCLE, leader=True)
+    assert "range_rate" not in leader.stale(10.0)
+
+
+def test_real_cars_run_the_detector_with_the_simulator_s_settings():
+    def settings(source, **keys):
+        platoon = build_platoon(load_scenario(source, {"car_length": 0.58, "track": "short", **keys}))
+        level = Level(3, 4)
+        tables = calibration_for(platoon).tables
+        checks = Combined(Setup(platoon.on_board, level, tables), 1).checks
+        variances = {check.name: check.variance.tolist() for check in checks if check.means is not None}
+        return platoon.gap, tables["threshold"].tolist(), variances
+
+    assert settings("f1tenth") == settings("platoon", backend="drivers") == settings("platoon")
