@@ -23,6 +23,7 @@ from platoon_wm.onboard.detection.checks.platoon_speed import PlatoonSpeed
 from platoon_wm.onboard.detection.checks.position import Position
 from platoon_wm.onboard.detection.checks.range_rate import RangeRate
 from platoon_wm.onboard.detection.checks.spacing import Spacing
+from platoon_wm.onboard.detection.checks.word import Word
 from platoon_wm.onboard.detection.manoeuvre import Manoeuvre
 from platoon_wm.onboard.detection.score import ScoreDetector
 from platoon_wm.onboard.v2v.findings import FIRM, SHARED
@@ -34,7 +35,16 @@ _LEAST_SECONDS = 30.0  # Of driving, for a calibration.
 class Combined(ScoreDetector):
     """It needs no calibration. One from real driving raises the variances of rough sensors."""
 
-    kinds: tuple[type[Check], ...] = (GapRate, RangeRate, Position, Intent, PlatoonSpeed, Spacing, Delivery)
+    kinds: tuple[type[Check], ...] = (
+        GapRate,
+        RangeRate,
+        Position,
+        Intent,
+        Word,
+        PlatoonSpeed,
+        Spacing,
+        Delivery,
+    )
     learned_reports = names_liar = always_armed = True
     least_tail_scale, jam_share = 1.0, 0.6
 

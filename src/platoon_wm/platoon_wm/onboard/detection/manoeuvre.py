@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from platoon_wm.compiled import Bools, Floats, in_place
+from platoon_wm.compiled import Bools, Floats, Ints, in_place
 from platoon_wm.model import spectra, wander
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.sensors import CLOCKS, SensorErrors
@@ -14,6 +14,7 @@ from platoon_wm.scenario import Scenario
 _SMOOTHING = 0.25  # Seconds over which the speed ahead and its acceleration are averaged.
 _ECHO = 2.0  # Seconds for which an acceleration that was seen may still go on elsewhere in the platoon.
 _CALM = 4.0  # Deviations of cruising, within which the car ahead is taken to cruise.
+_SHOWING, _PASSING = 0.8, 0.15  # s: three times the lead tracker's reaction time, and half of it.
 _OVERSHOOT = 1.5
 _DEVIATION, _USUAL, _RATE, _UPSET, _PEAK = range(5)
 
@@ -24,7 +25,7 @@ class Manoeuvre:
     `upset` is the recent peak of the speed ahead less its usual one, beyond what cruising gives. It dies down
     as the platoon's slowest mode does. A leader counts its own speed, while its guard brakes for an obstacle.
     `acceleration` is the recent peak of that of the car ahead. `speed_error` bounds the systematic error in
-    the difference of two reported speeds.
+    the difference of two reported speeds. `slow` marks a car ahead that is now slower than usual, or stands.
     """
 
     def __init__(self, setup: Setup, trials: int):
@@ -48,6 +49,12 @@ class Manoeuvre:
         self._state = np.zeros((trials, len(self._follows), 5))
         self._state[..., _USUAL] = np.nan
         self.upset, self.acceleration, self.speed_error = np.zeros((3, trials, len(self._follows)))
+        self.slow: Bools = np.zeros(self.upset.shape, bool)
+
+    @staticmethod
+    def time_to_show(between: Ints | int = 0) -> Floats:
+        """Return the seconds by which a car has seen a true stop, if that must pass so many cars `between`."""
+        return np.asarray(_SHOWING + _PASSING * between)
 
     @staticmethod
     def learning_time(scenario: Scenario) -> float:
@@ -60,8 +67,9 @@ class Manoeuvre:
         assert own is not None
         self._unlearned *= math.exp(-STEP / self._learning)
         _update(
-            self._state, self._follows, evidence.speed, own.speed, own.lead_speed, own.lead_acceleration,
-            own.blocked, self._planned, self._calm, self._settling, self._at_start * own.unsettled,
+            self._state, self.slow, self._follows, evidence.speed, own.speed, own.lead_speed,
+            own.lead_acceleration, own.blocked, self._planned, self._calm, self._settling,
+            self._at_start * own.unsettled,
         )  # fmt: skip
         scale, age = 2 * self._scale * self._unlearned, CLOCKS + self._lag * self._unlearned
         _show(
@@ -78,7 +86,7 @@ class Manoeuvre:
 
 @in_place
 def _update(
-    states: Floats, follows: Bools, expected: Floats, speeds: Floats, lead_speeds: Floats,
+    states: Floats, slow: Bools, follows: Bools, expected: Floats, speeds: Floats, lead_speeds: Floats,
     accelerations: Floats, blocked: Bools, planned: bool, calm: float, settling: float, least: float,
 ) -> None:  # fmt: skip
     rate = STEP / settling
@@ -89,13 +97,15 @@ def _update(
                 ahead = speeds[trial, car] if blocked[trial, car] else usual
             x[_UPSET], x[_PEAK] = max(x[_UPSET] * (1 - rate), least), x[_PEAK] * (1 - STEP / _ECHO)
             if np.isnan(ahead):
+                slow[trial, car] = True
                 continue
             if not planned:  # The usual speed is then the mean over the settling time.
                 usual = x[_USUAL] = ahead if np.isnan(x[_USUAL]) else x[_USUAL] + rate * (ahead - x[_USUAL])
             x[_DEVIATION] += STEP / _SMOOTHING * (ahead - usual - x[_DEVIATION])
             x[_RATE] += STEP / _SMOOTHING * (accelerations[trial, car] - x[_RATE])
-            x[_UPSET] = max(x[_UPSET], min(2 * (abs(x[_DEVIATION]) - calm), abs(x[_DEVIATION]) + calm))
+            x[_UPSET] = max(x[_UPSET], min(4 * (abs(x[_DEVIATION]) - calm), abs(x[_DEVIATION]) + calm))
             x[_PEAK] = max(x[_PEAK], abs(x[_RATE]))
+            slow[trial, car] = x[_DEVIATION] < -calm or ahead < calm
 
 
 @in_place

@@ -5,11 +5,12 @@ keeps the wanted gap d + h v behind the car ahead, as the lead tracker sees that
 
     middle  = w_ahead - h a
     floor   = middle - 0.65 b t
-    ceiling = middle + 0.4 b t (gap - 3/4 wanted) / (1/4 wanted)
+    ceiling = middle + 0.4 b t max(gap - 3/4 wanted, 0) / (1/4 wanted)
 
 Here b t is the speed that the hardest braking b takes off in the car's reaction time t. So the radio may
 begin a stop a little before the car sees it, and may draw the car in to three quarters of its gap. A car
 never steers over the ceiling, but noise may lower the ceiling under it. It then comes down over a few steps.
+The ceiling is never under the middle: each car would then brake harder than the one ahead.
 
 The two shares are tuned, and tests/onboard/test_band.py shows the limits. A higher floor holds cars back in
 an honest stop, and a lower one lets a lie brake a car harder than the one behind can follow. A lower ceiling
@@ -52,11 +53,11 @@ class Band:
         lead, shift = self._estimator.lead, self._headway * self._estimator.ego.acceleration
         middle = np.maximum(lead.speed + self._lag_ahead * lead.acceleration, 0.0) - shift
         wanted_gap = self._gap + self._headway * speed
-        spare = lead.gap - _KEPT * wanted_gap
+        spare = np.maximum(lead.gap - _KEPT * wanted_gap, 0.0)
         # From far off, the car must be able to shed its closing speed at a quarter of its braking.
         above = np.minimum(
             self._above * spare / ((1 - _KEPT) * wanted_gap),
-            np.sqrt(self._hardest / 2 * np.maximum(spare, 0)),
+            np.sqrt(self._hardest / 2 * spare),
         )
         said = said + _APART * self._estimator.ego.deviation
         floor = middle - self._below

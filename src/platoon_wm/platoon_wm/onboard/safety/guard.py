@@ -10,6 +10,7 @@ import numpy as np
 
 from platoon_wm.compiled import Bools, Floats, kernel
 from platoon_wm.model.platoon import Platoon
+from platoon_wm.model.wander import DRIVE_RATE
 from platoon_wm.onboard.estimation.estimator import Estimator
 from platoon_wm.onboard.safety.band import Band
 from platoon_wm.onboard.safety.braking_envelope import BrakingEnvelope, Reach
@@ -18,6 +19,7 @@ from platoon_wm.onboard.safety.reach import reach_for
 HARD_STEPS = 6
 """A follower says that it brakes hard after so many steps of full braking; fewer only trim its gap."""
 
+_SOON = 1 / DRIVE_RATE  # Seconds in which a car regains its speed.
 _INSIDE = 1e-3  # A lowered command aims this far inside its limit, so that rounding does not fail it.
 
 
@@ -33,6 +35,8 @@ class Guard:
         self._safe, self._cars = platoon.safe_gap, list(cars)
         self._waivers = self._safe.waivers[self._cars]
         self._band = Band(platoon, estimator, cars) if self._safe.relief > 0 else None
+        self._lead = estimator.lead
+        self._believed = np.maximum(platoon.gaps[self._cars], self._safe.gap) + self._safe.for_noise / 4
         self._hard = np.where(self._follows, HARD_STEPS, 1)
         self._full_steps = np.zeros((trials, len(cars)), np.int64)
 
@@ -56,7 +60,9 @@ class Guard:
         """
         speed, wanted = np.maximum(self._ego.speed, 0.0), throttle
         if warned.any():
-            throttle = np.where(warned, self._hardest(speed), throttle)
+            # A car that brakes alone falls back, and so stops believing the word.
+            soon = self._lead.gap + _SOON * (self._lead.speed - speed)
+            throttle = np.where(warned & ~(soon > self._believed), self._hardest(speed), throttle)
         reach = self._reach.of(throttle, speed, self._ego.acceleration)
         waived, most = np.zeros(speed.shape), np.full(speed.shape, np.inf)
         if self._band is not None:

@@ -39,12 +39,16 @@ class Check(ABC):
             setup.tables.get(f"{self.name}_variance", np.zeros((len(chosen), 1)))[self.channels],
             setup.tables.get(f"{SHARED_TABLE}{self.name}_variance", 0.0),
         )
-        self._threshold = setup.tables.get("threshold", np.full(len(chosen), np.inf))[self.channels]
+        self.threshold = setup.tables.get("threshold", np.full(len(chosen), np.inf))[self.channels]
         self.y, self.bound = np.zeros((2, trials, len(self.channels)), np.float32)
         self.means: RunningMeans | None = None
 
     def expect(
-        self, spectrum: Floats, lasting: float = 0.0, start: Floats | float = 0.0, oldest: int = _OLDEST
+        self,
+        spectrum: Floats,
+        lasting: Floats | float = 0.0,
+        start: Floats | float = 0.0,
+        oldest: int = _OLDEST,
     ) -> None:
         """Set the variances from the innovation's `spectrum`, or from a calibration that measured more.
 
@@ -54,9 +58,9 @@ class Check(ABC):
         variance = np.maximum(mean_variances(spectrum, self.period), self._measured)
         self.variance: Floats = np.broadcast_to(variance, (len(self.channels), len(TIMES)))
         cap = np.full(len(self.channels), 1e9)
-        if lasting:
-            levels = np.sqrt(2 * self._threshold[:, None] * self.variance)
-            cap = np.minimum(cap, (levels / step_responses(lasting)).min(axis=1))
+        if np.any(lasting):
+            levels = np.sqrt(2 * self.threshold[:, None] * self.variance)
+            cap = np.minimum(cap, (levels / step_responses(np.reshape(lasting, (-1, 1)))).min(axis=1))
         self.means = RunningMeans(len(self.y), self.variance, cap, np.asarray(start) / TIMES[0], oldest)
 
     @abstractmethod
@@ -64,15 +68,17 @@ class Check(ABC):
         """Fill `y` and `bound`, (trials, its channels).
 
         `y` is NaN where there is nothing new, and `bound` where the test does not run, as all in `seen` is.
+        A test that counts, and so does not call `expect`, keeps its score in `y`.
         """
 
     def score(self, evidence: Evidence, seen: Manoeuvre) -> Floats:
         """Advance by a step, and return (trials, its channels); NaN where it does not run."""
-        assert self.means is not None
         self.compare(evidence, seen)
-        return self.means.advance(self.y, self.bound)
+        return self.y if self.means is None else self.means.advance(self.y, self.bound)
 
     def restart(self, where: Bools) -> None:
         """Forget the past, (trials, its channels)."""
-        assert self.means is not None
-        self.means.restart(where)
+        if self.means is None:
+            self.y[where] = 0.0
+        else:
+            self.means.restart(where)

@@ -41,15 +41,6 @@ class Delivery(Check):
         due = self._always_due if evidence.due is None else evidence.due
         _add(self.y, evidence.reading, evidence.armed, due, self._places, self._came, lost)
 
-    def score(self, evidence: Evidence, seen: Manoeuvre) -> Floats:
-        """See `Check`."""
-        self.compare(evidence, seen)
-        return self.y
-
-    def restart(self, where: Bools) -> None:
-        """See `Check`."""
-        self.y[where] = 0.0
-
 
 @in_place
 def _add(

@@ -37,11 +37,11 @@ def mean_variances(spectrum: Floats, period: float) -> Floats:
     return spectra.variance(np.expand_dims(spectrum, -2) * gains)
 
 
-def step_responses(time: float) -> Floats:
-    """Return each mean, (4,), after an innovation of 1 has lasted for `time` seconds."""
+def step_responses(time: Floats) -> Floats:
+    """Return each mean, (n, 4), after an innovation of 1 has lasted for `time`, (n, 1), in seconds."""
     fast, slow = TIMES[0], np.array(TIMES[1:])
     rest = (slow * np.exp(-time / slow) - fast * np.exp(-time / fast)) / (slow - fast)
-    return 1 - np.append(np.exp(-time / fast), rest)
+    return 1 - np.hstack([np.exp(-time / fast), rest])
 
 
 class RunningMeans:

@@ -25,8 +25,6 @@ from platoon_wm.onboard.detection.checks.spacing import guard_hold
 from platoon_wm.onboard.detection.links import Links
 from platoon_wm.onboard.detection.manoeuvre import Manoeuvre
 
-_LASTING = 1.0  # s: by then a true stop has reached the car ahead, and the car's own sensors have seen it.
-
 
 class PlatoonSpeed(Check):
     """It rests in a divided platoon, where a car steers by the car ahead alone."""
@@ -45,10 +43,16 @@ class PlatoonSpeed(Check):
             0.25, period
         )
         if self._planned:  # Nothing holds the platoon as a whole to a place.
-            self.expect(wander.speed_spectrum(scenario, period, holding=0) + drawn + own / 4, _LASTING)
+            # Cars that hear accelerations brake together. The paper's pass a stop on from one to the next.
+            between = np.abs(gaps - channels.sender[self.channels])
+            spectrum = wander.speed_spectrum(scenario, period, holding=0) + drawn + own / 4
+            self.expect(spectrum, Manoeuvre.time_to_show(between))
         else:  # With a time gap each car passes the watermarks ahead of it on.
             cars = 2 + gaps[:, None] * (scenario.time_gap > 0)
-            self.expect(cars * (wander.speed_spectrum(scenario, period) + drawn / 4) + 2 * own, _LASTING)
+            self.expect(
+                cars * (wander.speed_spectrum(scenario, period) + drawn / 4) + 2 * own,
+                Manoeuvre.time_to_show(),
+            )
         self._held = wander.HOLDING * guard_hold(setup)
         self._share = 3 * scenario.brake_uncertainty
         self._timing = period + STEP * (scenario.radio_latency + 2)

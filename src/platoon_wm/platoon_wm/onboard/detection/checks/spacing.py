@@ -51,6 +51,9 @@ class Spacing(Check):
         moved = wander.place_spectrum(scenario, period, wander.HOLDING if planned else wander.GAP_GAIN)
         moved = 2 * (moved + self._headway[:, None] ** 2 * wander.speed_spectrum(scenario, period))
         ranging = errors.wander**2 * spectra.gauss_markov(errors.wander_time, period)
+        if planned:  # The controller works a part of the wander off, since it takes that for an error.
+            turns = (spectra.FREQUENCIES / period) ** 2
+            ranging = ranging * np.where(self._far[:, None], 1.0, turns / (turns + wander.GAP_GAIN**2))
         # A controller that settles more slowly than the paper's lets disturbances grow that much more.
         softer = scenario.law.settling / Controller.settling
         self.expect(
