@@ -58,11 +58,12 @@ def test_the_walk_through_leads_from_a_crash_to_a_study_of_ones_own_attack(proje
             subprocess.run([*pip, tmp_path / line.split()[-1]], check=True)
         else:
             results.append(command(line, tmp_path, PYTHONPATH=path))
-    bare, defended, playback, own, study, report = results
-    assert [run["outcome"] for run in (bare, defended, own)] == ["crash", "detection", "detection"]
+    bare, defended, playback, own_bare, own, study, report = results
+    assert [run["outcome"] for run in (bare, defended, own_bare, own)] == ["crash", "detection"] * 2
     assert "To the attack" in (tmp_path / playback["report"]).read_text()
-    assert [cell["actual_crashes"] for cell in study["cells"]] == [0, 0]
-    assert "0 of 40 trials crashed" in (tmp_path / report["report"]).read_text()
+    printed = re.findall(r"\| (\d+) of 20 \| (\d+) of 20 \|", manual.read_text())
+    assert [(str(cell["detections"]), str(cell["actual_crashes"])) for cell in study["cells"]] == printed
+    assert "Of 4 defences, 3 had no crash" in (tmp_path / report["report"]).read_text()
 
 
 @pytest.mark.parametrize("way", ["simulate", pytest.param("launch", marks=[pytest.mark.slow, needs_rclpy])])
