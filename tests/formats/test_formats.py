@@ -123,3 +123,11 @@ def test_the_other_files_of_the_third_release_open(tmp_path):
     assert set(api.load_dataset(THIRD / "dataset").table(["forged"])["forged"].to_pylist()) == {False, True}
     assert api.load_benchmark(THIRD / "benchmark").detectors[0]["attacks"].keys() == {"offset"}
     assert api.report(THIRD / "benchmark", tmp_path).is_file()
+
+
+def test_a_vehicle_file_of_the_third_release_describes_full_size_cars():
+    keys = {"cars": 4, "vehicles": FIRST.with_name("0.3.0") / "trucks.yaml"}
+    platoon = build_platoon(api.load_scenario("highway", keys))
+    fleet = platoon.fleet
+    assert (fleet.length.tolist(), fleet.braking_max.tolist()) == ([4.5, 4.5, 16.5, 4.5], [9, 9, 5, 9])
+    assert (platoon.gaps[1:].tolist(), fleet.headway[1:].tolist()) == ([2, 40, 5], [0.7, 0, 0])

@@ -187,3 +187,15 @@ def test_the_command_says_what_is_wrong_with_its_input(
     assert main(["report", *words]) == 2
     assert message in capsys.readouterr().err
     assert not list(tmp_path.rglob("*.html"))
+
+
+def test_the_playback_draws_the_stranger_while_it_is_there(open_page, tmp_path):
+    run = api.simulate("highway", controller="ploeg", cars=3, cut_in_start=2, cut_in_duration=3, duration=8)
+    page, grey = open_page(report(run, tmp_path)), []
+    canvas = "document.getElementById('close-up')"
+    pixels = f"{canvas}.getContext('2d').getImageData(0, 0, {canvas}.width, {canvas}.height).data.buffer"
+    for frame in (20, 60, 120):
+        slide(page, frame)
+        grey.append(page.evaluate(f"new Uint32Array({pixels}).filter(pixel => pixel == 0xFF80726B).length"))
+        assert ("a stranger has cut in" in page["#state"].text) == (frame == 60)
+    assert grey[1] > 50 > max(grey[0], grey[2])
