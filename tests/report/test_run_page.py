@@ -12,7 +12,7 @@ from platoon_wm.report.figure import save_figure
 from platoon_wm.report.page import write_report
 from platoon_wm.scenario import Scenario
 
-ARRAYS = ("time", "state", "gaps", "lateral_error", "level", "guarded", "statistic", "distrusted")
+ARRAYS = ("time", "state", "gaps", "lateral_error", "level", "guarded", "statistic", "distrusted", "reported")
 
 
 def report(run, folder):

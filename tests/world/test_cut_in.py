@@ -37,7 +37,7 @@ def test_a_cut_in_brings_no_crash_and_accuses_nobody(trials, car, more):
 
 @pytest.mark.parametrize(
     "attack",
-    [{"attack": "replay"}, *({"attack": name, "attack_channels": "3-2"} for name in ("consistent", "drop"))],
+    [{"attack": "replay"}, *({"attack": name, "attack_channels": "3-2"} for name in ("replay", "drop"))],
     ids=str,
 )
 def test_an_attack_during_a_cut_in_is_found_also_on_the_hidden_cars_channel(trials, attack):

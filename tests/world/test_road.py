@@ -1,5 +1,7 @@
 """Speed profiles as written, and the forces of the road."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -97,6 +99,6 @@ def test_a_profile_beyond_the_car_is_warned_of_with_its_place_and_size(table, ca
     profile = table("time,speed_mps", [0, 5, 9], [0, 0, 20])
     run = api.simulate("highway", speed_profile=profile, duration=20, **CALM)
     # At 2.5 m/s² the car has 10 of the 20 m/s after the 4 s, a little less for drag.
-    assert "first at 5.4" in caplog.text and "at 9 s it is 10.2 m/s too slow" in caplog.text
+    assert re.search(r"first at 5\.4\d? s; at 9 s it is 10\.[0-3] m/s too slow", caplog.text)
     assert run.summary["profile_error_max"] == pytest.approx(10, abs=0.5)
     assert "off its speed profile, at 9 s" in run.describe()

@@ -8,6 +8,7 @@ from platoon_wm.model.full_size import COMFORTABLE
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.onboard.estimation.navigation import Target
 from platoon_wm.onboard.planning.run_up import RunUp
+from platoon_wm.track.bend_speed import moving_average
 
 SWING, FREQUENCY = 0.1, 0.2
 """`sinusoid`: the share by which the set speed swings, and how often in a second."""
@@ -19,15 +20,21 @@ _HOLDING = 0.2  # m/s²: the least braking toward a set speed of zero.
 
 
 class Leader:
-    """u = (v_set - v) / 1 s, within what is comfortable. A speed profile adds its own acceleration.
+    """u = (v_set - v) / 1 s, within what is comfortable. A speed profile adds a feed-forward.
 
-    The drive train is a lag tau, so the profile's acceleration is taken from tau seconds ahead, and the
-    feedback compares the settling speed v + tau a with the profile's speed of that time.
+    Behind a drive lag tau the command is the rate of the settling speed w = v + tau a. So
+
+        u = w_profile' + (w_profile - w) / 1 s.
+
+    A corner of the profile would take an infinite command, so it is first averaged over 2 tau. That leaves
+    an error of tau / 4 times the jump in acceleration.
     """
 
     def __init__(self, platoon: Platoon):
         self._scenario, self._reference = platoon.scenario, platoon.reference
         self._lag = float(platoon.fleet.lag[0])
+        if platoon.reference.timed:
+            self._settling, self._feed_forward = _inverted(platoon.reference.speed[::FINE], self._lag)
 
     def acceleration(self, step: int, target: Target, speed: Floats, acceleration: Floats) -> Floats:
         """Return the leader's wanted acceleration."""
@@ -37,13 +44,24 @@ class Leader:
         if since >= 0 and scenario.manoeuvre == "brake":
             return np.full(speed.shape, -BRAKING)
         if reference.timed and target.at_pace:
-            index = np.minimum(target.index + round(self._lag * FINE / STEP), len(reference) - 1)
-            set_speed, ahead = reference.speed[index], reference.acceleration[index]
+            index = min(step, len(self._settling) - 1)
+            set_speed, ahead = np.full(speed.shape, self._settling[index]), self._feed_forward[index]
             speed = speed + self._lag * acceleration
         if since >= 0 and scenario.manoeuvre == "sinusoid":
             set_speed = set_speed * (1 + SWING * np.sin(2 * np.pi * FREQUENCY * STEP * since))
         most = np.where((set_speed > 0) | (ahead > 0), COMFORTABLE, -_HOLDING)
         return np.asarray(ahead + np.clip(_GAIN * (set_speed - speed), -COMFORTABLE, most))
+
+
+def _inverted(speeds: Floats, lag: float) -> tuple[Floats, Floats]:
+    """Return w_profile in each step, and its rate. Where the profile stands still, the brakes stay on."""
+    reach = steps_in(lag)
+    held = np.pad(speeds, (0, reach + 2), mode="edge")
+    mean = moving_average(held, reach, closed=False)
+    settling = mean + lag * np.gradient(mean, STEP)
+    rate = np.append(np.diff(settling), 0.0) / STEP
+    stands = (held == 0) & (np.gradient(mean) <= 0)
+    return settling, np.where(stands, np.minimum(rate, 0.0), rate)
 
 
 def profile_speeds(platoon: Platoon) -> Floats:
