@@ -55,7 +55,8 @@ class PlatoonSpeed(Check):
             )
         self._held = wander.HOLDING * guard_hold(setup)
         self._share = 3 * scenario.brake_uncertainty
-        self._timing = period + STEP * (scenario.radio_latency + 2)
+        # A guard may hold its car back until it sees the one ahead move, so the delays add up along the way.
+        self._timing = (period + STEP * (scenario.radio_latency + 2)) * np.maximum(setup.level.cars - 1, 1)
         self._rate = STEP / (scenario.time_gap + STEP)
         lags = np.maximum(gaps, 0) * (scenario.time_gap > 0)
         self._chain = np.full((trials, len(self.channels), lags.max(initial=0) + 1), np.nan)
