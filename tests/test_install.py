@@ -159,7 +159,7 @@ def clone(project_root, tmp_path):
 def test_run_keeps_the_environment_of_a_ros_installation_in_a_terminal_that_has_not_sourced_it(
     clone, tmp_path
 ):
-    if importlib.util.find_spec("launch"):
+    if importlib.util.find_spec("launch_ros"):  # `launch` would be this project's folder
         pytest.skip("this Python finds a ROS 2 installation by itself")
     done = clone("installed {root} {python}", "operate", "emergency-stop")
     assert (

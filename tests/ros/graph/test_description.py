@@ -153,6 +153,7 @@ def test_the_manual_lists_every_topic_with_its_type(project_root):
         topics.car_topic(1, name)
         for name in (
             topics.SAMPLE,
+            topics.RADAR_SAMPLE,
             topics.COMMAND,
             topics.STATUS,
             topics.SENSOR_AGES,

@@ -91,7 +91,7 @@ def test_nodes_without_a_supervisor_in_their_terminal_say_what_they_wait_for(lab
     car = lab.launch(PAIR | {"car": 2})
     alone = lab.node("vehicle", "-r", "__ns:=/sim/car_1", *(f for word in words(PAIR) for f in ("-p", word)))
     lab.wait_until(lambda: "[car_2.bridge]: waiting for " in car.said, car)
-    lab.wait_until(lambda: "[car_2.vehicle]: ready for the supervisor's order" in car.said, car)
+    lab.wait_until(lambda: "[car_2.vehicle]: waiting for the base station's heartbeat" in car.said, car)
     lab.wait_until(lambda: "[sim.car_1.vehicle]: waiting for the simulator" in alone.said, alone)
     assert "/car_2/" in car.said.partition("[car_2.bridge]: waiting for ")[2].splitlines()[0]
 
