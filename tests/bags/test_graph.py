@@ -49,7 +49,7 @@ def contents(path):
     ids=str,
 )
 def test_simulate_writes_the_bag_that_the_graph_writes(tmp_path, quick, case):
-    keys = {**quick, "duration": 6, "attack_start": 4, "record_view": False}
+    keys = {**quick, "duration": 10, "attack_start": 4, "record_view": False}
     keys |= {"radio_latency": 1, "radio_loss": 0.1, **case}
     api.simulate("platoon", **keys, record=tmp_path / "engine")
     live = launch(tmp_path, {**keys, "record": "graph"})
