@@ -168,3 +168,19 @@ def test_what_cannot_be_a_data_set_is_refused(tmp_path, keys, message):
 def test_a_model_cannot_be_given_the_truth(data):
     with pytest.raises(InputError, match="cannot see the column 'true_gap'"):
         data.windows("train", 3, columns=["gap", "true_gap"])
+
+
+def test_each_of_several_recordings_goes_whole_to_one_split(tmp_path):
+    time, files = np.arange(0, 12, 0.1), [tmp_path / f"drive_{speed}.csv" for speed in (15, 20, 25)]
+    for speed, file in zip((15, 20, 25), files, strict=True):
+        rows = np.column_stack(np.broadcast_arrays(time, speed, speed, 30))
+        np.savetxt(file, rows, "%.2f", ",", header="time,leader_speed,follower_speed,gap", comments="")
+    data = api.dataset(recording=files, attack=ATTACKS, trials=2, workers=1, out=tmp_path / "data")
+    for split, speed, attacks in (("train", 15, 2), ("validation", 20, 2), ("test", 25, 3)):
+        rows = columns_of(data.table(split=split))
+        assert set(rows["true_speed"]) == set(rows["speed"][~rows["forged"]]) == {speed}
+        assert set(rows["attack"]) == set(ATTACKS[:attacks]) and rows["forged"].any()
+    card = api.benchmark(
+        recording=files[0], attack="offset", cars=2, trials=1, duration=5, workers=1, out=tmp_path / "card"
+    )
+    assert card.summary["recordings"]["drive_15.csv"]["false_switches"] == 0

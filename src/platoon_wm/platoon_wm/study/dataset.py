@@ -203,13 +203,17 @@ def _splits(trials: int) -> list[str]:
 def _jobs(
     design: Design, platoons: list[Platoon], calibrations: list[Path | None], held: list[str], folder: Path
 ) -> Iterator[Job]:
+    """All trials of a recording share its driving, so of several recordings each goes whole to one split."""
     trials = design.options.trials
+    recordings = list(dict.fromkeys(filter(None, (cell.scenario.recording for cell in design.cells))))
+    by_recording = dict(zip(recordings, _splits(len(recordings)), strict=True)) if len(recordings) > 1 else {}
     for index, cell in enumerate(design.cells):
-        is_held = cell.scenario.attack in held
-        splits = [SPLITS[-1]] * trials if is_held else _splits(trials)
-        first = (
-            cell.scenario.seed + trials * is_held
-        )  # A held-out attack meets no driving that was trained on.
+        is_held, whole = cell.scenario.attack in held, by_recording.get(cell.scenario.recording or "")
+        if is_held and whole not in (None, SPLITS[-1]):
+            continue
+        splits = [whole or SPLITS[-1]] * trials if is_held or whole else _splits(trials)
+        # A held-out attack meets no driving that was trained on.
+        first = cell.scenario.seed + trials * is_held
         for seeds in seed_batches(platoons[index], range(first, first + trials)):
             own = [seed - first for seed in seeds]
             numbers = tuple(index * trials + trial for trial in own)

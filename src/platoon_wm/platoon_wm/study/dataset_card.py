@@ -26,8 +26,8 @@ def card(summary: Mapping[str, Any], columns: Sequence[str]) -> str:
         "This command makes it again, in a folder that has the files which it names:",
         f"    {command}",
         "## Splits",
-        "All messages of a trial are in one split, and so are all trials of one seed. Trials of one "
-        "recording share their driving, whatever their split. "
+        "All messages of a trial are in one split, and so are all simulated trials of one seed. Of "
+        "several recordings, each is in one split; the splits of a single one share its driving. "
         + (
             f"Only the test split has the attacks {escaped(held_out)}."
             if held_out

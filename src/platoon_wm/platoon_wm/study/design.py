@@ -298,14 +298,14 @@ def _cells(
         for name, label in grid.items():
             values.update(axes[name].choices[label])
         try:
-            cells.append(Cell(grid, _cell_scenario(with_recording(values, typed), options.trials)))
+            cells.append(Cell(grid, _cell_scenario(with_recording(settle(values), typed), options.trials)))
         except InputError as error:
             raise in_cell(grid, error) from None
     return cells
 
 
 def _cell_scenario(values: dict[str, Any], trials: int) -> Scenario:
-    scenario = Scenario.from_dict(settle(values))
+    scenario = Scenario.from_dict(values)
     if scenario.realtime:
         raise InputError("a study has neither a wall clock nor drivers; use launch for those")
     if scenario.external_attacker:
