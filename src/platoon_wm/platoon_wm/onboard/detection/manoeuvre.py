@@ -53,7 +53,7 @@ class Manoeuvre:
 
     @staticmethod
     def time_to_show(between: Ints | int = 0) -> Floats:
-        """Return the seconds by which a car has seen a true stop, if that must pass so many cars `between`."""
+        """Return the seconds by which a car sees a true stop that must pass so many cars `between`."""
         return np.asarray(_SHOWING + _PASSING * between)
 
     @staticmethod

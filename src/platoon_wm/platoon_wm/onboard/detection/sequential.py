@@ -7,6 +7,7 @@ come from this platoon's motion, which the watermarks make unguessable, does not
 
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from platoon_wm.compiled import Bools, Floats, Ints, kernel
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.layout import READ_DISTANCE, READ_SPEED
 from platoon_wm.model.linear import discretise
+from platoon_wm.model.sensors import SensorErrors
 from platoon_wm.onboard.detection.base import CleanRuns, Evidence, Setup, Tables
 from platoon_wm.onboard.detection.links import Links
 from platoon_wm.onboard.detection.score import ScoreDetector, moments
@@ -40,9 +42,13 @@ class Sequential(ScoreDetector):
         pose_variance = fleet.pose_noise[front] ** 2 + fleet.pose_noise[rear] ** 2 + 1e-8
         reading_variance = np.where(level.from_position, pose_variance, fleet.gap_noise[rear] ** 2)
         speed_variance = fleet.speed_noise[front] ** 2 + fleet.speed_noise[rear] ** 2
-        self._noise = np.stack(
-            [reading_variance, STEP**2 * speed_variance + fleet.process_noise[rear] ** 2], axis=1
-        )
+        drift = STEP**2 * speed_variance + fleet.process_noise[rear] ** 2
+        if setup.platoon.scenario.sensors == "typical":  # From step to step, a range's wander is a drift too.
+            errors = SensorErrors.of(setup.platoon.scenario)
+            drift = drift + 2 * (1 - errors.wander_memory) * errors.wander**2
+            # Such cars report positions that are the sums of their speeds, which leaves no innovation.
+            self._links = replace(self._links, front=np.where(level.from_position, -1, self._links.front))
+        self._noise = np.stack([reading_variance, drift], axis=1)
         self._behind = np.asarray(front == level.channels.receiver)
         self._bias = setup.tables.get("bias", np.zeros(channels))
         self._scale = setup.tables.get("scale", np.ones(channels))

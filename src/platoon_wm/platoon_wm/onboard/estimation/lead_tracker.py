@@ -34,10 +34,10 @@ ERROR_BOUND = 5.0
 """The entries of `LeadTracker.track`, all carried forward to now: the estimate, s, P, a, w with less noise,
 the range to report, whether a nearer object awaits a second reading, and the step of the gap to a new one."""
 
-_G, _W, _SG, _SW, _GG, _GW, _WW, _GN, _WN, _V, _A, _AGE, _STRAYS, _STRAY, _GATE = range(15)
+_G, _W, _SG, _SW, _GG, _GW, _WW, _GN, _WN, _V, _A, _AGE, _STRAYS, _STRAY, _GATE, _FAR = range(16)
 _BEAM_MISSES = 0.5  # Seconds for which a range that leaps away is taken to miss the car ahead.
 _RANGE_TIME = 0.5  # Seconds over which ranges correct a gap that follows the rate: a radar's wander time.
-_RATED_GATE = 3.0  # Deviations.
+_RATED_GATE, _DOUBTFUL = 3.0, 2.5  # Deviations.
 _JERK_TIME = 6.0  # a is filtered for a jerk of spectral density (b / this)^2: ordinary driving, not a stop.
 
 
@@ -60,7 +60,9 @@ class Design(NamedTuple):
     wander_variance: float
     wander_memory: float
     leap: float
+    short_steps: int
     leap_steps: int
+    """How long a leap lasts, and after how long a range that stays away is that of another object."""
     """The longest that a leap lasts."""
     patience: int
     """The readings in a row that make it believe a range which no motion explains."""
@@ -94,16 +96,16 @@ def _rate_gain(braking: float, noise: float) -> float:
     )
 
 
+def hardest_braking(platoon: Platoon, car: int) -> float:
+    """Return the most that a car can slow down by at any speed of the run, in m/s²."""
+    speeds, constants = np.linspace(0, platoon.top_speed, 9), platoon.fleet.constants[car]
+    return float(decelerations(constants, speeds, platoon.scenario.brake_uncertainty)[1].max())
+
+
 def _design(platoon: Platoon, car: int) -> Design:
     scenario, fleet, errors = platoon.scenario, platoon.fleet, SensorErrors.of(platoon.scenario)
-    speeds, noise, rate = (
-        np.linspace(0, platoon.top_speed, 9),
-        fleet.gap_noise[car],
-        scenario.range_rate_noise,
-    )
-    hardest = float(
-        decelerations(fleet.constants[max(car - 1, 0)], speeds, scenario.brake_uncertainty)[1].max()
-    )
+    noise, rate = fleet.gap_noise[car], scenario.range_rate_noise
+    hardest = hardest_braking(platoon, max(car - 1, 0))
     width = _bandwidth(hardest, platoon.top_speed / hardest, noise, errors)
     smoothing = min(np.sqrt(hardest / _JERK_TIME / ((rate or noise * width / 2) * STEP**0.5)), 1 / STEP)
     return Design(
@@ -112,6 +114,7 @@ def _design(platoon: Platoon, car: int) -> Design:
         float(np.exp(-STEP * smoothing)), (rate or 0.0) ** 2, float(noise**2),
         float(fleet.process_noise[car] ** 2),
         errors.wander**2, errors.wander_memory, errors.leap, steps_in(errors.leap_time),
+        steps_in(errors.leap_time),
         steps_in(_BEAM_MISSES + (rate is not None) * errors.leap_time), STEP * errors.range_delay,
     )  # fmt: skip
 
@@ -123,7 +126,7 @@ class LeadTracker:
         self.designs = [_design(platoon, car) for car in cars]
         self._designs = np.rec.fromrecords(self.designs, names=Design._fields).view(np.ndarray)  # type: ignore[call-overload]
         self.has_rate = platoon.scenario.range_rate_noise is not None
-        self._state = np.full((trials, len(cars), 15), np.nan)
+        self._state = np.full((trials, len(cars), 16), np.nan)
         self.track: Floats = np.full((trials, len(cars), 12), np.nan)
         self._no_rate = np.full((trials, len(cars)), np.nan)
         self._meter = NoiseMeter(trials, platoon.fleet.gap_noise[list(cars)])
@@ -208,7 +211,7 @@ def _take_range(
 def _acquire(x: Floats, d: Design, gap: float, white: float) -> None:
     """Take the range for that of a new object. It says nothing of speed."""
     x[_G], x[_GG], x[_GN] = gap, white + d.wander_variance, d.wander_variance
-    x[_SG] = x[_GW] = x[_WN] = x[_AGE] = x[_STRAYS] = 0.0
+    x[_SG] = x[_GW] = x[_WN] = x[_AGE] = x[_STRAYS] = x[_FAR] = 0.0
 
 
 @inlined
@@ -249,6 +252,14 @@ def _update(x: Floats, d: Design, out: Floats, gap: float, white: float, ahead: 
                 _take_rate(x, d, ahead, 1.0)
                 x[_V] = ahead
             return
+    # A small leap passes that gate, and would seem to be the car ahead pulling away. So the first far reading
+    # counts only as the expected one, and the next ones wait for the leap to end.
+    far = _DOUBTFUL * np.sqrt(spread) + max(x[_A], 0.0) * x[_SG]
+    x[_FAR] = x[_FAR] + 1 if innovation > (far / 2 if x[_FAR] > 0 else far) and not rated else 0.0
+    if 1 < x[_FAR] <= d.short_steps:
+        return
+    if x[_FAR] == 1:
+        innovation, gap = 0.0, x[_G]
     out[READING] = gap
     if rated:
         _take_range(x, d, innovation, spread, d.on_range, 0.0)

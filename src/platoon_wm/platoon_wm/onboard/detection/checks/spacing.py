@@ -11,19 +11,30 @@ import numpy as np
 from platoon_wm.compiled import Floats, Ints, in_place, indices
 from platoon_wm.model import spectra, wander
 from platoon_wm.model.layout import READ_DISTANCE, READ_SPEED
+from platoon_wm.model.sensors import SensorErrors
 from platoon_wm.onboard.controllers.base import Controller
 from platoon_wm.onboard.detection.base import Evidence, Setup
 from platoon_wm.onboard.detection.checks.base import Check
 from platoon_wm.onboard.detection.links import Links
 from platoon_wm.onboard.detection.manoeuvre import Manoeuvre
+from platoon_wm.onboard.estimation.lead_tracker import hardest_braking
 from platoon_wm.scenario.settings import controller_class
 
 _LASTING = 0.6  # s: by then the car has seen for itself what upsets its gap.
 
 
 def guard_hold(setup: Setup) -> float:
-    """Return the metres by which guards may hold a car back: a quarter of what they allow for noise."""
-    return setup.platoon.safe_gap.for_noise / 4 * setup.platoon.scenario.guard
+    """Return the metres by which guards may hold a car back.
+
+    That is a quarter of what they allow for noise. Without a range rate, a car is also blind during a leap,
+    and must shed about half the speed that the car ahead could lose in it.
+    """
+    platoon, scenario = setup.platoon, setup.platoon.scenario
+    blind = SensorErrors.of(scenario).leap_time * (
+        scenario.range_rate_noise is None and not scenario.full_size
+    )
+    shed = max(hardest_braking(platoon, car) for car in range(scenario.cars)) * blind / 2
+    return max(platoon.safe_gap.for_noise / 4, shed / wander.DRIVE_RATE) * scenario.guard
 
 
 class Spacing(Check):
