@@ -118,16 +118,25 @@ def realtime():
         print(f"| {cars} | {late_share(cars):.2%} |", flush=True)
 
 
+def lockstep_speed(source="four_vehicle", **keys):
+    """Return how many times faster than real time a scenario's graph runs in lockstep.
+
+    The time counts from the order to start until the last node has ended and the result is loaded.
+    """
+    api.launch(source, duration=1)  # builds, compiles and calibrates
+    run, _, driving, _ = observed(source, **keys)
+    return run.summary["steps"] * STEP / driving
+
+
 def rows():
     """Yield the graph's lines of the table in docs/performance.md: a measure, and its value."""
-    api.launch("four_vehicle", duration=1)  # builds, compiles and calibrates
+    yield "four cars in lockstep, times real time", f"{lockstep_speed():.1f}"
     with tempfile.TemporaryDirectory() as folder:
-        for name, keys in (("", {}), (" and recorded", {"record": Path(folder, "bag")})):
-            run, _, driving, peak = observed("four_vehicle", **keys)
-            yield (
-                f"four cars in lockstep{name}, times real time",
-                f"{run.summary['steps'] * STEP / driving:.1f}",
-            )
+        run, _, driving, peak = observed("four_vehicle", record=Path(folder, "bag"))
+    yield (
+        "four cars in lockstep and recorded, times real time",
+        f"{run.summary['steps'] * STEP / driving:.1f}",
+    )
     yield "memory of a vehicle node", f"{peak['vehicle']:.0f} MB"
     yield "late steps of 16 cars at level 3 and 20 Hz", f"{late_share(16):.2%}"
 

@@ -10,6 +10,7 @@ from platoon_wm.cli.request import Answer, Request
 from platoon_wm.errors import InputError
 from platoon_wm.fitting.identification import HORIZON, CarFit
 from platoon_wm.fitting.identified_gap import explain_gap
+from platoon_wm.model.clock import time_of
 from platoon_wm.scenario.settings import convert
 
 
@@ -55,6 +56,7 @@ def _describe(car: int, fit: CarFit) -> list[str]:
         f"  speed time constant  {lag.value:.3f} s +/- {2 * lag.error:.1%}",
         f"  steering gain        {gain.value:.3f} rad/m +/- {2 * gain.error:.1%}",
         f"  command delay        {values['command_delay']:.2f} s, servo lag {values['servo_lag']:.3f} s",
+        f"  wheel speed reads    {fit.wheels.scale - 1:+.1%}, {time_of(fit.wheels.lag):.2f} s late",
         f"  sensor noise         {values['speed_noise']:.3f} m/s, {values['heading_noise']:.3f} rad, "
         f"{values['pose_noise']:.3f} m{gap}",
         f"  held out, over {HORIZON:g} s   {errors(fit.held_out)} off",
