@@ -10,6 +10,7 @@ from platoon_wm.model.platoon import build_platoon
 from platoon_wm.onboard.detection.base import Setup
 from platoon_wm.onboard.detection.combined import Combined
 from platoon_wm.onboard.v2v.levels import Level
+from platoon_wm.ros.drivers.agreement import DRIVING
 from platoon_wm.ros.drivers.geometry import Pose, Scan, heading_of
 from platoon_wm.ros.drivers.sensing import Sensors
 from platoon_wm.ros.drivers.transforms import Placement
@@ -240,6 +241,20 @@ def test_a_range_rate_goes_into_one_sample_and_a_follower_that_loses_it_is_stale
     assert "range_rate_scale" in sensors.stale(10.25)["range_rate"]
     leader = Sensors(Scenario(range_rate_noise=0.05), CIRCLE, leader=True)
     assert "range_rate" not in leader.stale(10.0)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_range_rate_with_the_wrong_sign_is_named_and_noise_is_not(sign):
+    sensors, random = follower(range_type="range", range_rate_noise=0.05), np.random.default_rng(0)
+    sensors.compare(DRIVING)
+    found = {}
+    for time in np.arange(10, 130, 0.03):  # The gap is steady for 100 s, and then swings by 0.1 m.
+        swing = 0.1 * (time > 110)
+        sensors.add_range(time, 1 + swing * math.sin(2 * (time - 110)) + random.normal(0, 0.02), 0.02, 4.0)
+        sensors.add_range_rate(time, sign * 2 * swing * math.cos(2 * (time - 110)) + random.normal(0, 0.05))
+        if finding := sensors.disagreement():
+            found.setdefault(finding.remedy, time)
+    assert found == ({} if sign > 0 else {"give range_rate_scale:=-1": pytest.approx(113, abs=3)})
 
 
 def test_real_cars_run_the_detector_with_the_simulator_s_settings():

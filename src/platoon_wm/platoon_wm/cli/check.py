@@ -63,7 +63,7 @@ def _describe(topic: "Topic") -> str:
     if topic.rate is not None and topic.age is not None:
         parts += [f"{topic.rate:.0f} Hz", f"{1000 * topic.age:.0f} ms old"]
     if topic.noise is not None:
-        parts.append(f"noise {topic.noise:.3f} {'m/s' if topic.sensor == 'odom' else 'm'}")
+        parts.append(f"noise {topic.noise:.3f} {'m/s' if topic.sensor in ('odom', 'range_rate') else 'm'}")
     return f"  {topic.sensor:<6} {', '.join(parts)}" + f"; {topic.note}" * bool(topic.note)
 
 

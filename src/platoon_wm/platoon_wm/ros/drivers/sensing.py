@@ -12,6 +12,7 @@ from platoon_wm.compiled import Floats
 from platoon_wm.ros.drivers.agreement import Agreement, Finding, Limits
 from platoon_wm.ros.drivers.geometry import Mount, Pose, Scan
 from platoon_wm.ros.drivers.mounting import Mounting
+from platoon_wm.ros.drivers.rate_sign import RateSign
 from platoon_wm.ros.drivers.screening import Screening
 from platoon_wm.ros.drivers.transforms import Placement
 from platoon_wm.scenario import Scenario
@@ -61,6 +62,7 @@ class Sensors:
         self._agreement: Agreement | None = None
         self._mounting: Mounting | None = None
         self._screening: Screening | None = None
+        self._rate_sign = RateSign(scenario.range_rate_scale)
         self._news = False
         self.place_range_sensor(None)
 
@@ -98,6 +100,8 @@ class Sensors:
         if self._agreement is None or self._mounting is None:
             return []
         found = self._agreement.findings()
+        if (opposed := self._rate_sign.failure()) is not None:
+            return [*(finding for finding in found if finding.remedy), opposed]
         scanner = self._mounting.finding() if found and not found[0].remedy else None
         return found if scanner is None else [*found, scanner]
 
@@ -147,6 +151,8 @@ class Sensors:
         complaint = "" if abs(rate) < MAX_SPEED else "its rate is not valid; see range_rate_scale"
         if self._accept("range_rate", time, complaint):
             self._rate = rate
+            if self._agreement is not None:
+                self._news |= self._rate_sign.add(time, rate, self._gap)
 
     def add_scan(self, time: float, scan: Scan) -> None:
         """Keep the scan until a gap is asked for: most are replaced before then."""
