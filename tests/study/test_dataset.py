@@ -116,10 +116,13 @@ def test_a_model_gives_the_same_scores_on_the_data_set_as_in_the_loop(tmp_path):
     (tmp_path / "m.onnx").write_bytes(
         skl2onnx.to_onnx(Ridge().fit(rows, forged), rows[:1]).SerializeToString()
     )
-    expected = runtime.InferenceSession(str(tmp_path / "m.onnx")).run(None, {"X": rows})[0][:, 0]
 
     keys |= {"detector": "onnx", "model": tmp_path / "m.onnx", "threshold_runs": 2}
-    run, table = api.simulate("platoon", mitigation=False, **keys), columns_of(data.table())
+    # Cars with a detector use no radio until it is armed, so their drive is that of a data set with it.
+    scored = api.dataset("platoon", trials=1, out=tmp_path / "scored", **keys)
+    rows = scored.windows(None, 6)[0].reshape(len(rows), -1)
+    expected = runtime.InferenceSession(str(tmp_path / "m.onnx")).run(None, {"X": rows})[0][:, 0]
+    run, table = api.simulate("platoon", mitigation=False, **keys), columns_of(scored.table())
     channel = 3 * (table["receiver"] - 1) + table["sender"] - 1
     in_the_loop = run.statistic[np.rint(table["time"] * 20).astype(int), channel]
     tested = table["time"] > 2.1
@@ -127,8 +130,7 @@ def test_a_model_gives_the_same_scores_on_the_data_set_as_in_the_loop(tmp_path):
         len(set(table["interval"])) > 3 and np.isfinite(run.statistic).sum() == np.isfinite(in_the_loop).sum()
     )
     assert in_the_loop[tested] == pytest.approx(expected[tested], abs=1e-5)
-    scored = api.dataset("platoon", trials=1, out=tmp_path / "scored", **keys).table(["score"])
-    assert scored["score"].to_numpy()[tested] == pytest.approx(expected[tested], abs=1e-5)
+    assert table["score"][tested] == pytest.approx(expected[tested], abs=1e-5)
     assert str(tmp_path) not in "".join(file.read_text() for file in (tmp_path / "scored").glob("*.[jm]*"))
 
 

@@ -25,11 +25,20 @@ def test_sharing_work_between_trials_changes_no_result(keys):
         assert rows[1]["potential_crash_time"] == twin["crash_time"]
 
 
-@pytest.mark.parametrize(("detector", "shared"), [("lti", True), ("none", True), ("combined", False)])
-def test_detectors_share_the_attackers_recording_unless_they_change_the_reports(detector, shared):
+@pytest.mark.parametrize(
+    ("detector", "sensors", "shared"),
+    [
+        ("lti", "keys", True),
+        ("none", "keys", True),
+        ("combined", "keys", False),
+        ("combined", "typical", True),
+    ],
+)
+def test_detectors_share_the_attackers_recording_unless_they_change_the_reports(detector, sensors, shared):
     tools = AttackerTools(ahead=False)
     first, second = (
-        tools.recording(build_platoon(BASE.replace(detector=name)), [0]) for name in ("ltv", detector)
+        tools.recording(build_platoon(BASE.replace(detector=name, sensors=sensors)), [0])
+        for name in ("ltv", detector)
     )
     assert (first is second) == shared
 

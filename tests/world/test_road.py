@@ -77,6 +77,13 @@ def test_a_grade_in_percent_without_its_unit_is_refused_and_the_advice_works(tab
     assert build_platoon(named).road.grade.max() == pytest.approx(0.04)
 
 
+@pytest.mark.parametrize(("cells", "grade"), [(("1.5%", "2.5%"), 0.025), (("", ""), 0)])
+def test_a_spreadsheets_grade_column_is_read(tmp_path, cells, grade):
+    (tmp_path / "p.csv").write_text("time,speed_kmh,slope\n0,90,{}\n60,90,{}\n".format(*cells))
+    road = build_platoon(api.load_scenario("highway", {"speed_profile": tmp_path / "p.csv"})).road
+    assert road.grade.max() == pytest.approx(grade)
+
+
 def test_the_leader_keeps_within_a_metre_a_second_of_udds(shared_data, caplog):
     cycle = shared_data / "speed" / "udds.csv"
     time, speed = np.loadtxt(cycle, delimiter=",", skiprows=1, usecols=(0, 1)).T

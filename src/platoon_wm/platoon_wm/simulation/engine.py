@@ -217,7 +217,7 @@ class _Shadow(Network):
 def _clean(platoon: Platoon) -> Platoon:
     """The attacker's copy of the platoon. It names the detector only if that changes how cars report."""
     calm = defaults_of(AttackKeys, TroubleKeys) | {"recording": None}
-    if has_learned_reports(platoon.scenario):
+    if has_learned_reports(platoon.scenario) != has_learned_reports(undefended(platoon.scenario)):
         calm["detector"] = platoon.scenario.detector
     return with_scenario(platoon, undefended(platoon.scenario).replace(**calm))
 

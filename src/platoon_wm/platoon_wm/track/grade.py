@@ -1,5 +1,7 @@
 """A road's grade, rise over run: from a column of a track or speed file, or from its heights."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from platoon_wm.files.columns import GRADE, HEIGHT
@@ -16,10 +18,12 @@ _BASE = 50.0  # Metres to either side over which heights are averaged: a GNSS he
 def read_grade(table: Table, named: Column | None) -> tuple[Values, str] | None:
     """Return the grade in each row and a note on it, from the `named` column or the one with its heading."""
     column = named or table.find(GRADE)
-    if column is None:
+    if column is None or not any(cells := table.texts(column)):
         return None
     heading = "".join(table.headings[column.place : column.place + 1])
-    column = Column(column.place, 0.01) if "%" in heading else column
+    if "%" in heading or "%" in cells[0]:  # A spreadsheet puts the sign into every cell.
+        column = Column(column.place, 0.01)
+        table = replace(table, rows=[row._replace(text=row.text.replace("%", "")) for row in table.rows])
     grade = table.numbers([column])[:, 0]
     if np.abs(grade).max() > STEEPEST:
         row = int(np.abs(grade).argmax())
