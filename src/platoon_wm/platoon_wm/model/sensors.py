@@ -26,7 +26,7 @@ class SensorErrors:
     wander_time: float
     """Its correlation time."""
     leap: float
-    """The most by which a range leaps. A larger step is another object."""
+    """A range leaps by half of this to all of it. A larger step is another object."""
     leap_time: float
     """The longest that a leap lasts."""
     range_delay: int

@@ -60,9 +60,7 @@ class Design(NamedTuple):
     wander_variance: float
     wander_memory: float
     leap: float
-    short_steps: int
     leap_steps: int
-    """How long a leap lasts, and after how long a range that stays away is that of another object."""
     """The longest that a leap lasts."""
     patience: int
     """The readings in a row that make it believe a range which no motion explains."""
@@ -114,7 +112,6 @@ def _design(platoon: Platoon, car: int) -> Design:
         float(np.exp(-STEP * smoothing)), (rate or 0.0) ** 2, float(noise**2),
         float(fleet.process_noise[car] ** 2),
         errors.wander**2, errors.wander_memory, errors.leap, steps_in(errors.leap_time),
-        steps_in(errors.leap_time),
         steps_in(_BEAM_MISSES + (rate is not None) * errors.leap_time), STEP * errors.range_delay,
     )  # fmt: skip
 
@@ -240,6 +237,9 @@ def _update(x: Floats, d: Design, out: Floats, gap: float, white: float, ahead: 
         x[_GATE] = ERROR_BOUND * np.sqrt(spread) + d.hardest * x[_SG]
         if rated:  # The rate carries the gap along, so a doubtful range costs little to leave out.
             x[_GATE] = _RATED_GATE * np.sqrt(spread) + abs(x[_A]) * x[_SG]
+    noise = _DOUBTFUL * np.sqrt(spread)
+    far = max(noise + max(x[_A], 0.0) * x[_SG], d.leap / 2 - noise)
+    x[_FAR] = x[_FAR] + 1 if innovation > (far / 2 if x[_FAR] > 0 else far) and not rated else 0.0
     if not abs(innovation) <= x[_GATE]:
         patience = _patience(x, d, innovation, rated)
         if x[_STRAYS] < patience:
@@ -254,9 +254,7 @@ def _update(x: Floats, d: Design, out: Floats, gap: float, white: float, ahead: 
             return
     # A small leap passes that gate, and would seem to be the car ahead pulling away. So the first far reading
     # counts only as the expected one, and the next ones wait for the leap to end.
-    far = _DOUBTFUL * np.sqrt(spread) + max(x[_A], 0.0) * x[_SG]
-    x[_FAR] = x[_FAR] + 1 if innovation > (far / 2 if x[_FAR] > 0 else far) and not rated else 0.0
-    if 1 < x[_FAR] <= d.short_steps:
+    if 1 < x[_FAR] <= d.leap_steps:
         return
     if x[_FAR] == 1:
         innovation, gap = 0.0, x[_G]

@@ -22,6 +22,7 @@ from platoon_wm.onboard.detection.manoeuvre import Manoeuvre
 from platoon_wm.onboard.v2v.reading import LARGEST
 
 _LASTING = 0.6  # s: by then the car's own sensors have seen a true stop begin.
+_SETTLING = 1.0  # Seconds in which a car works off an error of its reported speed.
 _LONGEST = 30  # Steps of silence across which u can still be guessed.
 _SPEED, _WANTED, _ACCELERATION, _STEPS = range(4)
 
@@ -69,6 +70,7 @@ class Intent(Check):
         intents = self._unsaid if evidence.messages.intents is None else evidence.messages.intents
         _compare(
             self.y, self.bound, self._state, evidence.reading, intents, seen.acceleration,
+            seen.speed_error,
             self._places, self._lag, self._kept, self._share, self._unheard,
         )  # fmt: skip
 
@@ -76,7 +78,7 @@ class Intent(Check):
 @in_place
 def _compare(
     y: Floats, bound: Floats, states: Floats, reading: Floats, intents: Floats, seen: Floats,
-    places: Ints, lag: Floats, kept: Floats, share: Floats, unheard: Floats,
+    error: Floats, places: Ints, lag: Floats, kept: Floats, share: Floats, unheard: Floats,
 ) -> None:  # fmt: skip
     for trial in range(len(y)):
         for n in range(len(places)):
@@ -86,6 +88,7 @@ def _compare(
                 np.nan,
                 share[n] * seen[trial, row] + min(seen[trial, row], unheard[n]),
             )
+            bound[trial, n] += error[trial, row] / _SETTLING
             if np.isnan(x[_SPEED]):  # The test begins with the first reading.
                 bound[trial, n] = np.nan
             steps = x[_STEPS] = x[_STEPS] + 1
