@@ -196,6 +196,8 @@ def shifted(pose, by, turn=0.0):
 @pytest.mark.parametrize("by", [0.5, -0.5, 0.5j, -0.5j, 40])
 def test_a_pose_that_jumps_for_good_is_named_and_one_stray_pose_is_dropped(by):
     assert "the pose jumped" in drive_round(lambda n, pose: shifted(pose, by * (n >= 20)))["pose"]
+    patient = drive_round(lambda n, pose: shifted(pose, by * (n >= 20)), sensor_timeout=1)
+    assert "the pose jumped" in patient["pose"]
     assert drive_round(lambda n, pose: shifted(pose, by * (n == 20))) == {}
 
 

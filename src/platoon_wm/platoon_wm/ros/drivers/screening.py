@@ -31,14 +31,19 @@ class Screening:
         self._turn_noise = 3 * math.sqrt(2) * scenario.heading_noise
         # Where the pose last moved by more than its noise, and how far the wheels have rolled since.
         self._anchor, self._rolled = complex(math.inf), 0.0
+        self._jump = 0j
 
     def pose(self, pose: Pose, last: Pose, expected: Pose, speed: float) -> str:
         """Judge a `pose`, given the `last` that was sound and where the odometry has `expected` the car."""
         rolled, still = abs(expected.point - last.point), abs(pose.point - self._anchor) <= self._noise
         if abs(speed) > ROLLING and (pose == last or (still and self._rolled + rolled > 2 * self._noise)):
             return f"the pose is frozen while the wheels roll at {abs(speed):.1f} m/s"
-        if (jump := abs(pose.point - expected.point)) > JUMP + self._noise + _SLIP * rolled:
-            return f"the pose jumped by {jump:.2f} m"
+        # The allowance for slip grows while readings are dropped. It must not come to cover the jump itself.
+        offset = pose.point - expected.point
+        if abs(offset) > JUMP + self._noise + _SLIP * rolled or abs(offset - self._jump) < abs(offset):
+            self._jump = self._jump or offset
+            return f"the pose jumped by {abs(offset):.2f} m"
+        self._jump = 0j
         turn = abs(math.remainder(pose.heading - expected.heading, math.tau))
         if turn > TURN + self._turn_noise + 2 * abs(expected.heading - last.heading):
             return f"the pose's heading jumped by {turn:.2f} rad"
