@@ -94,6 +94,17 @@ def indices(*columns: Any) -> Ints:
     return np.stack(columns, axis=-1).astype(np.uint32)
 
 
+def records(**columns: Any) -> NDArray[Any]:
+    """Gather each car's constants for a kernel, which reads them by name. A number stands for all cars."""
+    arrays = np.broadcast_arrays(*columns.values())
+    table = np.empty(
+        arrays[0].shape, np.dtype(list(zip(columns, (a.dtype for a in arrays), strict=True)), align=True)
+    )
+    for name, values in zip(columns, arrays, strict=True):
+        table[name] = values
+    return table
+
+
 class Shared:
     """Marks data that never changes, so that copies of a simulation share it."""
 

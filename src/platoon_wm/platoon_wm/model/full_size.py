@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from platoon_wm.compiled import Floats, Ints
+from platoon_wm.compiled import Floats, Ints, in_place
 from platoon_wm.model import plant
 from platoon_wm.model.clock import STEP
 
@@ -30,7 +30,10 @@ class DriveTrain:
         least: float | Floats = -BRAKING,
         most: float | Floats = ACCELERATION,
     ):
-        self._lag, self._least, self._most = np.array(lag), least, most
+        # The lag is linear, so its answer to a unit of acceleration gives both of its shares.
+        shares = plant.follow(np.asarray(lag, float), np.ones(()), np.zeros(()))
+        columns = (np.broadcast_to(column, shape).ravel() for column in (*shares, least, most))
+        self._constants = np.stack(list(columns))
         self.acceleration: Floats = np.zeros(shape)
 
     @staticmethod
@@ -43,8 +46,22 @@ class DriveTrain:
 
     def advance(self, command: Floats, speed: Floats) -> Floats:
         """Hold `command` for a step, and return the change of `speed`. Brakes hold a car at rest."""
-        mean, last = plant.follow(
-            self._lag, self.acceleration, np.minimum(np.maximum(command, self._least), self._most)
-        )
-        self.acceleration = np.where(speed + STEP * mean < 0, 0.0, last)
-        return np.maximum(STEP * mean, -speed)
+        before, shape = self.acceleration, self.acceleration.shape
+        after, change = np.empty(before.size), np.empty(before.size)
+        if np.shape(command) != shape or np.shape(speed) != shape:
+            command, speed = np.full(shape, command), np.full(shape, speed)
+        _advance(self._constants, before.ravel(), command.ravel(), speed.ravel(), after, change)
+        self.acceleration = after.reshape(shape)
+        return change.reshape(shape)
+
+
+@in_place
+def _advance(
+    c: Floats, before: Floats, command: Floats, speed: Floats, after: Floats, change: Floats
+) -> None:
+    for n in range(len(command)):
+        wanted = np.minimum(np.maximum(command[n], c[2, n]), c[3, n])
+        gain = STEP * (wanted + (before[n] - wanted) * c[0, n])
+        stops = speed[n] + gain < 0
+        after[n] = 0.0 if stops else wanted + (before[n] - wanted) * c[1, n]
+        change[n] = -speed[n] if stops else gain

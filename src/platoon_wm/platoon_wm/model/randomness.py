@@ -10,6 +10,7 @@ import numpy as np
 from platoon_wm.compiled import Floats
 
 _BLOCK_VALUES, _BLOCK_STEPS = 1500, 200  # A batch's blocks then stay in the processor's cache.
+_AT_ONCE = 32  # Generators.
 _ANY_SEED = np.random.SeedSequence(0)
 
 
@@ -65,23 +66,36 @@ class SecretStream:
 
 
 class Stream:
-    """Standard normal or uniform numbers for one step at a time, drawn in blocks for speed."""
+    """Standard normal or uniform numbers for one step at a time, drawn in blocks for speed.
+
+    `quick` ones are other normal numbers, by Box and Muller's method. The paper's scenarios keep theirs.
+    """
 
     def __init__(
-        self, generators: Sequence[np.random.Generator], shape: tuple[int, ...], uniform: bool = False
+        self,
+        generators: Sequence[np.random.Generator],
+        shape: tuple[int, ...],
+        uniform: bool = False,
+        quick: bool = False,
     ):
         self._generators = list(generators)
-        self._uniform = uniform
+        self._uniform, self._quick = uniform, quick
         steps = max(1, min(_BLOCK_STEPS, _BLOCK_VALUES // int(np.prod(shape))))
+        steps += quick and steps % 2
         self._block = np.empty((len(self._generators), steps, *shape))
         self._used = steps
 
     @classmethod
     def of(
-        cls, seeds: Sequence[int], purpose: Purpose, shape: tuple[int, ...], uniform: bool = False
+        cls,
+        seeds: Sequence[int],
+        purpose: Purpose,
+        shape: tuple[int, ...],
+        uniform: bool = False,
+        quick: bool = False,
     ) -> "Stream":
         """Make a stream with one generator for each trial."""
-        return cls([generator(seed, purpose) for seed in seeds], shape, uniform)
+        return cls([generator(seed, purpose) for seed in seeds], shape, uniform, quick)
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Stream":
         twin = copy.copy(self)  # Several times faster than NumPy's own copy of a generator, by way of pickle.
@@ -95,7 +109,18 @@ class Stream:
         """Return the next numbers, shaped (generators, *shape)."""
         if self._used == self._block.shape[1]:
             for source, block in zip(self._generators, self._block, strict=True):
-                (source.random if self._uniform else source.standard_normal)(out=block)
+                (source.random if self._uniform or self._quick else source.standard_normal)(out=block)
+            if self._quick:
+                for first in range(0, len(self._block), _AT_ONCE):
+                    _to_normal(self._block[first : first + _AT_ONCE])
             self._used = 0
         self._used += 1
         return self._block[:, self._used - 1].copy()
+
+
+def _to_normal(blocks: Floats) -> None:
+    """Turn each generator's uniform numbers into normal ones, in place. NumPy vectorises this in float32."""
+    halves = blocks.reshape(len(blocks), 2, -1)
+    radius = np.sqrt(np.float32(-2) * np.log((1 - halves[:, 0]).astype(np.float32)))
+    angle = np.float32(2 * np.pi) * halves[:, 1].astype(np.float32)
+    halves[:, 0], halves[:, 1] = radius * np.cos(angle), radius * np.sin(angle)

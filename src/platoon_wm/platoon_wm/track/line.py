@@ -78,10 +78,8 @@ class Track(Shared):
 
     def curvature_at(self, position: Floats) -> Floats:
         """Return the curvature at the point nearest to each position."""
-        within = position % self.length if self.closed else position
-        return self.curvature.take(
-            np.rint(within * ((len(self.x) - 1) / self.length)).astype(int), mode="clip"
-        )
+        position = np.asarray(position, float)
+        return _nearest(self.curvature, self.length, self.closed, position.ravel()).reshape(position.shape)
 
     def project(self, poses: Floats, near: Floats) -> Floats:
         """Project `poses` (trials, cars, x y ...) onto the track, searching only from the positions `near`.
@@ -101,6 +99,16 @@ class Track(Shared):
 @inlined
 def _between(table: Floats, row: int, share: float, column: int) -> float:
     return table[row, column] + share * (table[row + 1, column] - table[row, column])
+
+
+@kernel
+def _nearest(values: Floats, length: float, closed: bool, positions: Floats) -> Floats:
+    out, last = np.empty(len(positions)), len(values) - 1
+    for n in range(len(positions)):
+        laps = positions[n] * (1 / length)
+        place = (laps - np.floor(laps) if closed else laps) * last + 0.5
+        out[n] = values[int(min(place, last)) if place > 0 else 0]
+    return out
 
 
 @kernel

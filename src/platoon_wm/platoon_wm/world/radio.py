@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from platoon_wm.compiled import Bools, Floats
+from platoon_wm.compiled import Bools, Floats, Ints, in_place, kernel
 from platoon_wm.model.layout import REPORT_POSITION, REPORT_SPEED
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.model.radio_range import MEMORY, loss_at
@@ -31,6 +31,7 @@ class Radio:
         self.channels, self._injector = channels_of(scenario.level, scenario.cars), injector
         shape = (len(seeds), len(self.channels))
         self._lost: Bools = np.zeros(shape, bool)
+        self._every = np.tile(self.channels.radio, (len(seeds), 1))
         self._outage = np.zeros(shape, np.int64)
         self._chance = (
             Stream.of(seeds, Purpose.RADIO, shape[1:], uniform=True) if scenario.radio_loss else None
@@ -42,22 +43,22 @@ class Radio:
 
     def deliver(self, step: int, sent: Floats) -> Floats:
         """Return what arrives on each channel, (trials, channels, 3), for the reports `sent`. NaN is lost."""
-        heard = sent.take(self.channels.sender, axis=1)
+        heard = _by_channel(sent, self.channels.sender)
         if self._injector is not None:
             self._injector.reports(step, sent, heard)
         self.fade(step, sent)
         if step % self._scenario.beacon_steps:
-            heard[:, self.channels.radio] = np.nan
+            _lose(heard, self._every)
         elif self._chance is not None or self._fading is not None:
-            heard[self._lost] = np.nan
+            _lose(heard, self._lost)
         return heard
 
     def deliver_intents(self, step: int, intents: Floats, heard: Floats) -> Floats:
         """Return the intents that arrive on each channel, (trials, channels, 2), with the reports `heard`."""
-        told = intents.take(self.channels.sender, axis=1)
+        told = _by_channel(intents, self.channels.sender)
         if self._injector is not None:
             self._injector.intents(step, intents, told)
-        told[np.isnan(heard[..., REPORT_SPEED])] = np.nan
+        _lose(told, np.isnan(heard[..., REPORT_SPEED]))
         return told
 
     def fade(self, step: int, sent: Floats) -> None:
@@ -92,3 +93,25 @@ class Radio:
         )
         distance = np.abs(self._position[:, self.channels.sender] - self._position[:, self.channels.receiver])
         return self._quality < loss_at(self._scenario, distance)
+
+
+@kernel
+def _by_channel(messages: Floats, senders: Ints) -> Floats:
+    carried = np.empty((len(messages), len(senders), messages.shape[2]))
+    for trial in range(len(messages)):
+        for channel in range(len(senders)):
+            sender = np.uint32(senders[channel])
+            for entry in range(3):  # A loop of fixed length is unrolled.
+                if entry < messages.shape[2]:
+                    carried[trial, channel, entry] = messages[trial, sender, entry]
+    return carried
+
+
+@in_place
+def _lose(carried: Floats, lost: Bools) -> None:
+    for trial in range(len(carried)):
+        for channel in range(carried.shape[1]):
+            if lost[trial, channel]:
+                for entry in range(3):
+                    if entry < carried.shape[2]:
+                        carried[trial, channel, entry] = np.nan

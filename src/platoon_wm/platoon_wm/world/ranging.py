@@ -23,7 +23,9 @@ class Ranging:
         self._errors, self._rate_noise = SensorErrors.of(scenario), scenario.range_rate_noise
         self._typical = scenario.sensors == "typical"
         random = self._typical or self._rate_noise is not None
-        self._stream = Stream.of(seeds, Purpose.RANGING, (scenario.cars - 1, 3)) if random else None
+        self._stream = (
+            Stream.of(seeds, Purpose.RANGING, (scenario.cars - 1, 3), quick=True) if random else None
+        )
         self._past: deque[tuple[Floats, Floats]] = deque(maxlen=self._errors.range_delay + 1)
         self._state = np.full((len(seeds), scenario.cars - 1, 3), np.nan)
 

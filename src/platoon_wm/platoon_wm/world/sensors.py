@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from platoon_wm.compiled import Floats, kernel
+from platoon_wm.compiled import Floats, in_place, kernel
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.layout import GAP, SPEED
 from platoon_wm.model.platoon import Platoon
@@ -36,7 +36,7 @@ class Sensors:
         self._scale, self._lag = 1 + scale * (-1.0) ** np.arange(scenario.cars), lag / STEP
         self._faulty = any(faults)
         self._speeds: deque[Floats] = deque(maxlen=int(self._lag) + 2)
-        self._error: Floats | None = None
+        self._error = np.full((len(seeds), scenario.cars), np.nan)
         self._ranging = Ranging(scenario, seeds)
         self.range_rate: Floats | None = None
 
@@ -51,17 +51,28 @@ class Sensors:
         )
         sample = _sample(state, gaps, noise, self._deviations)
         if self._faulty:
-            sample[..., SPEED] = self._faulty_speed(speed, noise[..., SPEED])
+            self._speeds.extend([speed.copy()] * (1 if self._speeds else int(self._lag) + 2))
+            _faulty_speed(
+                sample, self._speeds[0], self._speeds[1], self._lag % 1, self._error, noise,
+                float(self._correlation), self._scale, self._deviations, float(self._quantum),
+            )  # fmt: skip
         return sample
 
-    def _faulty_speed(self, speed: Floats, fresh: Floats) -> Floats:
-        self._speeds.extend([speed.copy()] * (1 if self._speeds else int(self._lag) + 2))
-        late = self._speeds[1] + self._lag % 1 * (self._speeds[0] - self._speeds[1])
-        if self._error is not None:
-            fresh = self._correlation * self._error + np.sqrt(1 - self._correlation**2) * fresh
-        self._error = fresh
-        reading = self._scale * late + self._deviations[:, SPEED] * fresh
-        return np.round(reading / self._quantum) * self._quantum if self._quantum else reading
+
+@in_place
+def _faulty_speed(
+    sample: Floats, older: Floats, newer: Floats, share: float, errors: Floats, noise: Floats,
+    correlation: float, scale: Floats, deviations: Floats, quantum: float,
+) -> None:  # fmt: skip
+    """Make the speed late, scaled, noisy with a memory, and stepped."""
+    renewal = np.sqrt(1 - correlation**2)
+    for trial in range(len(sample)):
+        for car in range(sample.shape[1]):
+            late = newer[trial, car] + share * (older[trial, car] - newer[trial, car])
+            fresh, last = noise[trial, car, SPEED], errors[trial, car]
+            error = errors[trial, car] = fresh if np.isnan(last) else correlation * last + renewal * fresh
+            reading = scale[car] * late + deviations[car, SPEED] * error
+            sample[trial, car, SPEED] = np.rint(reading / quantum) * quantum if quantum else reading
 
 
 @kernel

@@ -34,7 +34,9 @@ class World:
             raise InputError(f"the plant {scenario.plant!r} is not a subclass of platoon_wm's Plant")
         self._plant = kind(platoon, len(seeds))
         self._delay = DelayLine(fleet.command_delay)
-        self._stream = Stream.of(seeds, Purpose.WORLD, (scenario.cars, 7))
+        self._stream = Stream.of(
+            seeds, Purpose.WORLD, (scenario.cars, 7), quick=scenario.sensors == "typical"
+        )
         self._sensors = Sensors(platoon, seeds)
         self.obstacle = Obstacle([scenario] * len(seeds), seeds)
         self._stranger, self._step = Stranger(scenario, len(seeds)), 0

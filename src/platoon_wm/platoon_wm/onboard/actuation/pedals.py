@@ -85,7 +85,7 @@ class FullSizePedal:
 
     def limits(self, measured_speed: Floats) -> tuple[Floats, Floats]:
         """Return the least and the most acceleration of this step."""
-        most = np.clip(self._fastest - measured_speed, -full_size.COMFORTABLE, self._most)
+        most = np.minimum(np.maximum(self._fastest - measured_speed, -full_size.COMFORTABLE), self._most)
         return np.zeros(most.shape) + self._least, most
 
     def for_motor(self, command: Floats, measured_speed: Floats, moving: Bools) -> Floats:

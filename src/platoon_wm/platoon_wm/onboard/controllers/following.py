@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from platoon_wm.compiled import Bools, Floats
+from platoon_wm.compiled import Bools, Floats, kernel
 from platoon_wm.errors import InputError
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.layout import REPORT_SPEED
@@ -87,7 +87,8 @@ class Follower(Controller):
         self._ramp.offset += not scenario.keeps_gap
         self._limits: tuple[Floats, Floats] = (self._plain, self._plain)
         self._alone: Follower | None = None
-        self._connected = np.ones(shape, bool)
+        self._connected, self._everyone = np.ones((2, *shape), bool)
+        self._alpha = np.zeros(shape) - 1 / np.maximum(platoon.fleet.lag[cars], STEP / 10)
         if self.level > 1:
             self.intended = np.zeros(shape)
             kind = controller_class(self.fallback)
@@ -124,8 +125,7 @@ class Follower(Controller):
 
     def imprint(self, target: Target, added: Floats) -> tuple[Floats, Floats]:
         """See `Controller`."""
-        lag = np.maximum(self.platoon.fleet.lag[self.design.cars], STEP / 10)
-        return np.zeros(added.shape) - 1 / lag, self._shaper.speed
+        return self._alpha, self._shaper.speed
 
     def listen(
         self, newest: Floats, aligned: Floats, intents: Floats | None, target: Target, mode: Mode
@@ -164,44 +164,38 @@ class Follower(Controller):
 
     def mark(self, plain: Floats, watermark: Floats) -> Floats:
         """Add the watermark, cut alike on both sides so that a limit gives it no bias."""
-        room = np.fmax(np.minimum(plain - self._limits[0], self._limits[1] - plain), 0.0)
-        self._marked = plain + self._shaper.acceleration(watermark, room)
+        self._marked = self._shaper.add(watermark, plain, *self._limits)
         return self._marked
 
     def advance(self, own: Floats, target: Target, given: Floats, acting: Floats, mode: Mode) -> None:
         """Work out what to tell the others: the command that was given, without the watermark."""
         if self.intended is not None:
-            ego, unmarked = self.estimator.ego, given - self._marked + self._plain
-            rolling = ego.speed + STEP * ego.acceleration > _AT_REST
-            self.intended = np.where(rolling, unmarked, np.maximum(unmarked, 0.0))
-            self.brakes_hard = rolling & (given < -_HARD) & (self._plain < -_HARD)
+            ego = self.estimator.ego
+            self.intended, self.brakes_hard = _tell(
+                given, self._marked, self._plain, ego.speed, ego.acceleration
+            )
 
     def _view(self, own: Floats, mode: Mode) -> View:
         ego, lead, peers = self.estimator.ego, self.estimator.lead, self._peers
-        # A speed that is compared with those of others must be of their kind.
-        speed = np.where(np.isnan(own[..., REPORT_SPEED]), ego.speed, own[..., REPORT_SPEED])
-        # A command is held for a step, so it is made for the middle of that step.
-        rate = lead.speed - ego.speed + STEP / 2 * (lead.acceleration - ego.acceleration)
-        wanted, opening = self._wanted_gap(lead.gap, np.fmax(speed, 0.0), rate, mode.connected)
-        fresh, heard = peers.fresh & self.usable, peers.speed
-        hears_ahead, hears_leader = (
-            fresh[:, self._ahead],
-            fresh[:, self._leader] & mode.whole & self._by_leader,
-        )
+        gap = lead.gap
+        speed, rate = _own_view(own, ego.speed, ego.acceleration, lead.speed, lead.acceleration)
+        wanted, opening = self._wanted_gap(gap, np.fmax(speed, 0.0), rate, mode.connected)
+        hears_ahead, hears_leader = self._everyone, mode.whole & self._by_leader
+        if not isinstance(usable := self.usable, bool):
+            hears_ahead, hears_leader = usable[:, self._ahead], hears_leader & usable[:, self._leader]
         if self.behind_stranger is not None:
             hears_ahead, hears_leader = (
                 hears_ahead & ~self.behind_stranger,
                 hears_leader & ~self.behind_stranger,
             )
-        ahead_speed = np.where(hears_ahead, heard[:, self._ahead], speed + rate) - opening
-        ahead_wants = np.where(hears_ahead, peers.wanted[:, self._ahead], lead.acceleration)
-        self.ahead_settles = np.where(
-            hears_ahead & mode.connected, peers.settling_speed[:, self._ahead], np.inf
+        ahead_speed, ahead_wants, settles = peers.of(
+            self._ahead, hears_ahead, speed + rate, lead.acceleration
         )
+        leader_speed, leader_wants, _ = peers.of(self._leader, hears_leader, ahead_speed, ahead_wants)
+        self.ahead_settles = np.where(mode.connected, settles, np.inf)
         return View(
-            self._time_gap, lead.gap - wanted, rate - opening, speed, ego.acceleration, self._plain,
-            ahead_speed, ahead_wants, np.where(hears_leader, heard[:, self._leader] - opening, ahead_speed),
-            np.where(hears_leader, peers.wanted[:, self._leader], ahead_wants),
+            self._time_gap, gap - wanted, rate - opening, speed, ego.acceleration, self._plain,
+            ahead_speed - opening, ahead_wants, leader_speed - opening, leader_wants,
         )  # fmt: skip
 
     def _wanted_gap(
@@ -233,3 +227,30 @@ class Follower(Controller):
         rate = np.where(connected, -np.minimum(rate, rate / 5 + ramp.offset * further / _LANDING), rate)
         opening = further * ramp.advance(rate / further, end=np.where(connected, np.inf, 1))
         return close + ramp.offset * further, opening
+
+
+@kernel
+def _own_view(
+    own: Floats, speed: Floats, acceleration: Floats, lead_speed: Floats, lead_acceleration: Floats
+) -> tuple[Floats, Floats]:
+    """Return the car's speed and its range rate."""
+    reported, rate = np.empty(speed.shape), np.empty(speed.shape)
+    for at in np.ndindex(speed.shape):
+        # A speed that is compared with those of others must be of their kind.
+        said = own[at[0], at[1], REPORT_SPEED]
+        reported[at] = speed[at] if np.isnan(said) else said
+        # A command is held for a step, so it is made for the middle of that step.
+        rate[at] = lead_speed[at] - speed[at] + STEP / 2 * (lead_acceleration[at] - acceleration[at])
+    return reported, rate
+
+
+@kernel
+def _tell(
+    given: Floats, marked: Floats, plain: Floats, speed: Floats, acceleration: Floats
+) -> tuple[Floats, Bools]:
+    intended, hard = np.empty(given.shape), np.empty(given.shape, np.bool_)
+    for at in np.ndindex(given.shape):
+        unmarked, rolling = given[at] - marked[at] + plain[at], speed[at] + STEP * acceleration[at] > _AT_REST
+        intended[at] = unmarked if rolling else max(unmarked, 0.0)
+        hard[at] = rolling and given[at] < -_HARD and plain[at] < -_HARD
+    return intended, hard

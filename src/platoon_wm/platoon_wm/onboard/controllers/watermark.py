@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from platoon_wm.compiled import Floats
+from platoon_wm.compiled import Floats, kernel
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.randomness import Purpose, SecretStream, Stream, generator
 from platoon_wm.model.wander import DRIVE_RATE, GAP_GAIN
@@ -20,7 +20,7 @@ class Watermark:
         self._deviation, self._dither = scenario.watermark_variance**0.5, scenario.steering_dither
         self._none = np.zeros((1 if seeds is None else len(seeds), len(cars)))
         self._throttle, self._steering = (
-            _stream(seeds, purpose, cars) if size > 0 else None
+            _stream(seeds, purpose, cars, scenario.sensors == "typical") if size > 0 else None
             for purpose, size in ((Purpose.WATERMARK, self._deviation), (Purpose.DITHER, self._dither))
         )
 
@@ -52,16 +52,31 @@ class Shaper:
         self.speed: Floats = np.zeros(shape)
         self._way: Floats = np.zeros(shape)
 
-    def acceleration(self, watermark: Floats, room: Floats) -> Floats:
-        """Return this step's, no larger than `room`."""
-        self._smooth = self._smooth + self._share * (watermark - self._smooth)
-        wanted = DRIVE_RATE * (self._smooth - self.speed - GAP_GAIN * self._way)
-        added = np.minimum(np.maximum(wanted, -room), room)
-        self._way, self.speed = self._way + STEP * self.speed, self.speed + STEP * added
-        return np.asarray(added)
+    def add(self, watermark: Floats, plain: Floats, least: Floats, most: Floats) -> Floats:
+        """Return the `plain` command with this step's acceleration, which the nearer limit cuts both ways."""
+        self.speed = self.speed.copy()
+        return _add(self._smooth, self.speed, self._way, self._share, watermark, plain, least, most)
 
 
-def _stream(seeds: Sequence[int] | None, purpose: Purpose, cars: Sequence[int]) -> Stream | SecretStream:
+@kernel
+def _add(
+    smooth: Floats, speed: Floats, way: Floats, share: float, watermark: Floats, plain: Floats,
+    least: Floats, most: Floats,
+) -> Floats:  # fmt: skip
+    marked = np.empty(plain.shape)
+    for at in np.ndindex(plain.shape):
+        smooth[at] += share * (watermark[at] - smooth[at])
+        room = np.fmax(np.minimum(plain[at] - least[at], most[at] - plain[at]), 0.0)
+        added = min(max(DRIVE_RATE * (smooth[at] - speed[at] - GAP_GAIN * way[at]), -room), room)
+        way[at] += STEP * speed[at]
+        speed[at] += STEP * added
+        marked[at] = plain[at] + added
+    return marked
+
+
+def _stream(
+    seeds: Sequence[int] | None, purpose: Purpose, cars: Sequence[int], quick: bool
+) -> Stream | SecretStream:
     if seeds is None:
         return SecretStream(len(cars))
-    return Stream([generator(seed, purpose, car) for seed in seeds for car in cars], ())
+    return Stream([generator(seed, purpose, car) for seed in seeds for car in cars], (), quick=quick)

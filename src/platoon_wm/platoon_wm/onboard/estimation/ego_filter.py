@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from platoon_wm.compiled import Floats, inlined, kernel
+from platoon_wm.compiled import Floats, in_place, inlined
 from platoon_wm.model import plant
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.full_size import DriveTrain
@@ -69,6 +69,7 @@ class EgoFilter:
         self.speed: Floats = np.full(shape, np.nan)
         self.deviation: Floats = np.zeros(shape)
         self.travel: Floats = np.zeros(shape)
+        self._ones = np.ones(shape)
         self._drive = DriveTrain.of(fleet, rows, trials) if platoon.scenario.full_size else None
 
     @property
@@ -100,8 +101,9 @@ class EgoFilter:
 
         The reported position is the integral of the reported speed, which steers it toward the estimate.
         """
-        out = _read(
-            self._state, self._covariance, self._learned, self._changes, self._lag_errors,
+        out = np.empty((5, *speed.shape))
+        _read(
+            out, self._state, self._covariance, self._learned, self._changes, self._lag_errors,
             position, speed, self._keys,
         )  # fmt: skip
         self.speed, self.deviation, self.travel = out[2], out[3], out[4]
@@ -113,7 +115,7 @@ class EgoFilter:
         if self._drive is None:
             change, beta = plant.speed_change(self._constants, speed, throttle), discretise(alpha)[0]
         else:
-            change, beta = self._drive.advance(throttle, speed), np.ones(speed.shape)
+            change, beta = self._drive.advance(throttle, speed), self._ones
         _predict(self._state, self._covariance, self._learned, self._changes, change, beta, self._keys)
 
 
@@ -181,14 +183,15 @@ def _take_speed(
     unscaled *= min(20 / (1 + learned[_DRIVEN] / (then * then + 1e-9)), 1e3) ** 3
     noise = max(learned[_NOISE], (key / 3) ** 2)
     limit = _WILD * np.sqrt(noise + p[_SPEED, _SPEED])
-    least, innovation, change = np.inf, 0.0, 0.0
+    # At a steady speed every lag fits, so one must fit clearly better than none.
+    least, best, innovation = _CLEARLY * errors[0] - _SLIGHT**2, 0, reading - then
     for lag in range(LONGEST_LAG + 1):
-        if errors[lag] < least:
-            least, innovation, change, learned[_LAG] = errors[lag], reading - then, changes[lag], lag
-            if lag == 0:  # At a steady speed every lag fits, so one must fit clearly better than none.
-                least = _CLEARLY * least - _SLIGHT**2
-        errors[lag] += rate * (min((reading - then) ** 2, 4 * limit**2) - errors[lag])
+        error, miss = errors[lag], reading - then
+        if error < least:
+            least, best, innovation = error, lag, miss
+        errors[lag] = error + rate * (min(miss * miss, 4 * limit**2) - error)
         then -= changes[lag]
+    learned[_LAG], change = best, changes[best]
     then, innovation = reading - innovation, min(max(innovation, -limit), limit)
     if then > 5 * key:
         learned[_READ] += ((then + innovation) * learned[_READ] / learned[_DRIVEN]) * then - learned[
@@ -209,8 +212,9 @@ def _take_speed(
     )
 
 
-@kernel
+@in_place
 def _read(
+    out: Floats,
     states: Floats,
     covariances: Floats,
     learning: Floats,
@@ -219,8 +223,7 @@ def _read(
     positions: Floats,
     speeds: Floats,
     keys: Floats,
-) -> Floats:
-    out = np.empty((5, speeds.shape[0], speeds.shape[1]))
+) -> None:
     for trial in range(speeds.shape[0]):
         for car in range(speeds.shape[1]):
             x, p, learned = states[trial, car], covariances[trial, car], learning[trial, car]
@@ -246,10 +249,9 @@ def _read(
             out[0, trial, car], out[1, trial, car] = learned[_SUMMED], learned[_SAID]
             out[2, trial, car], out[3, trial, car] = x[_SPEED], np.sqrt(p[_SPEED, _SPEED])
             out[4, trial, car] = learned[_TRAVEL]
-    return out
 
 
-@kernel
+@in_place
 def _predict(
     states: Floats,
     covariances: Floats,

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from platoon_wm.compiled import Floats
+from platoon_wm.compiled import Floats, in_place, kernel
 from platoon_wm.model.layout import REPORT_GAP, REPORT_POSITION, REPORT_SPEED, X, Y
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.onboard.estimation.ego_filter import EgoFilter
 from platoon_wm.onboard.estimation.lead_tracker import LeadTracker
 from platoon_wm.onboard.estimation.navigation import Navigator
-from platoon_wm.onboard.v2v.reading import LARGEST
+from platoon_wm.onboard.v2v.reading import sane
 
 
 class Estimator:
@@ -36,23 +36,14 @@ class Estimator:
     def take(self, step: int, sample: Floats, range_rate: Floats | None = None) -> Floats:
         """Return the cars' reports, (trials, rows, 3), for their `sample` and any `range_rate`."""
         report = self.navigator.locate(step, sample)
-        if self._leads:  # Zero is what a message holds where its sender has set no range.
-            report[report[:, 0, REPORT_GAP] <= 0, 0, REPORT_GAP] = np.nan
+        gap, speed, position = _readings(report, self.navigator.sample, self._leads)
         if not self.runs:
             return report
-        gap, speed, position = report.transpose(2, 0, 1).copy()
-        sane = self.navigator.for_steering()[0]
-        position[np.isnan(sane[..., X] + sane[..., Y])] = np.nan
-        ego, rate = self.ego, None
-        if range_rate is not None:
-            rate = np.where(np.abs(range_rate) <= LARGEST, range_rate, np.nan)
-        self.range_rate = rate
-        position, estimate = ego.read(position, speed)
-        gap = self.lead.observe(gap, ego.speed, ego.travel, rate)
+        ego, self.range_rate = self.ego, None if range_rate is None else sane(range_rate)
+        estimates = ego.read(position, speed)
+        gap = self.lead.observe(gap, ego.speed, ego.travel, self.range_rate)
         if self._learned:
-            report[..., REPORT_GAP] = gap
-            np.copyto(report[..., REPORT_SPEED], estimate, where=~np.isnan(speed))
-            np.copyto(report[..., REPORT_POSITION], position, where=~np.isnan(position))
+            _replace(report, gap, speed, position, *estimates)
         return report
 
     def predict(self, throttle: Floats, alpha: Floats) -> None:
@@ -65,3 +56,34 @@ class Estimator:
         if self.runs:
             self.ego.forget()
             self.lead.forget()
+
+
+@kernel
+def _readings(report: Floats, sample: Floats, leads: bool) -> tuple[Floats, Floats, Floats]:
+    """Return the gap, the speed and the position that were measured."""
+    gap, speed, position = np.empty(report.shape[:2]), np.empty(report.shape[:2]), np.empty(report.shape[:2])
+    for trial in range(len(report)):
+        if leads and report[trial, 0, REPORT_GAP] <= 0:  # A message holds zero where no range was set.
+            report[trial, 0, REPORT_GAP] = np.nan
+        for car in range(report.shape[1]):
+            placed = not np.isnan(sample[trial, car, X] + sample[trial, car, Y])
+            gap[trial, car], speed[trial, car] = (
+                report[trial, car, REPORT_GAP],
+                report[trial, car, REPORT_SPEED],
+            )
+            position[trial, car] = report[trial, car, REPORT_POSITION] if placed else np.nan
+    return gap, speed, position
+
+
+@in_place
+def _replace(
+    report: Floats, gap: Floats, speed: Floats, position: Floats, best_position: Floats, best_speed: Floats
+) -> None:
+    """Put an estimate in the place of each reading."""
+    for trial in range(len(report)):
+        for car in range(report.shape[1]):
+            report[trial, car, REPORT_GAP] = gap[trial, car]
+            if not np.isnan(speed[trial, car]):
+                report[trial, car, REPORT_SPEED] = best_speed[trial, car]
+            if not np.isnan(position[trial, car]):
+                report[trial, car, REPORT_POSITION] = best_position[trial, car]

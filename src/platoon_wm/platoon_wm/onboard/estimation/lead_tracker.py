@@ -15,6 +15,7 @@ no rule of its own: s and P grow.
 
 from collections import deque
 from collections.abc import Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -125,7 +126,7 @@ class LeadTracker:
         self.has_rate = platoon.scenario.range_rate_noise is not None
         self._state = np.full((trials, len(cars), 16), np.nan)
         self.track: Floats = np.full((trials, len(cars), 12), np.nan)
-        self._no_rate = np.full((trials, len(cars)), np.nan)
+        self._no_rate, self._zero = np.full((trials, len(cars)), np.nan), np.zeros((trials, len(cars)))
         self._meter = NoiseMeter(trials, platoon.fleet.gap_noise[list(cars)])
         self._own: deque[tuple[Floats, Floats]] = deque(maxlen=round(self.designs[0].delay / STEP) + 1)
 
@@ -163,7 +164,9 @@ class LeadTracker:
             travel = STEP * speed
             self._own.extend([(speed, travel)] * (self._own.maxlen or 1))
         self._own.append((speed, travel))
-        then, since = self._own[0], sum((way for _, way in self._own), -self._own[0][1])
+        then, since = self._own[0], self._zero
+        for _, way in islice(self._own, 1, None):
+            since = since + way
         rate = rate if rate is not None and self.has_rate else self._no_rate
         self.track = np.empty(self.track.shape)
         _observe(self._state, self.track, self._designs, gap, rate, self._meter.variance, *then, since)

@@ -14,7 +14,7 @@ from platoon_wm.model.layout import GAP, HEADING, REPORT_GAP, REPORT_POSITION, R
 from platoon_wm.model.plant import invert_drive
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.onboard.planning.run_up import RunUp
-from platoon_wm.onboard.v2v.reading import LARGEST
+from platoon_wm.onboard.v2v.reading import sane
 from platoon_wm.track.line import CURVATURE, LATERAL, POSITION
 
 _STANDSTILL = 0.01  # m/s
@@ -58,7 +58,7 @@ class Navigator:
         self._platoon = platoon
         self._constants = platoon.fleet.response[list(cars)]
         self._steering_lag = steering_lag(platoon.fleet)[list(cars)]
-        self._lags = bool(self._steering_lag.any())
+        self._lags, self._all_lag = bool(self._steering_lag.any()), bool(self._steering_lag.all())
         self._to_leader = platoon.behind_leader()[list(cars)]
         self.run_up = RunUp(platoon)
         self._position = np.tile(platoon.marks[list(cars)], (trials, 1))
@@ -76,8 +76,7 @@ class Navigator:
     def locate(self, step: int, sample: Floats) -> Floats:
         """Take in a sample, in which anything absurd counts as missing, and return the cars' reports."""
         track = self._platoon.track
-        sample = np.where(np.abs(sample) <= LARGEST, sample, np.nan)
-        near = self._position + STEP * self._speed
+        sample, near = sane(sample), self._position + STEP * self._speed
         projection = track.project(sample, near)
         if step != self._step + 1 or step == 0:  # A car that starts late may be anywhere.
             lost = np.abs(projection[..., LATERAL]) > (_LOST if step == 0 else -1)
@@ -88,12 +87,17 @@ class Navigator:
         self._step, self._sample, self._projection = step, sample, projection
         return _report(sample, projection, self._position, self._speed, self._fastest)
 
+    @property
+    def sample(self) -> Floats:
+        """The last sample."""
+        return self._sample
+
     def for_steering(self) -> tuple[Floats, Floats, Floats, Course]:
         """Return the last sample, its projection, the last speed that was measured, and what lies ahead."""
         lag, curvature = self._steering_lag, self._projection[..., CURVATURE]
         if self._lags:
             ahead = self._platoon.track.curvature_at(self._position + self._speed * (lag + STEP / 2))
-            curvature = np.where(lag > 0, ahead, curvature)
+            curvature = ahead if self._all_lag else np.where(lag > 0, ahead, curvature)
         return self._sample, self._projection, self._speed, Course(lag, np.ascontiguousarray(curvature))
 
     def target(self, step: int) -> Target:

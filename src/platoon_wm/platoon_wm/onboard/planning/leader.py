@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from platoon_wm.compiled import Floats
+from platoon_wm.compiled import Floats, kernel
 from platoon_wm.model.clock import FINE, STEP, steps_in
 from platoon_wm.model.full_size import COMFORTABLE
 from platoon_wm.model.platoon import Platoon
@@ -39,7 +39,7 @@ class Leader:
     def acceleration(self, step: int, target: Target, speed: Floats, acceleration: Floats) -> Floats:
         """Return the leader's wanted acceleration."""
         scenario, reference, set_speed = self._scenario, self._reference, target.speed
-        ahead: Floats | float = 0.0
+        ahead = 0.0
         since = step - steps_in(scenario.manoeuvre_start)
         if since >= 0 and scenario.manoeuvre == "brake":
             return np.full(speed.shape, -BRAKING)
@@ -49,8 +49,16 @@ class Leader:
             speed = speed + self._lag * acceleration
         if since >= 0 and scenario.manoeuvre == "sinusoid":
             set_speed = set_speed * (1 + SWING * np.sin(2 * np.pi * FREQUENCY * STEP * since))
-        most = np.where((set_speed > 0) | (ahead > 0), COMFORTABLE, -_HOLDING)
-        return np.asarray(ahead + np.clip(_GAIN * (set_speed - speed), -COMFORTABLE, most))
+        return _cruise(set_speed, speed, float(ahead))
+
+
+@kernel
+def _cruise(set_speed: Floats, speed: Floats, ahead: float) -> Floats:
+    wanted = np.empty(speed.shape)
+    for at in np.ndindex(speed.shape):
+        most = COMFORTABLE if set_speed[at] > 0 or ahead > 0 else -_HOLDING
+        wanted[at] = ahead + np.minimum(np.maximum(_GAIN * (set_speed[at] - speed[at]), -COMFORTABLE), most)
+    return wanted
 
 
 def _inverted(speeds: Floats, lag: float) -> tuple[Floats, Floats]:

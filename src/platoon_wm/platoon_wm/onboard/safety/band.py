@@ -21,7 +21,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from platoon_wm.compiled import Floats
+from platoon_wm.compiled import Floats, kernel, records
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.onboard.estimation.estimator import Estimator
@@ -37,12 +37,14 @@ class Band:
 
     def __init__(self, platoon: Platoon, estimator: Estimator, cars: Sequence[int]):
         rows, designs, fleet = np.array(cars), estimator.lead.designs, platoon.fleet
-        self._estimator, self._gap, self._headway = estimator, platoon.gaps[rows], fleet.headway[rows]
-        self._lag_ahead, self._leads = fleet.lag[np.maximum(rows - 1, 0)], rows == 0
-        self._lag = fleet.lag[rows]
-        self._hardest = np.array([design.hardest for design in designs])
+        hardest = np.array([design.hardest for design in designs])
         reaction = np.array([design.reaction for design in designs]) + STEP * (fleet.command_delay[rows] + 1)
-        self._below, self._above = BELOW * self._hardest * reaction, ABOVE * self._hardest * reaction
+        self._estimator = estimator
+        self._cars = records(
+            follows=rows > 0, gap=platoon.gaps[rows], headway=fleet.headway[rows], hardest=hardest,
+            lag=fleet.lag[rows], lag_ahead=fleet.lag[np.maximum(rows - 1, 0)],
+            below=BELOW * hardest * reaction, above=ABOVE * hardest * reaction,
+        )  # fmt: skip
 
     def limits(self, speed: Floats, said: Floats | float = np.inf) -> tuple[Floats, Floats]:
         """Return both, (trials, rows), for cars of this `speed`.
@@ -50,20 +52,31 @@ class Band:
         `said` is w_ahead by that car's own word. It may lower the ceiling, down to the floor: a car that is
         told the truth then brakes with the one ahead, and a jolt does not grow down the platoon.
         """
-        lead, shift = self._estimator.lead, self._headway * self._estimator.ego.acceleration
-        middle = np.maximum(lead.speed + self._lag_ahead * lead.acceleration, 0.0) - shift
-        wanted_gap = self._gap + self._headway * speed
-        spare = np.maximum(lead.gap - _KEPT * wanted_gap, 0.0)
-        # From far off, the car must be able to shed its closing speed at a quarter of its braking.
-        above = np.minimum(
-            self._above * spare / ((1 - _KEPT) * wanted_gap),
-            np.sqrt(self._hardest / 2 * spare),
-        )
-        said = said + _APART * self._estimator.ego.deviation
-        floor = middle - self._below
-        ceiling = np.minimum(middle + above, np.maximum(said - shift + above, floor))
-        ego = self._estimator.ego
-        over = ego.speed + self._lag * ego.acceleration - ceiling
-        ceiling += np.clip(_EASED * over, 0.0, (1 - _EASED) * self._above)
-        floor[:, self._leads], ceiling[:, self._leads] = -np.inf, np.inf
-        return floor, ceiling
+        lead, ego = self._estimator.lead, self._estimator.ego
+        return _limits(
+            self._cars, lead.gap, lead.speed, lead.acceleration, speed, ego.acceleration,
+            said + _APART * ego.deviation,
+        )  # fmt: skip
+
+
+@kernel
+def _limits(
+    cars: np.ndarray, gap: Floats, lead_speed: Floats, lead_acceleration: Floats, speed: Floats,
+    acceleration: Floats, said: Floats,
+) -> tuple[Floats, Floats]:  # fmt: skip
+    floors, ceilings = np.full(gap.shape, -np.inf), np.full(gap.shape, np.inf)
+    for trial in range(gap.shape[0]):
+        for car in range(gap.shape[1]):
+            c, at = cars[car], (trial, car)
+            if not c.follows:
+                continue
+            shift, wanted = c.headway * acceleration[at], c.gap + c.headway * speed[at]
+            middle = np.maximum(lead_speed[at] + c.lag_ahead * lead_acceleration[at], 0.0) - shift
+            spare = max(gap[at] - _KEPT * wanted, 0.0)
+            # From far off, the car must be able to shed its closing speed at a quarter of its braking.
+            above = min(c.above * spare / ((1 - _KEPT) * wanted), np.sqrt(c.hardest / 2 * spare))
+            floors[at] = middle - c.below
+            ceiling = np.minimum(middle + above, max(said[at] - shift + above, floors[at]))
+            over = speed[at] + c.lag * acceleration[at] - ceiling
+            ceilings[at] = ceiling + min(max(_EASED * over, 0.0), (1 - _EASED) * c.above)
+    return floors, ceilings

@@ -38,6 +38,7 @@ class Guard:
         self._lead = estimator.lead
         self._believed = np.maximum(platoon.gaps[self._cars], self._safe.gap) + self._safe.for_noise / 4
         self._hard = np.where(self._follows, HARD_STEPS, 1)
+        self._zero, self._none = np.zeros((trials, len(cars))), np.zeros((trials, len(cars)), bool)
         self._full_steps = np.zeros((trials, len(cars)), np.int64)
 
     @property
@@ -64,7 +65,7 @@ class Guard:
             soon = self._lead.gap + _SOON * (self._lead.speed - speed)
             throttle = np.where(warned & ~(soon > self._believed), self._hardest(speed), throttle)
         reach = self._reach.of(throttle, speed, self._ego.acceleration)
-        waived, most = np.zeros(speed.shape), np.full(speed.shape, np.inf)
+        waived, most = self._zero, None
         if self._band is not None:
             least, most = self._band.limits(speed, said)
             waived = close * _waived(speed, self._safe.speeds, self._waivers)
@@ -72,15 +73,16 @@ class Guard:
                 throttle = self._raise(throttle, speed, reach, least, low)
                 reach = self._reach.of(throttle, speed, self._ego.acceleration)
 
-        def room(reach: Reach) -> Floats:
-            return np.minimum(self._envelope.room(reach, self._ego.deviation, waived), most - reach.speed)
+        def room(reach: Reach, skip: Bools) -> Floats:
+            left = self._envelope.room(reach, self._ego.deviation, waived, skip=skip)
+            return left if most is None else np.minimum(left, most - reach.speed)
 
-        left, full = room(reach), np.zeros(speed.shape, bool)
+        left, full = room(reach, self._none), self._none
         if not (passes := left >= 0).all():
             hardest = self._hardest(speed)
-            best = room(self._reach.of(hardest, speed, self._ego.acceleration))
+            best = room(self._reach.of(hardest, speed, self._ego.acceleration), passes)
             lowered = _between(throttle, hardest, left, best)
-            full = ~passes & ~(room(self._reach.of(lowered, speed, self._ego.acceleration)) >= 0)
+            full = ~(passes | (room(self._reach.of(lowered, speed, self._ego.acceleration), passes) >= 0))
             throttle = np.where(passes, throttle, np.where(full, hardest, lowered))
         self._full_steps = (self._full_steps + 1) * full
         return throttle, (throttle != wanted) | full
@@ -99,7 +101,7 @@ class Guard:
         if self._platoon.scenario.full_size:
             return np.zeros(speed.shape) - self._platoon.fleet.braking_max[self._cars]
         braking = self._envelope.braking
-        row = np.minimum(np.nan_to_num(speed) / braking.spacing, braking.command.shape[1] - 1)
+        row = np.minimum(np.fmax(speed, 0.0) / braking.spacing, braking.command.shape[1] - 1)
         return np.asarray(braking.command[braking.pair, row.astype(int)])
 
 
@@ -110,7 +112,9 @@ def _waived(speed: Floats, speeds: Floats, waivers: Floats) -> Floats:
     for trial in range(speed.shape[0]):
         for car in range(speed.shape[1]):
             own = min(max(speed[trial, car], speeds[0]), speeds[-1])
-            upper = min(max(np.searchsorted(speeds, own), 1), len(speeds) - 1)
+            upper = len(speeds) - 1
+            while upper > 1 and speeds[upper - 1] >= own:  # Cars mostly drive near their top speed.
+                upper -= 1
             share = (own - speeds[upper - 1]) / max(speeds[upper] - speeds[upper - 1], 1e-12)
             out[trial, car] = waivers[car, upper - 1] + share * (
                 waivers[car, upper] - waivers[car, upper - 1]
@@ -118,8 +122,8 @@ def _waived(speed: Floats, speeds: Floats, waivers: Floats) -> Floats:
     return out
 
 
+@kernel
 def _between(first: Floats, second: Floats, at_first: Floats, at_second: Floats) -> Floats:
     """Return the command at which a margin that is linear between two commands turns positive."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        share = (_INSIDE - at_first) / (at_second - at_first)
+    share = (_INSIDE - at_first) / (at_second - at_first)
     return first + np.where((share >= 0) & (share < 1), share, 1.0) * (second - first)

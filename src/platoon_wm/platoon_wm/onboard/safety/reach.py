@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from platoon_wm.compiled import Floats
+from platoon_wm.compiled import Floats, Ints, kernel
 from platoon_wm.model import plant
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.delay import Ramp
@@ -26,11 +26,7 @@ class LaggedReach:
 
     def of(self, command: Floats, speed: Floats, acceleration: Floats) -> Reach:
         """Return the reach of z."""
-        pending = self.lag * acceleration + STEP * command
-        reached = np.maximum(speed + pending + self._uncertainty * np.abs(pending), 0.0)
-        return Reach(
-            self._time, self.lag * speed + STEP * (reached + np.maximum(-STEP * command, 0)), reached
-        )
+        return Reach(self._time, *_lagged(command, speed, acceleration, self.lag, self._uncertainty))
 
     def holding(self, speed: Floats) -> Floats:
         """Return the command that keeps a speed."""
@@ -38,6 +34,20 @@ class LaggedReach:
 
     def issue(self, command: Floats) -> None:
         """Note the command that is given."""
+
+
+@kernel
+def _lagged(
+    command: Floats, speed: Floats, acceleration: Floats, lag: Floats, uncertainty: float
+) -> tuple[Floats, Floats]:
+    travel, reached = np.empty(speed.shape), np.empty(speed.shape)
+    for trial in range(speed.shape[0]):
+        for car in range(speed.shape[1]):
+            change, now = STEP * command[trial, car], speed[trial, car]
+            pending = lag[car] * acceleration[trial, car] + change
+            then = reached[trial, car] = np.maximum(now + pending + uncertainty * abs(pending), 0.0)
+            travel[trial, car] = lag[car] * now + STEP * (then + max(-change, 0.0))
+    return travel, reached
 
 
 class DelayedReach:
@@ -60,16 +70,15 @@ class DelayedReach:
         """Return the reach, once the commands on their way and this one have acted."""
         (command, last), travel = self._ramp.peek(command), np.zeros(speed.shape)
         for age in range(self._issued.maxlen or 0, -1, -1):
-            change = self._most(
-                speed, self._issued[min(age, len(self._issued)) - 1] if age and self._issued else command
-            )
-            acts = age <= self._delay if age else 1.0
-            travel += STEP * acts * (speed + change / 2)
-            speed = speed + acts * change
+            given = self._issued[min(age, len(self._issued)) - 1] if age and self._issued else command
+            change = plant.speed_change(self._constants, speed, given)
+            speed = _go_on(travel, speed, change, self._uncertainty, self._delay, age)
         if not self._ramps:
             return Reach(self._time, travel, speed)
         hold = self._hold * last
-        speed = speed + np.clip(self._most(speed, last) * hold / STEP, 0, np.maximum(last - speed, 0))
+        change = plant.speed_change(self._constants, speed, last)
+        most = change + self._uncertainty * np.abs(change)
+        speed = speed + np.clip(most * hold / STEP, 0, np.maximum(last - speed, 0))
         return Reach(self._time + hold, travel + hold * speed, speed)
 
     def holding(self, speed: Floats) -> Floats:
@@ -80,9 +89,20 @@ class DelayedReach:
         """Note the command that is now on its way to the motor."""
         self._issued.appendleft(self._ramp.push(command))
 
-    def _most(self, speed: Floats, command: Floats) -> Floats:
-        change = plant.speed_change(self._constants, speed, command)
-        return change + self._uncertainty * np.abs(change)
+
+@kernel
+def _go_on(
+    travel: Floats, speed: Floats, change: Floats, uncertainty: float, delay: Ints, age: int
+) -> Floats:
+    """Where a command of this `age` has yet to act, add a step to `travel`. Return the next speed."""
+    after = speed.copy()
+    for trial in range(speed.shape[0]):
+        for car in range(speed.shape[1]):
+            if age <= delay[car]:
+                most = change[trial, car] + uncertainty * abs(change[trial, car])
+                travel[trial, car] += STEP * (speed[trial, car] + most / 2)
+                after[trial, car] += most
+    return after
 
 
 def reach_for(platoon: Platoon, trials: int, cars: Sequence[int]) -> LaggedReach | DelayedReach:

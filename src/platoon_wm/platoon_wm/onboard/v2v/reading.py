@@ -30,6 +30,15 @@ def _sane(value: float) -> float:
 
 
 @kernel
+def sane(values: Floats) -> Floats:
+    """Return a copy in which all that is absurd is NaN."""
+    out = values.copy()
+    for n in range(out.size):
+        out.flat[n] = _sane(out.flat[n])
+    return out
+
+
+@kernel
 def _read(
     heard: Floats,
     own: Floats,
@@ -64,11 +73,10 @@ def count_silence(silence: Ints, reading: Floats, reads: Ints, radio: Bools, due
     longest = 0
     for trial in range(reading.shape[0]):
         for channel in range(reading.shape[1]):
-            missing = np.isnan(reading[trial, channel, READ_SPEED]) or (
-                reads[channel, READ_DISTANCE] >= 0 and np.isnan(reading[trial, channel, READ_DISTANCE])
+            no_distance = (reads[channel, READ_DISTANCE] >= 0) & np.isnan(
+                reading[trial, channel, READ_DISTANCE]
             )
-            silence[trial, channel] = (
-                silence[trial, channel] + due[trial, channel] if missing and radio[channel] else 0
-            )
+            missing = (np.isnan(reading[trial, channel, READ_SPEED]) | no_distance) & radio[channel]
+            silence[trial, channel] = (silence[trial, channel] + due[trial, channel]) * missing
             longest = max(longest, silence[trial, channel])
     return longest
