@@ -152,8 +152,8 @@ class Vehicles:
         plain, bounded = controller.command(own, target, mode)
         drawn = self._watermark.draw(speed) * mode.listening if response.listening else np.zeros(plain.shape)
         marked = controller.mark(plain, drawn)
-        trusted = response.trusted_channels & controller.usable
-        warned = self._receiver.warned(intents, trusted) & mode.connected & controller.obeys_word
+        words = intents if controller.obeys_word else None
+        warned = self._receiver.warned(words, response.trusted_channels & controller.usable) & mode.connected
         strange = controller.behind_stranger
         by_radio = mode.connected if strange is None else mode.connected & ~strange
         throttle, vetoed = self._gate.command(
