@@ -1,14 +1,13 @@
-"""The study engine beside SUMO's CACC platoon and beside an earlier release, and its growth with size.
+"""The engine beside SUMO's CACC platoon, and its growth with size.
 
-    python benchmarks/engine.py [table | speed | tables | growth | profile] [--release CHECKOUT] [--share 0.1]
+    python benchmarks/engine.py [table | speed | first | growth | profile]
 
 `table`, the default, prints the table of docs/performance.md, with the rows of graph.py. It needs the extras
-`bench` and `ros`. Times are CPU time on one core, without imports and compilation, and but for `tables`
-without calibration. They count only the vehicle-steps that were really computed.
+`bench` and `ros`. Times are CPU time on one core, without imports, compilation and calibration. They count
+only the vehicle-steps that were really computed.
 """
 
 import argparse
-import json
 import multiprocessing
 import os
 import signal
@@ -18,7 +17,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import redirect_stdout
 from pathlib import Path
 
@@ -28,14 +27,14 @@ CARS, REPEATS = 10, 3
 HEADWAY, STANDSTILL, LENGTH = 0.6, 2.0, 5.0
 LEADER_SPEEDS, LEG_SECONDS = (20.0, 24.0, 17.0) * 2, 200.0
 
-SHORT_CALIBRATION = {"calibration_runs": 20, "threshold_runs": 5}
-"""The tables have their usual size and cost to use; only their accuracy suffers."""
 ENGINES = {
-    "no detector": {"base": "ten_vehicle", "detector": "none"},
-    "`ltv` on 100 channels": {"base": "ten_vehicle", "detector": "ltv"},
-    "the default defence": {"base": "platoon"},
-}
-CLEAN = {"cars": CARS, "level": 3, "attack": "none", "trials": 1200, "duration": 40}
+    "`highway`, no detector, guard or watermark": {
+        "base": "highway", "detector": "none", "guard": False, "watermark_variance": 0,
+    },
+    "`highway` with the whole defence": {"base": "highway"},
+    "`platoon` with the whole defence, level 3": {"base": "platoon"},
+}  # fmt: skip
+CLEAN = {"cars": CARS, "attack": "none", "trials": 1200, "duration": 30}
 
 
 def sumo_files(folder):
@@ -99,7 +98,7 @@ def effort(keys):
     """Run a study on one core, after a moment of it that loads the kernels and makes the calibration."""
     from platoon_wm import api
 
-    keys = {"mitigation": False, "twins": False, "workers": 1, **SHORT_CALIBRATION, **keys}
+    keys = {"mitigation": False, "twins": False, "workers": 1, **keys}
     base = keys.pop("base")
     with tempfile.TemporaryDirectory() as folder:
         api.study(base, **{**keys, "trials": 1, "duration": 5, "attack_start": 1}, out=Path(folder, "warm"))
@@ -121,7 +120,7 @@ def alone(measure, argument):
 
 def speed(_):
     """SUMO runs before and after each of ours, since a shared computer's speed drifts."""
-    single = {"a single run of the default defence": {"base": "platoon", "trials": 1, "duration": 100}}
+    single = {"a single defended run": {"base": "platoon", "trials": 1, "duration": 100}}
     ratios = {name: [] for name in ENGINES | single}
     with tempfile.TemporaryDirectory() as folder:
         files = sumo_files(Path(folder))
@@ -136,44 +135,32 @@ def speed(_):
         yield f"{name}, times SUMO", f"{statistics.median(taken):.2g}"
 
 
-def _tables_seconds(checkout, share, *more):
-    sizes = {"trials": 2000, "calibration_runs": 100, "threshold_runs": 500}
-    words = [f"{name}:={max(round(share * size), 2)}" for name, size in sizes.items()]
+def first(_):
+    """From empty caches: set up as `./run` does, and then time the same command twice, by the wall clock."""
     with tempfile.TemporaryDirectory() as folder:
-        variables = {"PYTHONPATH": str(checkout / "src" / "platoon_wm"), "PLATOON_WM_CACHE": folder}
-        command = [sys.executable, "-m", "platoon_wm", "study", "ten_car_tables", *words, *more, "--json"]
-        done = subprocess.run(command, cwd=folder, env=os.environ | variables, stdout=-1, check=True)
-    found = json.loads(done.stdout)
-    counts = [[cell[name] for name in ("detections", "false_alarms", "missed")] for cell in found["cells"]]
-    return found["cpu_seconds"] + found["calibration_cpu_seconds"], counts
+        variables = os.environ | {"NUMBA_CACHE_DIR": f"{folder}/numba", "PLATOON_WM_CACHE": f"{folder}/cache"}
+
+        def seconds(*words):
+            began = time.perf_counter()
+            subprocess.run(
+                [sys.executable, "-m", *words], cwd=folder, env=variables, capture_output=True, check=True
+            )
+            return time.perf_counter() - began
+
+        yield "compiling at set-up, seconds", f"{seconds('platoon_wm.cli.warm_up'):.0f}"
+        runs = [seconds("platoon_wm", "simulate", "platoon") for _ in range(2)]
+    yield "a first `simulate platoon`, over a later one", f"{runs[0] / runs[1]:.1f}"
 
 
-def tables(arguments):
-    """Both checkouts run at the same time, each on one core and from an empty cache of calibrations."""
-    if arguments.release is None:
-        yield "`ten_car_tables`, share of the release's time", "needs --release"
-        return
-    checkouts = [Path(__file__).resolve().parents[1], arguments.release.resolve()]
-    with ThreadPoolExecutor(2) as pool:
-        compiling = ("track:=short", "workers:=1", "false_alarm_rate:=0.01")
-        list(pool.map(lambda checkout: _tables_seconds(checkout, 0, *compiling), checkouts))
-        ours, theirs = pool.map(lambda path: _tables_seconds(path, arguments.share, "workers:=1"), checkouts)
-    if ours[1] != theirs[1]:
-        raise SystemExit(f"the two checkouts give other tables: {ours[1]} and {theirs[1]}")
-    yield f"`ten_car_tables` at {arguments.share:g} of its size, CPU seconds", f"{ours[0]:.0f}"
-    yield "the same, share of the release's time", f"{ours[0] / theirs[0]:.2f}"
-
-
-def growth(arguments):
-    usual = {"base": "ten_vehicle", "level": 2, "detector": "ltv", "attack": "replay", "attack_start": 25}
-    usual |= {"calibration_runs": 4, "threshold_runs": 1}  # For a hundred cars, more would take minutes.
-    usual |= {"trials": 100, "duration": 50, "cars": CARS}
+def growth(_):
+    usual = {"base": "highway", "attack": "constant", "attack_start": 15}
+    usual |= {"trials": 100, "duration": 30, "cars": CARS}
 
     def measured(keys):
         alone(effort, {**keys, "trials": 1, "duration": 1})  # Keeps calibration out of the peak.
         return alone(effort, keys)
 
-    for name in ("cars",) if arguments.part == "table" else ("cars", "trials", "duration"):
+    for name in ("cars", "trials", "duration"):
         before, found, after = (measured(keys) for keys in (usual, {**usual, name: 10 * usual[name]}, usual))
         for what, entry in (("time", "seconds"), ("memory", "worker_memory_mb")):
             ratio = 2 * found[entry] / (before[entry] + after[entry])
@@ -186,7 +173,9 @@ def profile(_):
         files = Counter()
 
         def count(_, frame, files=files):
-            while frame and f"platoon_wm{os.sep}" not in frame.f_code.co_filename:
+            while frame and (
+                f"platoon_wm{os.sep}" not in (path := frame.f_code.co_filename) or "compiled" in path
+            ):
                 frame = frame.f_back
             files[frame.f_code.co_filename.rpartition(f"platoon_wm{os.sep}")[2] if frame else ""] += 1
 
@@ -203,19 +192,15 @@ def profile(_):
 def table(arguments):
     import graph
 
-    for part in (speed, tables, growth):
+    for part in (speed, first, growth):
         yield from part(arguments)
     yield from graph.rows()
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (table, speed, tables, growth, profile)}
+    parts = {part.__name__: part for part in (table, speed, first, growth, profile)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("part", nargs="?", choices=parts, default="table")
-    parser.add_argument("--release", type=Path, help="a checkout of the release to compare with")
-    parser.add_argument(
-        "--share", type=float, default=0.1, help="of the trials and calibration runs of `tables`"
-    )
     arguments = parser.parse_args()
     print("| Measure | Value |\n|---|---|")
     for measure, value in parts[arguments.part](arguments):

@@ -11,7 +11,7 @@ def run(request: Request) -> Answer:
     own = {name: convert(name, value) for name, value in request.take("out", "overwrite").items()}
     formats = request.take("format").get("format")
     if "recording" in request.overrides:
-        path, keys = api.save_run(api.simulate(request.target, **request.overrides)), {}
+        path, keys = str(api.save_run(api.simulate(request.target, **request.overrides))), {}
     else:
         path, keys = request.path("a run, a study, a benchmark or a bag"), request.overrides
     report = write_files(path, overrides=keys, formats=formats, **own)

@@ -82,12 +82,15 @@ class Follower(Controller):
         self._most = np.where(weaker, limits, np.inf)[cars] if weaker.any() else None
         self._others = self._other_laws(trials) if type(self) is scenario.law else []
         self._leading = None if self._follows.all() else Leader(platoon)
-        self._plain, self._marked, self._wider = np.zeros((3, *shape))
+        self._plain: Floats = np.zeros(shape)
+        self._marked: Floats = np.zeros(shape)
+        self._wider: Floats = np.zeros(shape)
         self._ramp = GapRamp(scenario.cars, shape)  # The share of the way to the fall-back's gap.
         self._ramp.offset += not scenario.keeps_gap
         self._limits: tuple[Floats, Floats] = (self._plain, self._plain)
         self._alone: Follower | None = None
-        self._connected, self._everyone = np.ones((2, *shape), bool)
+        self._connected: Bools = np.ones(shape, bool)
+        self._everyone: Bools = np.ones(shape, bool)
         self._alpha = np.zeros(shape) - 1 / np.maximum(platoon.fleet.lag[cars], STEP / 10)
         if self.level > 1:
             self.intended = np.zeros(shape)
@@ -251,6 +254,6 @@ def _tell(
     intended, hard = np.empty(given.shape), np.empty(given.shape, np.bool_)
     for at in np.ndindex(given.shape):
         unmarked, rolling = given[at] - marked[at] + plain[at], speed[at] + STEP * acceleration[at] > _AT_REST
-        intended[at] = unmarked if rolling else max(unmarked, 0.0)
+        intended[at] = unmarked if rolling else np.maximum(unmarked, 0.0)
         hard[at] = rolling and given[at] < -_HARD and plain[at] < -_HARD
     return intended, hard

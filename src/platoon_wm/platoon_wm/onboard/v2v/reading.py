@@ -34,7 +34,7 @@ def sane(values: Floats) -> Floats:
     """Return a copy in which all that is absurd is NaN."""
     out = values.copy()
     for n in range(out.size):
-        out.flat[n] = _sane(out.flat[n])
+        out.flat[n] = _sane(float(out.flat[n]))
     return out
 
 

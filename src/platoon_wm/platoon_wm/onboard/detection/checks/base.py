@@ -29,8 +29,8 @@ class Check(ABC):
     any_driver: ClassVar[bool] = False
     """Whether it holds however the cars are driven, and needs no more than their gaps and speeds."""
 
-    def __init__(self, setup: Setup, trials: int, chosen: Bools):
-        scenario = setup.platoon.scenario
+    def __init__(self, setup: Setup, trials: int, chosen: Bools | None = None):
+        scenario, chosen = setup.platoon.scenario, setup.level.channels.radio if chosen is None else chosen
         self.channels: Ints = np.flatnonzero(chosen)
         self.suspects: Ints = self.channels
         self.rows: Ints = setup.level.row[self.channels]

@@ -25,7 +25,7 @@ class Delivery(Check):
     name, any_driver = "delivery", True
 
     def __init__(self, setup: Setup, trials: int):
-        super().__init__(setup, trials, setup.level.channels.radio)
+        super().__init__(setup, trials)
         scenario, self._places = setup.platoon.scenario, indices(self.channels, self.rows)
         self._latency, self._steps = scenario.radio_latency, scenario.beacon_steps
         honest = min(1 - scenario.radio_loss, 0.5)

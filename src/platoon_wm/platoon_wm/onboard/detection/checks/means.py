@@ -10,6 +10,8 @@ on what is systematic, the score is the largest of
 B passes through the same filters, since a bound holds for the past that it covered.
 """
 
+from typing import Any
+
 import numpy as np
 
 from platoon_wm.compiled import Bools, Floats, in_place
@@ -78,12 +80,12 @@ class RunningMeans:
     def restart(self, where: Bools) -> None:
         """Forget the past, (trials, n)."""
         if where.any():
-            self._blocks["mean"] *= ~self._spread(where)[:, None]
+            self._blocks["mean"] *= self._spread(~where)[:, None]
 
 
 @in_place
 def _advance(
-    blocks: np.ndarray, innovations: Floats, bounds: Floats, least_kept: tuple[float, ...], scores: Floats
+    blocks: np.ndarray, innovations: Floats, bounds: Floats, least_kept: tuple[Any, ...], scores: Floats
 ) -> None:
     """Every choice in the inner loop is between two values: a jump would keep it from being vectorised."""
     for number in range(len(blocks)):

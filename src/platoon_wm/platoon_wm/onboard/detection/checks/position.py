@@ -28,7 +28,7 @@ class Position(Check):
 
     def __init__(self, setup: Setup, trials: int):
         channels, fleet = setup.level.channels, setup.platoon.fleet
-        super().__init__(setup, trials, channels.radio)
+        super().__init__(setup, trials)
         senders, self._places = channels.sender[self.channels], indices(self.channels, self.rows)
         noise = np.maximum(fleet.pose_noise[senders] / 5, 1e-3)[:, None]
         # A guess between two speeds is off by about half of their difference, and its error stays in the sum.
