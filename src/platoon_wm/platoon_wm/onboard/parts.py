@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from platoon_wm.compiled import Floats, Ints
 from platoon_wm.model.layout import INTENT_ACCELERATION, INTENT_BRAKING
 from platoon_wm.model.platoon import Platoon
