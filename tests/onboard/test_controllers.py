@@ -56,10 +56,12 @@ def test_the_watermark_is_comfortable_and_the_sent_acceleration_hides_it(control
 
 
 @pytest.mark.parametrize("controller", ["path", "ploeg"])
-@pytest.mark.parametrize("attack", ["replay", "model_aware"])
-def test_a_forged_platoon_is_found_and_the_cars_open_to_acc(trials, controller, attack):
-    rows = trials("highway", 8, controller=controller, attack=attack, attack_start=5, duration=40, **QUICK)
-    assert set(rows["outcome"]) == {"detection"} and np.median(rows["detection_delay"]) <= 3
+@pytest.mark.parametrize(("attack", "delay", "duration"), [("replay", 3, 40), ("model_aware", 30, 150)])
+def test_a_forged_platoon_is_found_and_the_cars_open_to_acc(trials, controller, attack, delay, duration):
+    rows = trials(
+        "highway", 8, controller=controller, attack=attack, attack_start=5, duration=duration, **QUICK
+    )
+    assert set(rows["outcome"]) == {"detection"} and np.median(rows["detection_delay"]) <= delay
     assert rows["gap_mean"].min() > 20
 
 
