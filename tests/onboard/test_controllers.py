@@ -43,11 +43,17 @@ def test_accs_swing_ratio_is_its_transfer_function():
 
 @pytest.mark.parametrize("controller", ["path", "ploeg"])
 def test_the_watermark_is_comfortable_and_the_sent_acceleration_hides_it(controller):
-    platoon = build_platoon(load_scenario("highway", {"controller": controller, "detector": "none"}))
-    simulation = Simulation(platoon, None, range(4))
-    steps = [simulation.advance() for _ in range(800)][200:]
-    wheels = np.diff([step.state[..., SPEED] for step in steps], axis=0) / STEP
-    assert 0.15 < np.sqrt(np.mean(wheels**2, axis=(0, 1))).max() <= 0.3
+    def drive(**keys):
+        platoon = build_platoon(
+            load_scenario("highway", {"controller": controller, "detector": "none", **keys})
+        )
+        simulation = Simulation(platoon, None, range(4))
+        steps = [simulation.advance() for _ in range(800)][200:]
+        wheels = np.diff([step.state[..., SPEED] for step in steps], axis=0) / STEP
+        return steps, np.sqrt(np.mean(wheels**2, axis=(0, 1)))
+
+    (steps, marked), (_, plain) = drive(), drive(watermark_variance=0)
+    assert (marked > 1.5 * plain).all() and marked.max() <= 0.16  # Production ACC cars at their calmest.
     commands = np.array([step.decision.command[..., THROTTLE] for step in steps])
     said = np.array([step.said[..., INTENT_ACCELERATION] for step in steps])
     watermark = commands[:-1] - said[1:]  # A car tells its last step's command.
