@@ -26,6 +26,13 @@ def test_the_shipped_car_is_the_highways_own():
     assert np.array_equal(runs[0].state, runs[1].state)
 
 
+def test_a_study_compares_the_shipped_vehicles_by_name(tmp_path):
+    keys = {"cars": 2, "duration": 2, "gap": "auto", "trials": 1, "workers": 1, "out": tmp_path / "study"}
+    car, truck = api.study("highway", vehicles=["car", "truck"], **keys).cells
+    assert truck["energy_per_km"] > 5 * car["energy_per_km"] and truck["gap_mean"] > car["gap_mean"]
+    assert "vehicles:=truck" in truck["command"] and api.report(tmp_path / "study").is_file()
+
+
 def test_a_gap_is_measured_between_the_bumpers_of_unequal_cars(vehicles):
     run = api.simulate("highway", cars=4, duration=20, vehicles=vehicles("cars: {2: {length: 18}}"), **QUIET)
     centres = np.abs(np.diff(run.state[-1, :, X] + 1j * run.state[-1, :, Y]))

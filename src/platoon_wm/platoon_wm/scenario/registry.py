@@ -9,8 +9,10 @@ from platoon_wm.errors import InputError
 from platoon_wm.scenario.key import Key, unless
 
 
-def _chosen(word: str, scenario: Any) -> bool:
-    return word in scenario.component_keys
+def _chosen(word: str, chooser: str, scenario: Any) -> bool:
+    """A vehicle file may give a full-size car any controller."""
+    by_car = chooser == "controller" and scenario.full_size and scenario.vehicles is not None
+    return by_car or word in scenario.component_keys
 
 
 def declared_by(kind: Any, chooser: str, name: str) -> dict[str, Key]:
@@ -20,7 +22,7 @@ def declared_by(kind: Any, chooser: str, name: str) -> dict[str, Key]:
     """
     found = {}
     for word, item in getattr(kind, "keys", {}).items():
-        used = unless(partial(_chosen, word), f"it needs {chooser}:={name}")
+        used = unless(partial(_chosen, word, chooser), f"it needs {chooser}:={name}")
         details = {**item.metadata, "idle": (used, *item.metadata["idle"])}
         optional = item.default is None
         found[word] = Key(word, str if optional else type(item.default), optional, item.default, **details)

@@ -16,6 +16,7 @@ from platoon_wm.scenario.former import settle
 from platoon_wm.scenario.idle import warn_of_idle_keys
 from platoon_wm.scenario.key import key, keys_of
 from platoon_wm.scenario.keys_attack import parse_channels
+from platoon_wm.scenario.keys_car import SHIPPED_VEHICLES
 from platoon_wm.scenario.keys_platoon import MAX_SEED
 from platoon_wm.scenario.keys_track import BUILT_IN_TRACKS
 from platoon_wm.scenario.loading import (
@@ -325,4 +326,6 @@ def files_of(scenario: Scenario) -> dict[str, str]:
     }
     if scenario.track.lower() in BUILT_IN_TRACKS:
         del paths["track"]
+    if scenario.vehicles in SHIPPED_VEHICLES:
+        del paths["vehicles"]
     return {name: path for name, path in paths.items() if path is not None}

@@ -11,6 +11,7 @@ ATTACKS = (
     "drift", "noise", "frozen", "scaling",
     "aggressive", "delay", "consistent", "model_aware",
     "flood", "false_stop", "two_liars", "turncoat",
+    "ghost", "feint",
 )  # fmt: skip
 """`drop` forges no message, and `accuser` adds only findings to a lie of `two_liars`."""
 
