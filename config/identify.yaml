@@ -4,7 +4,7 @@ base: platoon
 track: short
 duration: 90
 from_rest: true
-gap: 1.0
+gap: 1.3
 watermark_variance: 0.5
 steering_dither: 0.05
 detector: none  # it cannot be calibrated before the cars are known

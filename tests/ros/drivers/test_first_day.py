@@ -60,7 +60,7 @@ def test_check_then_identify_then_a_clean_lap_and_its_replay(lab):
     cars.process.end()
 
     bags, vehicles = {"record_view": False}, lab.folder / "cars.yaml"
-    drive(lab, 1, "identify", {"duration": 40, "record": lab.folder / "drive", **bags}, {"gap": 1})
+    drive(lab, 1, "identify", {"duration": 40, "record": lab.folder / "drive", **bags}, {"gap": 1.3})
     assert lab.command("identify", lab.folder / "drive", f"out:={vehicles}").result()["warnings"] == []
 
     known = {"vehicles": vehicles}

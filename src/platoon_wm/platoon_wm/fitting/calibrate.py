@@ -26,7 +26,6 @@ from platoon_wm.scenario import KEYS
 from platoon_wm.scenario.keys_attack import AttackKeys
 from platoon_wm.scenario.keys_car import PLANT_KEYS
 from platoon_wm.scenario.keys_platoon import FaultKeys
-from platoon_wm.simulation.cautions import warn_of
 from platoon_wm.simulation.engine import Simulation, defaults_of, make_network, with_scenario
 from platoon_wm.storage import verify_archive
 
@@ -149,7 +148,6 @@ def calibration_for(platoon: Platoon, progress: bool = True) -> Calibration | No
 def ensure_calibration(platoon: Platoon) -> Path | None:
     """Prepare for nodes: refuse what would fail in one, calibrate, and compile the kernels they call."""
     network = make_network(platoon, [platoon.scenario.seed])
-    warn_of(platoon)
     path = calibration_path(platoon)
     calibration = None if path is None else load_calibration(path, platoon)
     simulation = Simulation(platoon, calibration, [platoon.scenario.seed], network)
