@@ -58,7 +58,9 @@ def _advance(
             leapt = b.leapt[lane] * (1 - STEP / _FADING)
             total = leapt + change if wild & used else leapt
             total = leap if total > leap else (-leap if total < -leap else total)
-            y.flat[at] = np.float32(change - total + leapt) / np.float32(since) if used else np.nan
+            # A silence too long to bridge counts as y = 0. Else the next y would count for all of it.
+            unused = np.float32(0) if heard & ~joined & (silent < np.inf) else np.float32(np.nan)
+            y.flat[at] = np.float32(change - total + leapt) / np.float32(since) if used else unused
             bounds.flat[at] = bound if silent < np.inf else np.nan  # The test begins with the first reading.
 
             b.expected[lane] = expected if waits else (value if heard else b.expected[lane])

@@ -100,6 +100,6 @@ def _compare(
             expected = x[_SPEED] + STEP * steps * wanted - lag[n] * (after - x[_ACCELERATION])
             if expected < min(x[_SPEED], 0.0):  # Brakes hold a car at rest.
                 expected, after = min(x[_SPEED], 0.0), 0.0
-            if steps <= _LONGEST:
-                y[trial, n] = (speed - expected) / (STEP * steps)
+            # A silence too long to bridge counts as y = 0, as in `Drift`.
+            y[trial, n] = (speed - expected) / (STEP * steps) * (steps <= _LONGEST)
             x[_SPEED], x[_WANTED], x[_ACCELERATION], x[_STEPS] = speed, said, after, 0.0
