@@ -9,6 +9,7 @@ from rosbags.rosbag2 import Writer
 from rosbags.typesys import Stores, get_typestore
 from scipy.special import ellipe
 
+from platoon_wm import api
 from platoon_wm.cli.main import main
 from platoon_wm.errors import InputError
 from platoon_wm.files.moments import seconds_of
@@ -71,6 +72,16 @@ def inspect(capsys):
 def test_each_saved_file_gives_the_result_in_its_readme(shared_data, inspect, name, asks, expected):
     told = inspect(shared_data / "saved" / name, asks)
     assert {name: told[name] for name in expected} == pytest.approx(expected, rel=0.01)
+
+
+def test_cars_keep_their_lane_on_a_track_in_utm_coordinates(saved):
+    keys = {
+        "track": saved("x,y", 500_000 + ELLIPSE.real, 9_000_000 + ELLIPSE.imag),
+        "cars": 3,
+        "duration": 30,
+    }
+    summary = api.simulate("highway", **keys).summary
+    assert summary["outcome"] == "quiet" and summary["lateral_error_max"] < 0.1
 
 
 def test_a_log_in_which_a_fix_steps_back_is_still_its_arc(shared_data):

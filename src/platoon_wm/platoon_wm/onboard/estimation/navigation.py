@@ -14,7 +14,7 @@ from platoon_wm.model.layout import GAP, HEADING, REPORT_GAP, REPORT_POSITION, R
 from platoon_wm.model.plant import invert_drive
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.onboard.planning.run_up import RunUp
-from platoon_wm.onboard.v2v.reading import sane
+from platoon_wm.onboard.v2v.reading import LARGEST, sane
 from platoon_wm.track.line import CURVATURE, LATERAL, POSITION
 
 _STANDSTILL = 0.01  # m/s
@@ -64,6 +64,9 @@ class Navigator:
         self._position = np.tile(platoon.marks[list(cars)], (trials, 1))
         self._speed = np.zeros_like(self._position)
         self._fastest = max(10.0, 1.25 * platoon.scenario.command_max)
+        # Map coordinates such as UTM's are far beyond what is sane for any other reading.
+        origin = np.array([platoon.track.x[0], platoon.track.y[0], 0, 0, 0])
+        self._origin = origin if np.abs(origin).max() > LARGEST / 2 else None
         self._step = -1
         self._sample: Floats = np.empty(0)
         self._projection: Floats = np.empty(0)
@@ -76,7 +79,8 @@ class Navigator:
     def locate(self, step: int, sample: Floats) -> Floats:
         """Take in a sample, in which anything absurd counts as missing, and return the cars' reports."""
         track = self._platoon.track
-        sample, near = sane(sample), self._position + STEP * self._speed
+        sample = sane(sample) if self._origin is None else sane(sample - self._origin) + self._origin
+        near = self._position + STEP * self._speed
         projection = track.project(sample, near)
         if step != self._step + 1 or step == 0:  # A car that starts late may be anywhere.
             lost = np.abs(projection[..., LATERAL]) > (_LOST if step == 0 else -1)
