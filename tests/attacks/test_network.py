@@ -100,6 +100,7 @@ def test_a_replay_looks_like_clean_driving_but_is_unrelated_to_this_run(platoon_
         "attack_start": 0,
         "duration": 30,
         "attack_channels": "1-4",
+        "sensors": "keys",
     }
     heard, sent = forged_and_true(platoon_of(guard=False, gap=0.5, watermark_variance=0.25, **keys), 600)
     forged, true = heard[100:, :, 3, 0].ravel(), sent[100:, :, 3, 0].ravel()
@@ -115,6 +116,7 @@ def test_a_replay_changes_the_distance_to_the_leader_only_when_asked(platoon_of,
         "attack_start": 2,
         "duration": 4,
         "replay_distance": distance,
+        "sensors": "keys",
     }
     heard, sent = forged_and_true(platoon_of(level=2, **keys), 60)
     error = heard[40:, :, 2, 2] - sent[40:, :, 0, 2]  # Channel 2 is the leader's to car 2.

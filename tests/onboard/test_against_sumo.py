@@ -10,6 +10,7 @@ NUMBERS = {"acc": 1, "path": 2, "ploeg": 4}
 BARE = {
     "gap_noise": 1e-4, "speed_noise": 1e-4, "pose_noise": 0, "heading_noise": 0, "process_noise": 0,
     "watermark_variance": 0, "guard": False, "detector": "none", "duration": SECONDS,
+    "sensors": "ideal", "range_rate_noise": 1e-4,
 }  # fmt: skip
 NET = """<net version="1.20"><location netOffset="0,0" convBoundary="0,0,9000,0" origBoundary="0,0,9000,0"
 projParameter="!"/><edge id="e" from="a" to="b"><lane id="e_0" index="0" speed="99" length="9000"
@@ -84,6 +85,7 @@ def last_over_first(speed):
         {"controller": "acc"},
         {"controller": "path"},
         {"controller": "ploeg"},
+        {"controller": "acc", "headway": 1.0},
         {"controller": "acc", "headway": 1.6, "drive_lag": 0.3},
         {"controller": "path", "gap": 8, "drive_lag": 0.3, "beacon_interval": 0.2},
         {"controller": "ploeg", "headway": 0.9, "drive_lag": 0.7},

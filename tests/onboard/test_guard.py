@@ -1,3 +1,4 @@
+import json
 import logging
 
 import numpy as np
@@ -8,9 +9,11 @@ from platoon_wm import api
 from platoon_wm.model import plant
 from platoon_wm.model.braking import Braking
 from platoon_wm.model.plant import PAPER_CONSTANTS
+from platoon_wm.model.platoon import build_platoon
 from platoon_wm.onboard.estimation.estimator import Estimator
 from platoon_wm.onboard.safety.guard import Guard
 from platoon_wm.onboard.vehicle import Vehicles
+from platoon_wm.scenario import load_scenario
 from platoon_wm.simulation.engine import Simulation
 from platoon_wm.world.world import World
 
@@ -142,9 +145,10 @@ def test_unequal_cars_on_faulty_sensors_survive_a_stop_that_the_radio_keeps_quie
 
 
 def test_the_word_of_a_braking_leader_stops_the_last_car_within_two_steps(platoon_of):
-    simulation = Simulation(platoon_of(detector="none", leader_brake_start=1), None, [0])
-    commands = [simulation.advance().decision.command[0, :, 0] for _ in range(22)]
-    assert commands[20][0] == 0 < commands[20][3] and not commands[21].any()
+    simulation = Simulation(platoon_of(detector="none", leader_brake_start=1), None, range(50))
+    commands = np.array([simulation.advance().decision.command[..., 0] for _ in range(22)])
+    assert not commands[20, :, 0].any() and np.median(commands[20, :, 3]) > 0.5
+    assert np.mean(commands[21] == 0) > 0.9  # A car with room to spare waits.
 
 
 def test_a_leader_stops_short_of_what_its_range_shows(platoon_of):
@@ -183,3 +187,56 @@ def test_a_fall_back_opens_the_gaps_without_the_guard_or_a_stop(platoon_of, star
     assert min(step.state[..., 3].min() for step in steps) > 0.5
     assert np.mean([step.decision.guarded for step in steps[20:]]) < 0.002
     assert steps[-1].gaps.mean() == pytest.approx(steps[-1].state[..., 3].mean(), abs=0.2)
+
+
+@pytest.mark.parametrize(("lag", "most"), [(0.5, 32), (0.2, 24)])
+def test_the_highways_safe_gap(lag, most):
+    assert build_platoon(load_scenario("highway", {"drive_lag": lag})).safe_gap.gap <= most
+
+
+def draw_case(seed, folder):
+    """Draw keys and unequal cars from their ranges."""
+    random = np.random.default_rng(seed)
+
+    def spread(low, high):
+        return float(np.exp(random.uniform(np.log(low), np.log(high))))
+
+    share = random.uniform(0, 0.3)
+    keys = {
+        "cars": 3, "gap": None, "detector": "none", "mitigation": bool(random.integers(2)), "track": "ring",
+        "brake_uncertainty": share, "drivetrain_spread": share * random.random(), "fleet_seed": seed,
+        "process_noise": spread(1e-4, 0.05), "speed_noise": spread(1e-3, 0.5), "guard_margin": spread(0.01, 2),
+        "range_lag": 0.05 * random.integers(0, 11) * random.integers(2), "gap_noise": spread(1e-3, 0.5),
+        "range_rate_noise": random.choice([None, spread(0.01, 1)]), "watermark_variance": spread(0.01, 1),
+        "attack": random.choice(["drop", "constant", "replay"]), "attack_mute": True, "attack_start": 2,
+        "leader_brake_start": 2, "leader_brake_start_max": 6, "leader_brake_duration": 60, "duration": 25,
+    }  # fmt: skip
+    if seed % 2:
+        name, keys["speed"], keys["controller"] = (
+            "highway",
+            random.uniform(5, 35),
+            random.choice(["path", "ploeg"]),
+        )
+        cars = [
+            {
+                "drive_lag": spread(0.05, 2),
+                "braking_max": random.uniform(3, 10),
+                "length": random.uniform(3, 18),
+            }
+            for _ in range(3)
+        ]
+    else:
+        name, keys["speed"], keys["level"] = "platoon", random.uniform(0.3, 4), int(random.integers(2, 4))
+        cars = [
+            {"c5": 0, "c6": -spread(0.7, 8), "c7": 0, "command_delay": 0.05 * int(random.integers(0, 5))}
+            | ({"command_ramp": spread(1, 20)} if random.random() < 0.5 else {})
+            for _ in range(3)
+        ]
+    (folder / "cars.yaml").write_text(json.dumps({"version": 3, "cars": dict(enumerate(cars, 1))}))
+    return name, {**keys, "vehicles": folder / "cars.yaml"}
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_at_the_safe_gap_no_drawn_platoon_touches_in_a_stop_without_the_radios_help(trials, tmp_path, seed):
+    name, keys = draw_case(seed, tmp_path)
+    assert trials(name, 10, **keys)["gap_min"].min() > 0

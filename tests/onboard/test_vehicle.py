@@ -104,7 +104,7 @@ def test_a_car_that_misses_steps_raises_no_alarm(platoon_of):
 
 @pytest.mark.parametrize("level", [3, 2, 1])
 def test_cars_go_from_rest_to_rest_and_test_only_at_speed(platoon_of, level):
-    platoon = platoon_of(level=level, from_rest=True, duration=30)
+    platoon = platoon_of(level=level, from_rest=True, duration=30, detector="sequential", sensors="keys")
     simulation = Simulation(platoon, calibration_for(platoon, False), range(5))
     steps = [simulation.advance() for _ in range(platoon.steps)]
     speeds = np.array([step.state[..., 3] for step in steps])

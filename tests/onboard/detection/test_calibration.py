@@ -38,7 +38,7 @@ def test_keys_that_leave_clean_driving_alone_keep_a_calibration_valid(stored, pl
         ({"cars": 5}, "cars is 4 there and 5 here"),
         ({"level": 2}, "level is 3 there and 2 here"),
         ({"detector": "ltv"}, "detector is combined there and ltv here"),
-        ({"watermark_variance": 0.2}, "watermark_variance is 0.1 there and 0.2 here"),
+        ({"watermark_variance": 0.2}, "watermark_variance is 0.05 there and 0.2 here"),
         ({"false_switch_time": 600}, "false_switch_time"),
         ({"track": "loop"}, "other track"),
         ({"speed": 1.2}, "other speeds"),

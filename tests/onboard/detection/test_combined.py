@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from platoon_wm.attacks.ghost import Feint
+from platoon_wm.fitting.calibrate import calibrate_from_simulation
 from platoon_wm.simulation.engine import Simulation
 
 FAULTS = {"wheel_error": 0.03, "speed_lag": 0.13, "speed_quantum": 0.041, "noise_correlation": 0.7}
@@ -65,3 +67,34 @@ def test_a_car_that_hears_nobody_waits_less_than_one_that_misses_one_sender(tria
     keys = {**SHORT, "attack": "drop", "duration": 13}
     assert trials("platoon", 1, **keys)["detection_delay"] == pytest.approx(0.6)
     assert trials("platoon", 1, **keys, attack_car=2)["detection_delay"] == pytest.approx(1.0)
+
+
+@pytest.mark.parametrize("scenario", ["platoon", "highway"])
+def test_false_switches_come_no_oftener_than_the_budget_says(trials, scenario):
+    """With 100 trials of 60 s and a budget of 300 s, at most 18 are due. Over 28 has a chance of 0.5%."""
+    rows = trials(scenario, 100, duration=60, false_switch_time=300)
+    assert np.count_nonzero(rows["outcome"] == "false_alarm") <= 28
+
+
+@pytest.mark.parametrize("scenario", ["platoon", "highway"])
+def test_eight_hours_at_the_default_budget_give_at_most_one_false_switch(trials, scenario):
+    assert np.count_nonzero(trials(scenario, 100, duration=300)["outcome"] != "quiet") <= 1
+
+
+def test_a_ghost_is_found_within_two_seconds(trials):
+    rows = trials("highway", 50, attack="ghost", attack_size=2.5, attack_start=10, duration=13)
+    assert set(rows["outcome"]) == {"detection"} and rows["detection_delay"].max() <= 2
+
+
+def test_a_feint_is_found_no_later_than_the_same_lie_without_it(trials, monkeypatch):
+    keys = {"attack": "feint", "attack_start": 10, "duration": 35, "after_switch": 1}
+    feigned = trials("platoon", 30, **keys)["detection_delay"]
+    monkeypatch.setattr(Feint, "dip", 0.0)
+    assert feigned.max() <= 20 and np.median(feigned) <= np.median(
+        trials("platoon", 30, **keys)["detection_delay"]
+    )
+
+
+def test_a_new_platoon_needs_no_simulated_calibration(platoon_of, monkeypatch):
+    monkeypatch.setattr(Simulation, "advance", lambda _: pytest.fail("it simulated"))
+    assert 18 < calibrate_from_simulation(platoon_of(cars=7), False).threshold[0] < 21

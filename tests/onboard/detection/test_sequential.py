@@ -10,7 +10,8 @@ from platoon_wm.onboard.detection.thresholds import BLOCK_SECONDS, tail_threshol
 from platoon_wm.onboard.v2v.levels import Level
 from platoon_wm.simulation.engine import Simulation
 
-PAPER_SIZE = {"gap": 0.5, "watermark_variance": 0.25}
+WHITE = {"sensors": "keys", "range_tolerance": 0}  # This detector takes all errors to be white.
+PAPER_SIZE = {"gap": 0.5, "watermark_variance": 0.25, **WHITE}
 SHORT = {"track": "short", "duration": 20, "attack_start": 8, "detector": "sequential", **PAPER_SIZE}
 
 
@@ -24,7 +25,7 @@ SHORT = {"track": "short", "duration": 20, "attack_start": 8, "detector": "seque
     ],
 )
 def test_innovations_are_white_and_standard_without_any_calibration(platoon_of, keys):
-    platoon = platoon_of(detector="none", **keys)
+    platoon = platoon_of(detector="none", **WHITE, **keys)
     detector = Sequential(Setup(platoon, Level(platoon.scenario.level, 4), {}), 30)
     simulation = Simulation(platoon, None, range(30))
     z = np.array([detector.whiten(simulation.advance().decision.evidence)[..., 0] for _ in range(400)])
@@ -77,7 +78,7 @@ def test_one_wild_reading_raises_no_alarm(trials):
 
 def test_a_model_aware_attack_is_missed_without_the_watermark_and_found_with_a_tenth(trials):
     keys = {"attack": "model_aware", "attack_start": 8, "duration": 30, "guard": False, "track": "short"}
-    keys |= {"detector": "sequential", "gap": 0.5}
+    keys |= {"detector": "sequential", "gap": 0.5, **WHITE}
     assert set(trials("platoon", 10, **keys, watermark_variance=0)["outcome"]) == {"missed"}
     assert set(trials("platoon", 10, **keys, watermark_variance=0.025)["outcome"]) == {"detection"}
 
@@ -86,7 +87,14 @@ def test_a_replayed_gap_behind_lacks_the_cars_own_watermark(platoon_of):
     correlations = []
     for attack in ("none", "replay"):
         platoon = platoon_of(
-            attack=attack, attack_start=0, attack_channels="2-3", mitigation=False, duration=15
+            attack=attack,
+            attack_start=0,
+            attack_channels="2-3",
+            mitigation=False,
+            duration=15,
+            detector="sequential",
+            watermark_variance=0.1,
+            **WHITE,
         )
         level = Level(3, 4)
         detector = Sequential(Setup(platoon, level, calibration_for(platoon, False).tables), 20)

@@ -95,7 +95,16 @@ def test_a_lasting_replay_keeps_everyone_at_level_one(response):
 
 
 def test_a_lie_on_one_far_channel_is_blamed_on_the_two_that_it_fits():
-    run = api.simulate("platoon", attack="offset", attack_channels="1-5", attack_start=3, duration=4, **SIX)
+    run = api.simulate(
+        "platoon",
+        attack="offset",
+        attack_field="gap",
+        attack_size=1,
+        attack_channels="1-5",
+        attack_start=3,
+        duration=3.5,
+        **SIX,
+    )
     assert (run.summary["suspect"], run.summary["suspects"]) == (None, [4, 5])
 
 

@@ -164,6 +164,7 @@ def test_unseen_clean_runs_pass_the_threshold_at_the_rate_asked_for(platoon_of, 
 @pytest.mark.slow
 def test_storing_g_at_a_stride_does_not_change_the_test(platoon_of):
     keys = {"cars": 2, "detector": "ltv", "guard": False, "mitigation": False, "calibration_runs": 100}
+    keys["sensors"] = "keys"
     every, strided = (statistics(platoon_of(**keys, table_stride=stride), 1200)[100:] for stride in (1, 100))
     assert np.corrcoef(every.ravel(), strided.ravel())[0, 1] > 0.95
     assert (strided > 0).mean() == pytest.approx((every > 0).mean(), rel=0.25)
