@@ -6,7 +6,7 @@ response: isolate
 recovery: true
 attack_start: 3
 duration: 90
-trials: 200
+trials: 50
 twins: false
 grid:
   case:

@@ -9,11 +9,11 @@ attack_start: 3
 attack_start_max: 5
 attack_end: 30
 duration: 90
-trials: 200
+trials: 50
 twins: false
 grid:
   attack: [replay, faded_replay, model_aware, aggressive, constant, offset, drift, scaling, noise, frozen, delay, drop,
-           flood, false_stop, consistent, turncoat, two_liars, accuser]
+           flood, false_stop, ghost, feint, consistent, turncoat, two_liars, accuser]
   level: [3, 2]
 show: [detections, actual_crashes, liar_cut_off, liar_named, returns, return_late, close_share]
 rows: [attack, level]

@@ -2,6 +2,7 @@
 version: 1
 base: highway
 trials: 200
+duration: 60
 twins: false
 grid:
   controller: [acc, path, ploeg]

@@ -1,0 +1,17 @@
+# No attack on the highway: every switch is a false one.
+version: 1
+base: highway
+duration: 300
+trials: 200
+twins: false
+grid:
+  trouble:
+    - {name: none, attack: none}
+    - {name: loss + latency + unequal cars, radio_loss: 0.2, radio_latency: 2, drivetrain_spread: 0.1}
+    - {name: sinusoid, manoeuvre: sinusoid}
+    - {name: stop + loss + latency + unequal cars, manoeuvre: brake, radio_loss: 0.1, radio_latency: 1,
+       drivetrain_spread: 0.1}
+  controller: [path, ploeg]
+show: [false_alarms, actual_crashes, gap_min]
+rows: [trouble, controller]
+columns: [measure]
