@@ -1,6 +1,7 @@
 # Every attack against the full defence, and against the guard alone in an emergency stop whose warning is muted.
 version: 1
 base: platoon
+seed: 2000000
 duration: 45
 attack_start: 3
 attack_start_max: 10

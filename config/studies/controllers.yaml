@@ -1,6 +1,7 @@
 # The controllers that use the radio, cruising on the highway under every attack: undefended (the twins) and defended.
 version: 1
 base: highway
+seed: 2000000
 duration: 50
 attack_start: 5
 attack_start_max: 10

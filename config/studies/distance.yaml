@@ -1,6 +1,7 @@
 # What the guard's promise costs in distance, on one clean lap.
 version: 1
 base: platoon
+seed: 2000000
 cars: 10
 duration: 100
 trials: 50

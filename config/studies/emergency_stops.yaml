@@ -1,6 +1,7 @@
 # The leader stops dead at a random moment, with the radio dead and no detector. The guard is on its own.
 version: 1
 base: platoon
+seed: 2000000
 cars: 10
 detector: none
 mitigation: false

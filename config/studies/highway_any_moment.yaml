@@ -1,6 +1,7 @@
 # Every attack on the highway, with and without the warning "I brake hard": in the first second, and from rest.
 version: 1
 base: highway
+seed: 2000000
 attack_start: 0
 after_switch: 15
 trials: 200

@@ -1,6 +1,7 @@
 # The leader brakes at 8 m/s² while an attack runs and mutes its warning, at the safe gap. The guard is on its own.
 version: 1
 base: highway
+seed: 2000000
 gap: auto
 detector: none
 mitigation: false

@@ -1,6 +1,7 @@
 # One lying car at a random place on the highway, until 20 s. The others cut it out, and close up again afterwards.
 version: 1
 base: highway
+seed: 2000000
 response: isolate
 recovery: true
 attack_liars: 1

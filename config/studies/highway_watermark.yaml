@@ -1,6 +1,7 @@
 # What a watermark costs on the highway, and what it buys against an attacker who simulates the platoon.
 version: 1
 base: highway
+seed: 2000000
 duration: 100
 attack_start: 10
 attack_start_max: 15

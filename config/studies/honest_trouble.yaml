@@ -1,6 +1,7 @@
 # No attack on the small cars: every switch is a false one.
 version: 1
 base: platoon
+seed: 2000000
 duration: 300
 trials: 200
 twins: false

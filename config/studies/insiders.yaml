@@ -1,6 +1,7 @@
 # Attacks on isolation and recovery themselves, with an emergency stop; a radio outage; a replay that never ends.
 version: 1
 base: platoon
+seed: 2000000
 cars: 10
 response: isolate
 recovery: true

@@ -1,6 +1,7 @@
 # One lying car at a random place, until 30 s. The others cut it out, and close up again afterwards.
 version: 1
 base: platoon
+seed: 2000000
 cars: 10
 response: isolate
 recovery: true

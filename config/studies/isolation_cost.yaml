@@ -1,6 +1,7 @@
 # The platoon's length while a follower lies, under each response.
 version: 1
 base: platoon
+seed: 2000000
 cars: 10
 attack_car: 5
 attack_start: 3

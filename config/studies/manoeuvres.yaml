@@ -1,6 +1,7 @@
 # The same controllers with no attack, in each of Plexe's manoeuvres.
 version: 1
 base: highway
+seed: 2000000
 trials: 200
 duration: 60
 twins: false
