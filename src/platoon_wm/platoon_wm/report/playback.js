@@ -97,7 +97,9 @@ function drawCloseUp(cars, others, time) {
     if (time >= (run.alarms[car.number] ?? Infinity)) Object.assign(pen, { strokeStyle: "#dc2626", lineWidth: 7 }).stroke();
     Object.assign(pen, { fillStyle: car.colour }).fill();
     pen.restore();
-    Object.assign(pen, { fillStyle: "#fff" }).fillText(car.number, x, y + 1);
+    const beside = size < 18 ? 16 : 0; // A car that is too small for its number has it on its right.
+    pen.fillStyle = beside ? car.colour : "#fff";
+    pen.fillText(car.number, x + beside * Math.sin(car.heading), y + 1 + beside * Math.cos(car.heading));
     if (Number.isFinite(car.gap)) {
       const ahead = (length + car.gap * scale) / 2, aside = 0.65 * size + 26;
       const [cos, sin] = [Math.cos(car.heading), Math.sin(car.heading)];
