@@ -57,6 +57,12 @@ def test_neither_a_lie_nor_a_leap_of_the_radar_passes_as_a_cut_in(field):
     assert len(simulation.alarms) == 10
 
 
+def test_a_gap_that_is_as_wide_as_the_fall_backs_closes_again_too():
+    run = api.simulate("highway", **KEYS | {"controller": "path", "cars": 2}, gap=40, duration=90)
+    assert run.summary["outcome"] == "quiet" and run.gaps[:, 0].max() > 60
+    assert run.gaps[-1, 0] == pytest.approx(40, abs=1)
+
+
 def test_a_gap_without_room_is_warned_of_and_nobody_enters(caplog):
     run = api.simulate("highway", cut_in_start=2, duration=6)
     assert "needs 8 m to cut in, and car 2 keeps 5 m" in caplog.text and run.gaps.min() > 4

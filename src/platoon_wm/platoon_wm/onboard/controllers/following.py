@@ -85,6 +85,7 @@ class Follower(Controller):
         self._plain: Floats = np.zeros(shape)
         self._marked: Floats = np.zeros(shape)
         self._wider: Floats = np.zeros(shape)
+        self._further: Floats = np.ones(shape)
         self._ramp = GapRamp(scenario.cars, shape)  # The share of the way to the fall-back's gap.
         self._ramp.offset += not scenario.keeps_gap
         self._limits: tuple[Floats, Floats] = (self._plain, self._plain)
@@ -219,7 +220,9 @@ class Follower(Controller):
         wider, ramp = np.nan_to_num(gap - close) / further, self._ramp
         self._wider = np.clip(wider, 0, 1)
         returns = connected & (False if self.giving_way is None else self.giving_way)
-        anew = connected != self._connected
+        # Such a gap has nothing to do with the fall-back's, so its metres stay as the speed changes.
+        ramp.restart(returns, ramp.offset * self._further / further)
+        anew, self._further = connected != self._connected, further
         if outrun is not None:
             returns, anew = returns | (outrun & connected), anew | (outrun & connected)
         ramp.restart(anew, np.where(returns, wider, self._wider))
