@@ -64,7 +64,7 @@ def candidate_keys(scenario: Scenario, point: Floats, factor: float = 1.0) -> di
         keys["attack_fraction"] = round(min(0.05 + 1.2 * share, 1.0), 2)
         if car >= 0.5:
             keys["attack_car"] = 1 + int((2 * car - 1) * scenario.cars)
-    if scenario.attack == "consistent" and scenario.attack_shape == _SHAPES[0]:
+    if kind.uses("attack_shape") and scenario.attack_shape == _SHAPES[0]:
         keys["attack_shape"] = _SHAPES[int(shape * len(_SHAPES))]
     first, last = scenario.leader_brake_start, scenario.leader_brake_start_max
     if first is not None and last is not None:
