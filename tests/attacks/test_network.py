@@ -130,7 +130,8 @@ def test_only_the_plain_replay_begins_with_a_jump(platoon_of, attack, jumps):
     heard, sent = forged_and_true(
         platoon_of(detector="none", attack=attack, attack_start=5, duration=10), 200
     )
-    error = np.sqrt(np.mean((heard[:, :, 1:4, 0] - sent[:, :, 1:, 0]) ** 2, axis=(1, 2)))
+    # A car reports no gap while its range leaps.
+    error = np.sqrt(np.nanmean((heard[:, :, 1:4, 0] - sent[:, :, 1:, 0]) ** 2, axis=(1, 2)))
     assert (error[100] > 0.05) == jumps
     assert error[-1] > 0.03
 

@@ -205,7 +205,8 @@ def draw_case(seed, folder):
     keys = {
         "cars": 3, "gap": None, "detector": "none", "mitigation": bool(random.integers(2)), "track": "ring",
         "brake_uncertainty": share, "drivetrain_spread": share * random.random(), "fleet_seed": seed,
-        "process_noise": spread(1e-4, 0.05), "speed_noise": spread(1e-3, 0.5), "guard_margin": spread(0.01, 2),
+        "process_noise": spread(1e-4, 0.05), "speed_noise": spread(1e-3, 0.5),
+        "guard_margin": spread(0.01, 2),
         "range_lag": 0.05 * random.integers(0, 11) * random.integers(2), "gap_noise": spread(1e-3, 0.5),
         "range_rate_noise": random.choice([None, spread(0.01, 1)]), "watermark_variance": spread(0.01, 1),
         "attack": random.choice(["drop", "constant", "replay"]), "attack_mute": True, "attack_start": 2,

@@ -55,3 +55,12 @@ def test_a_study_gives_each_kind_of_warning_once(tmp_path, caplog):
     keys = {"gap": [0.3, 0.4], "drivetrain_spread": [0.1, 0.2, 0.3], "duration": 1, "detector": "none"}
     api.study("platoon", trials=1, workers=1, out=tmp_path / "study", **keys)
     assert (caplog.text.count("emergency stop"), caplog.text.count("drivetrain_spread")) == (1, 1)
+
+
+@pytest.mark.parametrize(
+    ("keys", "warned"),
+    [({}, True), ({"gap": 11}, True), ({"gap": 12}, False), ({"controller": "ploeg"}, False)],
+)
+def test_a_highway_gap_that_lies_to_all_cars_can_close_is_warned_of(caplog, keys, warned):
+    warn_of(build_platoon(api.load_scenario("highway", keys)))
+    assert ("under a gap of 12 m, lies to all cars" in caplog.text) == warned

@@ -16,7 +16,9 @@ LIES = {
     "gap_rate": ("platoon", {"attack": "model_aware"}),
     "range_rate": ("highway", {"attack": "model_aware"}),
     "position": ("platoon", {"attack": "replay"}),
-    "intent": ("highway", {"attack": "offset", "attack_field": "acceleration", "attack_size": -1, "attack_car": 1}),
+    "intent": (
+        "highway", {"attack": "offset", "attack_field": "acceleration", "attack_size": -1, "attack_car": 1},
+    ),
     "word": ("platoon", {"attack": "offset", "attack_field": "all", "attack_channels": "2-1"}),
     "platoon_speed": ("highway", {"attack": "ghost", "attack_size": 0.5}),
     "spacing": ("platoon", {"attack": "consistent"}),

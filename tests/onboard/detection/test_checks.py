@@ -88,12 +88,12 @@ class Bench:
         self.check, self.seen = kind(setup, 1), Manoeuvre(setup, 1)
         self.speed = 1.0 if scenario == "platoon" else 25.0
 
-    def run(self, sender, seconds, lie, own=lambda time, sensors: sensors):
-        """Return the innovations, bounds and scores on the sender's channel. The lie begins after 20 s."""
+    def run(self, sender, seconds, lie, own=lambda time, sensors: sensors, settle=20):
+        """Return the innovations, bounds and scores on the sender's channel, from the lie's first step on."""
         channel, one = self.level.channels.find(2, sender), np.ones((1, 1))
-        n, log = self.check.channels.tolist().index(channel), []
-        for step in range(round((20 + seconds) / DT)):
-            time, shape = (step - 399) * DT, (1, len(self.level.channels))
+        n, log, honest = self.check.channels.tolist().index(channel), [], round(settle / DT)
+        for step in range(honest + round(seconds / DT)):
+            time, shape = (step + 1 - honest) * DT, (1, len(self.level.channels))
             distances = self.platoon.wanted_distances(self.level)[None]
             reading = np.stack([distances, np.full(shape, self.speed)], axis=-1)
             heard, intents = np.full((*shape, 3), self.speed * step * DT), np.zeros((*shape, 2))
@@ -110,8 +110,8 @@ class Bench:
             score = self.check.score(evidence, self.seen)
             log.append((self.check.y[0, n], self.check.bound[0, n], score[0, n]))
         self.n = n
-        assert np.nanmax(np.array(log)[:400, 2]) < 1e-3
-        return np.array(log, float)[400:].T
+        assert np.nanmax(np.array(log)[:honest, 2]) < 1e-3
+        return np.array(log, float)[honest:].T
 
 
 def faster(size):
@@ -126,8 +126,8 @@ def test_gap_rate_is_the_gaps_change_less_the_difference_of_speeds():
         reading += 0.1 * time, 0.03
 
     bench = Bench(GapRate, "platoon")
-    y, _, score = bench.run(3, 3, lie)
-    assert y[1:] == pytest.approx(0.1 + 0.03, abs=1e-5)
+    y, bound, score = bench.run(3, 3, lie, settle=100)
+    assert y[1:] == pytest.approx(0.1 + 0.03, abs=1e-5) and bound.max() < 1e-6
     expected = (filtered(y)[-1] ** 2 / (2 * bench.check.variance[bench.n])).max()
     assert score[-1] == pytest.approx(expected, rel=0.01)
 
@@ -156,10 +156,11 @@ def test_intent_is_the_step_response_of_the_drive_lag():
 
 @pytest.mark.parametrize("scenario", ["platoon", "highway"])
 def test_a_stop_that_the_leader_only_claims_is_found_when_a_true_one_would_have_shown(scenario):
-    _, bound, score = Bench(PlatoonSpeed, scenario).run(0, 2, faster(-50))
-    assert bound.max() < 0.15 and DT * (np.argmax(score > THRESHOLD) + 1) == pytest.approx(
-        0.8 + 0.15 * (scenario == "platoon"), abs=0.06
-    )
+    """A car that seems slow may be held back by its guard, and that bound adds up to two steps."""
+    shows = 0.8 + 0.15 * (scenario == "platoon")
+    for size, later in ((50, 0.06), (-50, 0.11)):
+        _, bound, score = Bench(PlatoonSpeed, scenario).run(0, 2, faster(size))
+        assert bound.max() < 0.15 and -0.06 < DT * (np.argmax(score > THRESHOLD) + 1) - shows < later
 
 
 def test_a_stop_that_the_car_sees_for_itself_is_excused():

@@ -32,7 +32,7 @@ class Wheels:
             if known.sum() < _LEAST_READINGS:
                 break
             scale = float(np.median(read[known] / by_pose[known]))
-            misfit = np.mean(_clipped(read[known] - scale * by_pose[known]) ** 2)
+            misfit = float(np.mean(_clipped(read[known] - scale * by_pose[known]) ** 2))
             if 0.5 < scale < 2 and misfit < least:
                 best, least = Wheels(scale, lag), misfit
         return best

@@ -52,7 +52,7 @@ def settle(values: Mapping[str, Any]) -> dict[str, Any]:
     if former := FORMER.get(source, {}).get(str(header.get("release"))):
         settled = former | given
     else:
-        settled = {name: given[name] if name in given else value.value for name, value in values.items()}
+        settled = {name: v.value if isinstance(v, Inherited) else v for name, v in values.items()}
     if settled.get("car_model") == "full_size" and "gap" not in settled:
         settled["gap"] = controller_class(settled.get("controller", KEYS["controller"].default)).gap
     if header.get("release") == "0.2.0" and settled.get("gap", 0) is None:

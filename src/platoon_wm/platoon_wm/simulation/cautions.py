@@ -14,6 +14,8 @@ from platoon_wm.world.stranger import ROOM
 
 OFF_PROFILE = 1.0
 """The error in m/s from which the leader counts as not following its profile."""
+LIED_TO_GAP = 12.0
+"""The gap in metres from which `search crash:=true` finds no crash on the highway; see docs/guard.md."""
 _LEAST_DAMPING = 0.5  # The share of an offset from the lane that may be left after a quarter of a minute.
 
 
@@ -37,6 +39,12 @@ def _small_gap(platoon: Platoon) -> Iterator[str]:
             f"at a gap of {platoon.gaps[car]:g} m{whose} an emergency stop may end in contact; the guard "
             f"needs {platoon.safe_gap.gaps[car]:g} m to rule that out (gap:=auto)"
         )
+        if platoon.scenario.full_size and platoon.scenario.level > 1 and _cruising_gap(platoon) < LIED_TO_GAP:
+            yield f"under a gap of {LIED_TO_GAP:g} m, lies to all cars may crash a cruising platoon too"
+
+
+def _cruising_gap(platoon: Platoon) -> float:
+    return float((platoon.gaps + platoon.fleet.headway * top_speed(platoon))[1:].min())
 
 
 def _unstated_motor(platoon: Platoon) -> Iterator[str]:

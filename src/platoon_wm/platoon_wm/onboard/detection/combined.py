@@ -13,7 +13,7 @@ from platoon_wm.compiled import Bools, Floats, Ints, in_place, indices
 from platoon_wm.errors import InputError
 from platoon_wm.model.clock import STEP
 from platoon_wm.onboard.detection.base import SHARED_TABLE, CleanRuns, Evidence, Setup, Tables
-from platoon_wm.onboard.detection.blame import blame_links
+from platoon_wm.onboard.detection.blame import WARM, blame_links
 from platoon_wm.onboard.detection.checks.base import Check
 from platoon_wm.onboard.detection.checks.delivery import Delivery
 from platoon_wm.onboard.detection.checks.gap_rate import GapRate
@@ -118,8 +118,12 @@ class Combined(ScoreDetector):
         """A platoon that is off points to nobody. Once it is divided, a reported gap that is off is a lie."""
         level, threshold = self.setup.level, self.setup.tables["threshold"]
         links, unplaced = np.zeros(silent.shape), np.zeros(blame.shape[:2], bool)
+        doubted = suspected.copy()
         for check, score in zip(self.checks, self.scores, strict=True):
             fired = score > threshold[check.channels]
+            if check.points_to == "sender":
+                trial, n = np.nonzero(score > WARM * threshold[check.channels])
+                doubted[trial, check.rows[n], level.channels.sender[check.suspects[n]]] = True
             check.restart(fired | silent[:, check.suspects])
             if check.points_to == "link":
                 links[:, check.channels] = np.nan_to_num(score) / threshold[check.channels]
@@ -132,7 +136,7 @@ class Combined(ScoreDetector):
             blame[trial, check.rows[n], level.channels.sender[check.suspects[n]]] = FIRM
             trial, n = np.nonzero(fired)
             unplaced[trial, check.rows[n]] = True
-        blame_links(blame, level, links, suspected)
+        blame_links(blame, level, links, doubted)
         trial, row = np.nonzero(unplaced & (blame.max(axis=2) == 0))
         blame[trial, row, level.cars[row]] = SHARED
 

@@ -64,7 +64,7 @@ def _cruise(set_speed: Floats, speed: Floats, ahead: float) -> Floats:
 def _inverted(speeds: Floats, lag: float) -> tuple[Floats, Floats]:
     """Return w_profile in each step, and its rate. Where the profile stands still, the brakes stay on."""
     reach = steps_in(lag)
-    held = np.pad(speeds, (0, reach + 2), mode="edge")
+    held = np.asarray(np.pad(speeds, (0, reach + 2), mode="edge"), np.float64)
     mean = moving_average(held, reach, closed=False)
     settling = mean + lag * np.gradient(mean, STEP)
     rate = np.append(np.diff(settling), 0.0) / STEP

@@ -32,7 +32,7 @@ class Attacker(GraphNode):
         super().__init__(spec, plan)
         scenario, platoon = self.scenario, build_platoon(self.scenario)
         network = self._network = make_network(platoon, [scenario.seed])
-        self._last_reports = np.zeros((1, scenario.cars, 3))
+        self._last_reports: Floats = np.zeros((1, scenario.cars, 3))
         self._last_reports[0, :, REPORT_POSITION] = platoon.marks
         if scenario.realtime:  # loading a compiled kernel takes longer than a step
             rehearsal, start = copy.deepcopy(network), int(network.start[0])
