@@ -11,6 +11,8 @@ from platoon_wm.simulation.engine import Simulation
 from platoon_wm.simulation.simulate import log_run
 
 ATTACKED = {"attack": "replay", "attack_start": 15, "attack_fraction": 0.5}
+SETTLED = {**ATTACKED, "attack_start": 55, "duration": 60, "mitigation": False}
+"""The slowest mean forgets a start, or a hole, in about 36 s. With no switch, a later alarm shows."""
 PLAIN = {"sensors": "keys", "range_tolerance": 0, "watermark_variance": 0.1}
 """`sequential` rests on the watermark alone, and allows for white noise only."""
 
@@ -65,7 +67,7 @@ def test_a_late_bag_without_scenario_or_truth_is_judged_by_a_named_scenario(reco
         )
         return run_from_bag(late, {"scenario": "platoon", **quick}).summary
 
-    bag, live = record(**ATTACKED, mitigation=False)  # so that the bag can show a later alarm too
+    bag, live = record(**SETTLED)
     assert judged(bag)["alarm_time"] == pytest.approx(live.summary["alarm_time"], abs=0.11)
     bag, live = record(**ATTACKED)
     summary = judged(bag)
@@ -184,10 +186,12 @@ def test_a_hole_in_a_bag_is_named_and_raises_no_alarm(record, rewrite, quick, ca
     assert named in caplog.text
 
 
-def test_an_attack_after_a_hole_is_still_found(record, rewrite):
-    bag, live = record(**ATTACKED, mitigation=False)  # so that the bag can show a later alarm too
+@pytest.mark.parametrize(("keys", "later"), [(SETTLED, 0.11), ({**ATTACKED, "mitigation": False}, 1.5)])
+def test_an_attack_after_a_hole_is_still_found(record, rewrite, keys, later):
+    """Eight seconds after the hole, the bounds are still as wide as eight seconds into a run."""
+    bag, live = record(**keys)
     holed = rewrite(bag, lambda topic, m: [m] * (getattr(m, "step", 0) not in range(100, 140)))
-    assert run_from_bag(holed).summary["alarm_time"] == pytest.approx(live.summary["alarm_time"], abs=0.11)
+    assert -0.11 < run_from_bag(holed).summary["alarm_time"] - live.summary["alarm_time"] < later
 
 
 def test_a_highway_bag_gives_its_range_rates_to_the_detector_and_a_hole_in_it_raises_no_alarm(
