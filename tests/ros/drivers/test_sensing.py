@@ -269,3 +269,16 @@ def test_real_cars_run_the_detector_with_the_simulator_s_settings():
         return platoon.gap, tables["threshold"].tolist(), variances
 
     assert settings("f1tenth") == settings("platoon", backend="drivers") == settings("platoon")
+
+
+@pytest.mark.parametrize("silent", [True, False])
+def test_an_odometry_that_falls_silent_in_the_run_up_is_not_taken_for_one_that_reads_too_little(silent):
+    sensors = Sensors(Scenario(pose_noise=0.005, heading_noise=0.005), CIRCLE, leader=True)
+    sensors.compare(DRIVING)
+    for number in range(50):
+        time, angle = 10 + number / 33, number / 33 / RADIUS
+        if number == 0 or not silent:
+            sensors.add_odometry(time, 0.5, 1 / RADIUS)
+        sensors.add_pose(time, Pose(RADIUS * math.cos(angle), RADIUS * math.sin(angle), angle + math.pi / 2))
+    assert ("odom" in sensors.stale(time)) == silent
+    assert ("odom_scale" in str(sensors.disagreement())) != silent

@@ -63,7 +63,7 @@ class Sensors:
         self._mounting: Mounting | None = None
         self._screening: Screening | None = None
         self._rate_sign = RateSign(scenario.range_rate_scale)
-        self._news = False
+        self._news, self._compared = False, -math.inf
         self.place_range_sensor(None)
 
     def place_range_sensor(self, placement: Placement | None) -> None:
@@ -134,7 +134,9 @@ class Sensors:
                 complaint = self._screening.pose(pose, self._pose, self.pose(time), self._speed)
         if self._accept("pose", time, complaint):
             self._pose = pose
-            if self._agreement is not None:
+            # A speed that is only held, as when its driver has died, says nothing about the wheels.
+            if self._agreement is not None and self._times["odom"] > self._compared:
+                self._compared = self._times["odom"]
                 self._news |= self._agreement.add(time, self._pose, self._speed, self._yaw_rate)
 
     def add_range(self, time: float, distance: float, low: float, high: float) -> None:
