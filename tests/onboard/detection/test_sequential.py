@@ -49,9 +49,9 @@ def test_the_threshold_extrapolates_an_exponential_tail():
 )
 def test_false_switches_come_no_oftener_than_asked_and_not_ten_times_rarer(trials, detector):
     keys = {"detector": detector, "false_switch_time": 120, "match_false_switches": True, **PAPER_SIZE}
-    result = trials("platoon", 100, track="short", duration=60, **keys)
+    result = trials("platoon", 1000, track="short", duration=60, **keys)
     switches = [time for time in result["switch_time"] if time is not None]
-    driven = sum(switches) + 60 * (100 - len(switches))
+    driven = sum(switches) + 60 * (1000 - len(switches))
     assert 120 < driven / len(switches) < 1200
 
 
