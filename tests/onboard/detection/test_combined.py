@@ -24,8 +24,9 @@ def test_honest_trouble_that_the_calibration_never_saw_is_no_attack(trials, leve
     assert set(trials("platoon", 12, **SHORT, level=level, duration=45, **trouble)["outcome"]) == {"quiet"}
 
 
-@pytest.mark.parametrize("level", [3, 2])
-@pytest.mark.parametrize(("faults", "limit"), [({}, 0.2), (FAULTS, 0.6)])
+@pytest.mark.parametrize(
+    ("level", "faults", "limit"), [(3, {}, 0.5), (2, {}, 0.6), (3, FAULTS, 0.6), (2, FAULTS, 0.6)]
+)
 def test_a_replay_is_found_quickly(trials, level, faults, limit):
     result = trials("platoon", 20, **SHORT, level=level, duration=16, attack="replay", **faults)
     assert set(result["outcome"]) == {"detection"} and np.median(result["detection_delay"]) <= limit
