@@ -44,9 +44,17 @@ def test_the_papers_test_drives_its_own_cars_and_no_detector_is_chance(card):
     assert checked["auc"] > 0.95 and checked["delay_median"] <= 0.1 and checked["unseen_crashes"] == 0
     assert (blind["auc"], blind["f1"], blind["detections"]) == (0.5, 0, 0)
     assert card.summary["attacks"] == card.detectors[0]["attacks"] and "trials" in card.summary["changes"]
-    assert (
-        card.summary["hours"] == pytest.approx(12 * 90 / 3600) and 0 < card.summary["step_cpu_seconds"] < 0.05
-    )
+    assert 0 < card.summary["step_cpu_seconds"] < 0.05
+
+
+def test_a_clean_run_counts_whole_or_up_to_its_false_switch(card):
+    assert card.detectors[-1]["false_switches"] == 0
+    for entry in card.detectors:
+        quiet = 12 - entry["false_switches"]
+        if quiet == 12:
+            assert 3600 * entry["hours"] == pytest.approx(12 * 90)
+        else:
+            assert quiet * 90 < 3600 * entry["hours"] < 12 * 90
 
 
 def test_crashes_are_those_of_a_study_of_the_same_trials(card, tmp_path):
