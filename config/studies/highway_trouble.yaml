@@ -10,8 +10,11 @@ grid:
     - {name: none, attack: none}
     - {name: loss + latency + unequal cars, radio_loss: 0.2, radio_latency: 2, drivetrain_spread: 0.1}
     - {name: sinusoid, manoeuvre: sinusoid}
+    - {name: stop + loss + latency, manoeuvre: brake, radio_loss: 0.1, radio_latency: 1}
     - {name: stop + loss + latency + unequal cars, manoeuvre: brake, radio_loss: 0.1, radio_latency: 1,
        drivetrain_spread: 0.1}
+    - {name: the same at the safe gap, manoeuvre: brake, radio_loss: 0.1, radio_latency: 1, drivetrain_spread: 0.1,
+       gap: auto}
   controller: [path, ploeg]
 show: [false_alarms, actual_crashes, gap_min]
 rows: [trouble, controller]

@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 
 from platoon_wm import api
 from platoon_wm.model import plant
-from platoon_wm.model.braking import Braking
+from platoon_wm.model.braking import Braking, lingering
 from platoon_wm.model.plant import PAPER_CONSTANTS
 from platoon_wm.model.platoon import build_platoon
 from platoon_wm.onboard.estimation.estimator import Estimator
@@ -35,6 +35,24 @@ def test_the_overrun_is_the_worst_moment_of_a_stop_and_not_its_end(mine, theirs)
     closing = braking_path(constants[1], 3.0, times) - braking_path(constants[0], 1.0, times)
     assert table[30, 10] == pytest.approx(closing.max(), abs=0.003)
     assert (closing.max() > closing[-1] + 0.3) == (mine > theirs)
+
+
+@pytest.mark.parametrize("noise", [0.005, 0.02, 0.05])
+def test_noise_carries_a_stopping_car_no_farther_than_lingering_says(noise):
+    """Random walks from rest under the paper's brakes, against the tail exp(-3² / 2) of three deviations."""
+    random, (c5, c6, c7) = np.random.default_rng(0), PAPER_CONSTANTS[4:7]
+    speed, (place, farthest) = np.full(100_000, noise), np.zeros((2, 100_000))
+    while (moving := np.flatnonzero(speed > 0)).size:
+        v, (along, faster) = speed[moving], noise * random.standard_normal((2, moving.size))
+        place[moving] += 0.05 * v + along / np.sqrt(2)
+        speed[moving], farthest = v + 0.05 * (c5 + c6 * v + c7 * v**2) + faster, np.maximum(farthest, place)
+    allowed = lingering(tuple(PAPER_CONSTANTS), noise, 0.0, 5.0, 3.0)
+    assert np.mean(farthest > allowed) < np.exp(-4.5) < np.mean(farthest > allowed / 3)
+
+
+def test_a_car_that_creeps_up_to_a_parked_one_under_process_noise_does_not_touch_it(trials):
+    stop = {"leader_brake_start": 2, "leader_brake_duration": 60, "duration": 60, "attack": "none"}
+    assert trials("platoon", 40, **TEN, **stop, process_noise=0.02)["gap_min"].min() > 0
 
 
 def chase(platoon, trials=300, steps=400, missed=0.0, wild=0.0):

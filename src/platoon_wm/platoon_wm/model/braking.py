@@ -1,6 +1,7 @@
 """How well and how badly each car can brake, given that its model is only right to within a share."""
 
 import itertools
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -66,6 +67,24 @@ def decelerations(c: Floats, speeds: Floats, uncertainty: float) -> tuple[Floats
         weakest = np.minimum(weakest, -plant.acceleration.py_func(other, speeds, command))  # type: ignore[attr-defined]
         strongest = np.maximum(strongest, plant.hardest_braking(other, speeds)[1])
     return np.maximum(weakest, 1e-3), np.maximum(strongest, 1e-3)
+
+
+@lru_cache(maxsize=256)
+def lingering(
+    c: tuple[float, ...], noise: float, uncertainty: float, top_speed: float, bound: float
+) -> float:
+    """Return how far a process `noise` can carry a car that brakes fully and has all but stopped.
+
+    The speed is a random walk of intensity q² = noise² / STEP against the braking b, so the time to rest has
+    an exponential tail, which no variance covers. As rarely as `bound` deviations, the walk reaches the speed
+    v at which the integral of b over the speed is (bound q)² / 4. With b as its mean up to v, the likeliest
+    such walks cover 1.5 v² / b, and last long enough for the noise on the place to add √2 v.
+    """
+    speeds = np.append(0, np.geomspace(1e-6, top_speed, _MOMENTS))
+    weakest = decelerations(np.array(c), (speeds[1:] + speeds[:-1]) / 2, uncertainty)[0]
+    work = (bound * noise) ** 2 / STEP / 4
+    speed = float(np.interp(work, np.append(0, np.cumsum(weakest * np.diff(speeds))), speeds))
+    return 1.5 * speed**3 / work + math.sqrt(2) * speed if work else 0.0
 
 
 @lru_cache(maxsize=256)

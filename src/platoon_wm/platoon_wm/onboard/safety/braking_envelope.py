@@ -4,6 +4,7 @@
 
 `closing` is the most that the gap shrinks on the way to rest. sigma is the deviation of gap less closing: an
 error in a speed counts by the time T that its car takes to stop, and process noise adds up during the stop.
+The margin includes what that noise adds by keeping a slow car from coming to rest.
 docs/guard.md has the argument.
 """
 
@@ -13,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from platoon_wm.compiled import Bools, Floats, in_place, inlined, records
-from platoon_wm.model.braking import Braking, speed_range
+from platoon_wm.model.braking import Braking, lingering, speed_range
 from platoon_wm.model.clock import STEP
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.onboard.estimation.lead_tracker import (
@@ -46,9 +47,14 @@ class BrakingEnvelope:
         self._lead, top = lead, speed_range(scenario, platoon.top_speed)
         braking = self.braking = Braking.of(fleet.constants, rows, scenario.brake_uncertainty, top)
         process = fleet.process_noise[rows] ** 2 + fleet.process_noise[np.maximum(rows - 1, 0)] ** 2
+        lingers = np.array([
+            lingering(tuple(c), noise, scenario.brake_uncertainty, top, ERROR_BOUND)
+            for c, noise in zip(fleet.constants, fleet.process_noise, strict=True)
+        ])  # fmt: skip
+        margin = scenario.guard_margin + np.maximum(lingers[rows], lingers[np.maximum(rows - 1, 0)])
         # With a rate, the speed ahead is the car's own plus that rate, so an error of its own is `common`.
         self._cars = records(
-            pair=braking.pair, follows=rows > 0, process_variance=process, margin=scenario.guard_margin,
+            pair=braking.pair, follows=rows > 0, process_variance=process, margin=margin,
             per_speed=1 / braking.spacing, common=float(lead.has_rate),
         )  # fmt: skip
         self._tables = np.stack([braking.ahead, braking.own, braking.drift], axis=-1)
