@@ -51,8 +51,13 @@ def test_noise_carries_a_stopping_car_no_farther_than_lingering_says(noise):
 
 
 def test_a_car_that_creeps_up_to_a_parked_one_under_process_noise_does_not_touch_it(trials):
-    stop = {"leader_brake_start": 2, "leader_brake_duration": 60, "duration": 60, "attack": "none"}
-    assert trials("platoon", 40, **TEN, **stop, process_noise=0.02)["gap_min"].min() > 0
+    stop = {"leader_brake_start": 2, "leader_brake_duration": 60, "duration": 60}
+    assert (
+        trials("platoon", 100, **TEN, **stop, attack="drop", attack_start=0, process_noise=0.02)[
+            "gap_min"
+        ].min()
+        > 0
+    )
 
 
 def chase(platoon, trials=300, steps=400, missed=0.0, wild=0.0):
