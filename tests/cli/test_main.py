@@ -92,3 +92,17 @@ def test_each_command_has_a_help_of_its_own_whose_example_uses_the_keys_that_it_
     assert text.startswith(f"usage: platoon-wm {name} ") and example.startswith(f"  platoon-wm {name} ")
     assert all(f"\n  {key}:= " in listing for key in re.findall(r"(\w+):=", example))
     assert ("rviz:=" in text) == (name == "launch")
+
+
+def test_a_search_for_unseen_lies_tries_each_detector_that_can_run(capsys):
+    quick = [
+        "cars:=3",
+        "duration:=4",
+        "attack_start:=2",
+        "rounds:=1",
+        "calibration_runs:=2",
+        "threshold_runs:=2",
+    ]
+    assert main(["search", "highway", "unseen:=true", *quick, "--json"]) == 0
+    tried = {row["detector"] for row in json.loads(capsys.readouterr().out)["detectors"]}
+    assert {"combined", "plausibility"} <= tried and not tried & {"onnx", "ltv"}

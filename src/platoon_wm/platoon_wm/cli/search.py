@@ -56,7 +56,9 @@ def _detectors(scenario: Scenario) -> list[str]:
     fitting = []
     for name in plugins.names("detectors"):
         with suppress(InputError):
-            fitting.append(scenario.replace(detector=name).detector)
+            # Asking what it depends on refuses one that lacks a file, such as `onnx` without its model.
+            plugins.load("detectors", name).dependencies(scenario.replace(detector=name))
+            fitting.append(name)
     return fitting
 
 
