@@ -82,6 +82,11 @@ def test_eight_hours_at_the_default_budget_give_at_most_one_false_switch(trials,
     assert np.count_nonzero(trials(scenario, 100, duration=300)["outcome"] != "quiet") <= 1
 
 
+@pytest.mark.parametrize("keys", [{}, {"gap": None, "drivetrain_spread": 0.1}])
+def test_a_platoon_that_stays_parked_at_short_gaps_after_a_stop_is_not_attacked(trials, keys):
+    assert set(trials("highway", 5, manoeuvre="brake", duration=120, **keys)["outcome"]) == {"quiet"}
+
+
 def test_a_ghost_is_found_within_two_seconds(trials):
     rows = trials("highway", 50, attack="ghost", attack_size=2.5, attack_start=10, duration=13)
     assert set(rows["outcome"]) == {"detection"} and rows["detection_delay"].max() <= 2

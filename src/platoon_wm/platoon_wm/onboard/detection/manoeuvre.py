@@ -16,7 +16,7 @@ _ECHO = 2.0  # Seconds for which an acceleration that was seen may still go on e
 _CALM = 4.0  # Deviations of cruising, within which the car ahead is taken to cruise.
 _SHOWING, _PASSING = 0.8, 0.15  # s: three times the lead tracker's reaction time, and half of it.
 _OVERSHOOT = 1.5
-_DEVIATION, _USUAL, _RATE, _UPSET, _PEAK = range(5)
+_DEVIATION, _USUAL, _RATE, _UPSET, _SQUEEZE, _PEAK = range(6)
 
 
 class Manoeuvre:
@@ -24,6 +24,7 @@ class Manoeuvre:
 
     `upset` is the recent peak of the speed ahead less its usual one, beyond what cruising gives. It dies down
     as the platoon's slowest mode does. A leader counts its own speed, while its guard brakes for an obstacle.
+    `squeeze` is the same, but does not die down while the car ahead stands: no car backs out of a short gap.
     `acceleration` is the recent peak of that of the car ahead. `speed_error` bounds the systematic error in
     the difference of two reported speeds. `slow` marks a car ahead that is now slower than usual, or stands.
     """
@@ -46,9 +47,10 @@ class Manoeuvre:
         self._learning, self._scale, self._lag = self.learning_time(scenario), errors.scale, errors.speed_lag
         # A reported speed overshoots as it is first tied to the pose.
         self._unlearned = 1.0 if np.isinf(self._learning) else _OVERSHOOT
-        self._state = np.zeros((trials, len(self._follows), 5))
+        self._state = np.zeros((trials, len(self._follows), 6))
         self._state[..., _USUAL] = np.nan
-        self.upset, self.acceleration, self.speed_error = np.zeros((3, trials, len(self._follows)))
+        self._shown = np.zeros((4, trials, len(self._follows)))
+        self.upset, self.squeeze, self.acceleration, self.speed_error = self._shown
         self.slow: Bools = np.zeros(self.upset.shape, bool)
 
     @staticmethod
@@ -72,16 +74,7 @@ class Manoeuvre:
             self._at_start * own.unsettled,
         )  # fmt: skip
         scale, age = 2 * self._scale * self._unlearned, CLOCKS + self._lag * self._unlearned
-        _show(
-            self.upset,
-            self.acceleration,
-            self.speed_error,
-            self._state,
-            evidence.armed,
-            own.speed,
-            scale,
-            age,
-        )
+        _show(self._shown, self._state, evidence.armed, own.speed, scale, age)
 
 
 @in_place
@@ -96,6 +89,7 @@ def _update(
             if not follows[car]:
                 ahead = speeds[trial, car] if blocked[trial, car] else usual
             x[_UPSET], x[_PEAK] = max(x[_UPSET] * (1 - rate), least), x[_PEAK] * (1 - STEP / _ECHO)
+            x[_SQUEEZE] *= 1.0 if ahead < calm else 1 - rate
             if np.isnan(ahead):
                 slow[trial, car] = True
                 continue
@@ -104,17 +98,16 @@ def _update(
             x[_DEVIATION] += STEP / _SMOOTHING * (ahead - usual - x[_DEVIATION])
             x[_RATE] += STEP / _SMOOTHING * (accelerations[trial, car] - x[_RATE])
             x[_UPSET] = max(x[_UPSET], min(4 * (abs(x[_DEVIATION]) - calm), abs(x[_DEVIATION]) + calm))
-            x[_PEAK] = max(x[_PEAK], abs(x[_RATE]))
+            x[_SQUEEZE], x[_PEAK] = max(x[_SQUEEZE], x[_UPSET]), max(x[_PEAK], abs(x[_RATE]))
             slow[trial, car] = x[_DEVIATION] < -calm or ahead < calm
 
 
 @in_place
-def _show(
-    upset: Floats, acceleration: Floats, error: Floats, states: Floats, armed: Bools, speeds: Floats,
-    scale: float, age: float,
-) -> None:  # fmt: skip
+def _show(out: Floats, states: Floats, armed: Bools, speeds: Floats, scale: float, age: float) -> None:
     for trial in range(states.shape[0]):
         for car in range(states.shape[1]):
             x, speed, shown = states[trial, car], speeds[trial, car], 1.0 if armed[trial, car] else np.nan
-            upset[trial, car], acceleration[trial, car] = shown * x[_UPSET], shown * x[_PEAK]
-            error[trial, car] = shown * (scale * (speed if speed > 0 else 0.0) + age * abs(x[_RATE]))
+            out[0, trial, car] = shown * x[_UPSET]
+            out[1, trial, car] = shown * max(x[_SQUEEZE], x[_UPSET])
+            out[2, trial, car] = shown * x[_PEAK]
+            out[3, trial, car] = shown * (scale * (speed if speed > 0 else 0.0) + age * abs(x[_RATE]))

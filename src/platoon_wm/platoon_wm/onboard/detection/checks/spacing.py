@@ -3,7 +3,8 @@
     y = distance - (d + h v)
 
 Noise: the watermarks of the cars at both ends, and the range's noise and wander. Bound: the upset that the
-car has seen for itself, times the time in which the controllers work off an error.
+car has seen for itself, times the time in which the controllers work off an error. A distance that is too
+short is not worked off while the car ahead stands.
 """
 
 import numpy as np
@@ -77,7 +78,7 @@ class Spacing(Check):
     def compare(self, evidence: Evidence, seen: Manoeuvre) -> None:
         """See `Check`."""
         _compare(
-            self.y, self.bound, evidence.reading, seen.upset, self._places,
+            self.y, self.bound, evidence.reading, seen.upset, seen.squeeze, self._places,
             self._wanted, self._headway, self._time, self._held,
         )  # fmt: skip
         if evidence.own is not None and evidence.own.giving_way is not None:
@@ -91,7 +92,7 @@ class Spacing(Check):
 
 @in_place
 def _compare(
-    y: Floats, bound: Floats, reading: Floats, upset: Floats, places: Ints,
+    y: Floats, bound: Floats, reading: Floats, upset: Floats, squeeze: Floats, places: Ints,
     wanted: Floats, headway: Floats, time: Floats, held: Floats,
 ) -> None:  # fmt: skip
     for trial in range(len(y)):
@@ -99,4 +100,5 @@ def _compare(
             channel, row = places[n, 0], places[n, 1]
             distance, speed = reading[trial, channel, READ_DISTANCE], reading[trial, channel, READ_SPEED]
             error = y[trial, n] = distance - wanted[n] - headway[n] * speed
-            bound[trial, n] = time[n] * upset[trial, row] + held[n] * (error > 0)
+            wide, short = time[n] * upset[trial, row] + held[n], time[n] * squeeze[trial, row]
+            bound[trial, n] = wide if error > 0 else short
