@@ -127,10 +127,9 @@ def test_a_replay_changes_the_distance_to_the_leader_only_when_asked(platoon_of,
     ("attack", "jumps"), [("replay", True), ("faded_replay", False), ("model_aware", False)]
 )
 def test_only_the_plain_replay_begins_with_a_jump(platoon_of, attack, jumps):
-    heard, sent = forged_and_true(
-        platoon_of(detector="none", attack=attack, attack_start=5, duration=10), 200
-    )
-    # A car reports no gap while its range leaps.
+    # Two wandering ranges would differ by about as much as the jump.
+    platoon = platoon_of(detector="none", sensors="ideal", attack=attack, attack_start=5, duration=10)
+    heard, sent = forged_and_true(platoon, 200)
     error = np.sqrt(np.nanmean((heard[:, :, 1:4, 0] - sent[:, :, 1:, 0]) ** 2, axis=(1, 2)))
     assert (error[100] > 0.05) == jumps
     assert error[-1] > 0.03
