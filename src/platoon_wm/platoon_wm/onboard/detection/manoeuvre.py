@@ -49,8 +49,9 @@ class Manoeuvre:
         self._unlearned = 1.0 if np.isinf(self._learning) else _OVERSHOOT
         self._state = np.zeros((trials, len(self._follows), 6))
         self._state[..., _USUAL] = np.nan
-        self._shown = np.zeros((4, trials, len(self._follows)))
-        self.upset, self.squeeze, self.acceleration, self.speed_error = self._shown
+        self.upset, self.squeeze, self.acceleration, self.speed_error = np.zeros(
+            (4, trials, len(self._follows))
+        )
         self.slow: Bools = np.zeros(self.upset.shape, bool)
 
     @staticmethod
@@ -74,7 +75,10 @@ class Manoeuvre:
             self._at_start * own.unsettled,
         )  # fmt: skip
         scale, age = 2 * self._scale * self._unlearned, CLOCKS + self._lag * self._unlearned
-        _show(self._shown, self._state, evidence.armed, own.speed, scale, age)
+        _show(
+            self.upset, self.squeeze, self.acceleration, self.speed_error, self._state, evidence.armed,
+            own.speed, scale, age,
+        )  # fmt: skip
 
 
 @in_place
@@ -103,11 +107,13 @@ def _update(
 
 
 @in_place
-def _show(out: Floats, states: Floats, armed: Bools, speeds: Floats, scale: float, age: float) -> None:
+def _show(
+    upset: Floats, squeeze: Floats, acceleration: Floats, error: Floats, states: Floats, armed: Bools,
+    speeds: Floats, scale: float, age: float,
+) -> None:  # fmt: skip
     for trial in range(states.shape[0]):
         for car in range(states.shape[1]):
             x, speed, shown = states[trial, car], speeds[trial, car], 1.0 if armed[trial, car] else np.nan
-            out[0, trial, car] = shown * x[_UPSET]
-            out[1, trial, car] = shown * max(x[_SQUEEZE], x[_UPSET])
-            out[2, trial, car] = shown * x[_PEAK]
-            out[3, trial, car] = shown * (scale * (speed if speed > 0 else 0.0) + age * abs(x[_RATE]))
+            upset[trial, car], acceleration[trial, car] = shown * x[_UPSET], shown * x[_PEAK]
+            squeeze[trial, car] = shown * max(x[_SQUEEZE], x[_UPSET])
+            error[trial, car] = shown * (scale * (speed if speed > 0 else 0.0) + age * abs(x[_RATE]))
