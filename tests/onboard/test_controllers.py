@@ -31,9 +31,11 @@ def test_accs_swing_ratio_is_its_transfer_function():
         gap_noise=1e-4, speed_noise=1e-4, process_noise=0, guard=False,
         sensors="ideal", range_rate_noise=1e-4,
     )  # fmt: skip
-    s, h, lag, rate = 0.4j * np.pi, 1.2, 0.5, 0.1  # Rajamani's, with the half step of a held command
-    expected = abs((s + rate) / (h * s**2 * (lag * s + 1) * np.exp(s * STEP / 2) + (1 + rate * h) * s + rate))
-    assert run.summary["swing_ratios"] == pytest.approx([expected], abs=0.02)
+    s, h, lag, rate = 0.4j * np.pi, 1.2, 0.5, 0.1
+    # Rajamani's. A held command is half a step late, and the car predicts its range rate for that time.
+    half = np.exp(s * STEP / 2)
+    expected = abs((s * half + rate) / (h * s**2 * (lag * s + 1) * half + (half + rate * h) * s + rate))
+    assert run.summary["swing_ratios"] == pytest.approx([expected], abs=0.01)
     acceleration = np.diff(run.state[run.time >= 10, 0, SPEED]) / STEP
     assert run.summary["acceleration_rms"] == pytest.approx(np.sqrt(np.mean(acceleration**2)))
     assert run.summary["jerk_rms"] == pytest.approx(
