@@ -210,6 +210,8 @@ class VehicleNode(GraphNode):
     # Orders
 
     def on_order(self, order: Any) -> None:
+        if order.kind == Order.END and self.real and self.phase == NodeState.RUNNING and not self.stop_reason:
+            self.note_early_end()
         if self.gate.slow_from < math.inf:
             ordered = round((self.gate.slow_from - self.time_of(0)) / STEP)
             self._vehicle.stop(max(ordered, self._step + 1))
