@@ -251,6 +251,8 @@ def draw_case(seed, folder):
         ]
     else:
         name, keys["speed"], keys["level"] = "platoon", random.uniform(0.3, 4), int(random.integers(2, 4))
+        if keys["speed"] < 0.6:  # A lap of the ring would pass the limit of two hours.
+            keys["track"] = "loop"
         cars = [
             {"c5": 0, "c6": -spread(0.7, 8), "c7": 0, "command_delay": 0.05 * int(random.integers(0, 5))}
             | ({"command_ramp": spread(1, 20)} if random.random() < 0.5 else {})
