@@ -51,7 +51,7 @@ class EgoFilter:
     """After `read`, `speed` is the best estimate, with its `deviation`, and `travel` the last step's way."""
 
     def __init__(self, platoon: Platoon, trials: int, cars: Sequence[int]):
-        fleet, rows = platoon.fleet, list(cars)
+        fleet, rows, errors = platoon.fleet, list(cars), SensorErrors.of(platoon.scenario)
         shape = (trials, len(rows))
         self._constants = fleet.constants[rows]
         self._keys = np.stack(
@@ -59,7 +59,8 @@ class EgoFilter:
                 fleet.pose_noise[rows] + 1e-3 * (fleet.pose_noise[rows] < 1e-3),
                 fleet.speed_noise[rows],
                 fleet.process_noise[rows],
-                np.full(len(rows), SensorErrors.of(platoon.scenario).scale),
+                np.full(len(rows), errors.scale),
+                np.full(len(rows), errors.speed_correlation),
             ],
             axis=1,
         )
@@ -140,7 +141,9 @@ def _start(x: Floats, p: Floats, learned: Floats, position: float, speed: float,
     learned[:] = 0.0
     learned[_STEPS], learned[_INFLATION], learned[_SUMMED], learned[_SAID] = 10.0, 1.0, position, speed
     learned[_POSE_NOISE], learned[_NOISE] = pose_noise**2, 4 * speed_noise**2
-    learned[_READ] = learned[_DRIVEN] = 100 * speed_noise**2
+    # The scale is a least-squares fit, whose prior of 1 has the stated error as its deviation. Without it, a
+    # start from rest cannot tell a late sensor from one that reads low.
+    learned[_READ] = learned[_DRIVEN] = (speed_noise / keys[3]) ** 2 * (1 + keys[4]) / (1 - keys[4])
 
 
 @inlined
