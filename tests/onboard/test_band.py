@@ -25,6 +25,7 @@ def test_the_band_alone_outlasts_a_ghost_that_crashes_without_it(trials, size, c
         "attack_size": size,
         "attack_channels": channels,
         "attack_start": 5,
+        "attack_time": 5 if size < 4 else 3,  # The gentlest needs longer to crash unguarded cars.
         "duration": 25,
     }
     assert trials("highway", 10, **ghost, **BLIND)["gap_min"].min() > 0.5
