@@ -17,6 +17,7 @@ from platoon_wm.scenario import load_scenario
 from platoon_wm.simulation.engine import Simulation
 from platoon_wm.world.world import World
 
+STEADY_RANGE = {"sensors": "ideal", "range_tolerance": 0}
 TEN = {"cars": 10, "detector": "none", "mitigation": False}
 
 
@@ -115,8 +116,10 @@ def test_that_chase_ends_in_contact_if_the_gap_is_too_small_for_the_promise(plat
 
 
 @pytest.mark.parametrize("level", [3, 2])
-def test_the_guard_acts_on_under_three_percent_of_clean_steps(trials, level):
-    assert 0 < trials("platoon", 10, **TEN, level=level, duration=100)["guard_share"].mean() < 0.03
+@pytest.mark.parametrize(("sensors", "most"), [(STEADY_RANGE, 0.03), ({}, 0.04)])
+def test_the_guard_acts_on_few_clean_steps(trials, level, sensors, most):
+    """The default range leaps about once a minute, and the guard brakes for each leap."""
+    assert 0 < trials("platoon", 10, **TEN, **sensors, level=level, duration=100)["guard_share"].mean() < most
 
 
 @pytest.mark.parametrize("level", [3, 2])
@@ -168,7 +171,9 @@ def test_unequal_cars_on_faulty_sensors_survive_a_stop_that_the_radio_keeps_quie
 
 
 def test_the_word_of_a_braking_leader_stops_the_last_car_within_two_steps(platoon_of):
-    simulation = Simulation(platoon_of(detector="none", leader_brake_start=1), None, range(50))
+    simulation = Simulation(
+        platoon_of(detector="none", leader_brake_start=1, **STEADY_RANGE), None, range(50)
+    )
     commands = np.array([simulation.advance().decision.command[..., 0] for _ in range(22)])
     assert not commands[20, :, 0].any() and np.median(commands[20, :, 3]) > 0.5
     assert np.mean(commands[21] == 0) > 0.9  # A car with room to spare waits.
@@ -188,7 +193,7 @@ def test_the_automatic_gap_grows_with_all_that_makes_a_stop_harder(platoon_of):
     usual = platoon_of(track="loop").gap
     harder = [{"speed": 2}, {"gap_noise": 0.03}, {"brake_uncertainty": 0.2}, {"watermark_variance": 0.25}]
     assert usual <= 0.95 and all(platoon_of(track="loop", **keys).gap > usual for keys in harder)
-    assert platoon_of(track="loop", brake_uncertainty=0, watermark_variance=0.025).gap <= 0.65
+    assert platoon_of(track="loop", brake_uncertainty=0, watermark_variance=0.025, **STEADY_RANGE).gap <= 0.65
 
 
 def test_a_smaller_gap_is_obeyed_with_a_warning_that_names_the_safe_one(caplog):
