@@ -61,7 +61,8 @@ def test_a_false_braking_word_stops_the_cars_as_in_the_engine(start_graph, read_
     said = [m.step for m in bag[topics.INTENT] if m.sender[0] == 1 and m.braking[0]]
     told = [m.step for m in bag["/car_3/intent_received"] if m.braking[0]]
     assert said[0] == 81 and told == [*range(20, 30), *said]
-    assert launched.guarded[21:31, 2].all() and launched.guarded[82, 2]
+    # A car obeys the word only until its own range shows that it falls back.
+    assert launched.guarded[21, 2] and not launched.guarded[21:31, 2].all() and launched.guarded[82, 2]
 
 
 @pytest.mark.usefixtures("lab")
