@@ -171,12 +171,12 @@ def test_unequal_cars_on_faulty_sensors_survive_a_stop_that_the_radio_keeps_quie
 
 
 def test_the_word_of_a_braking_leader_stops_the_last_car_within_two_steps(platoon_of):
-    simulation = Simulation(
-        platoon_of(detector="none", leader_brake_start=1, **STEADY_RANGE), None, range(50)
-    )
+    simulation = Simulation(platoon_of(detector="none", leader_brake_start=1), None, range(50))
     commands = np.array([simulation.advance().decision.command[..., 0] for _ in range(22)])
     assert not commands[20, :, 0].any() and np.median(commands[20, :, 3]) > 0.5
-    assert np.mean(commands[21] == 0) > 0.9  # A car with room to spare waits.
+    # A car with room to spare waits. The range's wander and the watermarks give that to about one in ten.
+    waits, gaps = commands[21, :, 1:] > 0, simulation.world.gaps
+    assert waits.mean() < 0.2 and gaps[waits].mean() > gaps[~waits].mean()
 
 
 def test_a_leader_stops_short_of_what_its_range_shows(platoon_of):
