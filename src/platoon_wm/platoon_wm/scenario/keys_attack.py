@@ -65,7 +65,7 @@ class AttackKeys:
         idle=_ATTACKED,
     )
     attack_car: int | None = key(
-        None, "One lying car: every channel on which it sends.", low=1, high=100, idle=_ATTACKED, common=True
+        None, "One lying car: every channel on which it sends.", low=1, high=100, idle=_ATTACKED
     )
     attack_liars: int | None = key(
         None, "So many lying cars, at random places.", low=1, high=100, idle=_ATTACKED
@@ -109,11 +109,7 @@ class AttackKeys:
         False, "Also take away the word that a car brakes hard, on every channel.", idle=_ATTACKED
     )
     attack_bag: str | None = key(
-        None,
-        "Bag to replay; by default a separate clean run.",
-        path=True,
-        idle=_used("attack_bag"),
-        common=True,
+        None, "Bag to replay; by default a separate clean run.", path=True, idle=_used("attack_bag")
     )
     replay_distance: bool = key(
         False,

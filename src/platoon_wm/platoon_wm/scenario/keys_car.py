@@ -30,7 +30,6 @@ class CarKeys:
         None,
         "A file that describes the cars one by one, as `identify` writes; or `car` or `truck` for all.",
         path=True,
-        common=True,
     )
     gap_noise: float = key(0.01, "Deviation of a range reading.", unit="m", low=1e-4, high=2)
     range_rate_noise: float | None = key(

@@ -109,12 +109,7 @@ class TroubleKeys:
         idle=(_RADIO, unless(lambda s: s.radio != "ideal", "the radio is ideal")),
     )
     radio_loss: float = key(
-        0.0,
-        "Share of V2V messages that the simulated radio loses.",
-        low=0,
-        high=0.9,
-        idle=_RADIO,
-        common=True,
+        0.0, "Share of V2V messages that the simulated radio loses.", low=0, high=0.9, idle=_RADIO
     )
     radio_burst: int = key(
         1,
@@ -138,7 +133,6 @@ class TroubleKeys:
         low=0,
         high=7200,
         idle=after_the_end("leader_brake_start"),
-        common=True,
     )
     leader_brake_start_max: float | None = key(
         None,
