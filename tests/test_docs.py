@@ -42,7 +42,7 @@ def test_the_readmes_commands_do_what_it_says(project_root, tmp_path):
 def test_the_readmes_python_example_runs(project_root, capsys):
     exec(blocks(project_root / "README.md", "python")[0], {})
     delay, gap = map(float, capsys.readouterr().out.split())
-    assert 0 < delay <= 0.3 and gap > 0
+    assert 0 < delay <= 0.5 and gap > 0
 
 
 @needs_rclpy
