@@ -58,7 +58,12 @@ def test_neither_a_lie_nor_a_leap_of_the_radar_passes_as_a_cut_in(field):
 
 
 def test_a_gap_that_is_as_wide_as_the_fall_backs_closes_again_too():
-    run = api.simulate("highway", **KEYS | {"controller": "path", "cars": 2}, gap=40, duration=90)
+    keys = KEYS | {
+        "controller": "path",
+        "cars": 2,
+        "detector": "none",
+    }  # It would take the overshoot for a lie.
+    run = api.simulate("highway", **keys, gap=40, duration=90)
     assert run.summary["outcome"] == "quiet" and run.gaps[:, 0].max() > 60
     assert run.gaps[-1, 0] == pytest.approx(40, abs=1)
 
