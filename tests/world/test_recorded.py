@@ -73,7 +73,7 @@ def test_a_study_and_a_report_take_a_recording(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     keys = {"recording": write(tmp_path / "drive.csv", seconds=20), "attack": "constant", "attack_start": 5}
     assert api.study("highway", **keys, trials=3, workers=1).cells[0]["detections"] == 3
-    assert "<svg" in api.report("highway", **keys).read_text()
+    assert "<img" in api.report("highway", **keys).read_text()
 
 
 def test_astazero_is_quiet_and_a_false_speed_is_found_within_five_seconds(shared_data, trials):
