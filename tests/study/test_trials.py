@@ -102,9 +102,9 @@ def test_the_search_finds_a_crash_that_the_default_attack_misses_and_it_can_be_r
 
 
 @pytest.mark.slow
-def test_the_searchs_worst_cases_crash_nothing_on_the_seeds_that_found_them(tmp_path):
+def test_the_searchs_worst_cases_crash_nothing_on_the_seeds_that_found_them(project_root, tmp_path):
     study = api.study(
-        "worst_cases",
+        project_root / "tests" / "study" / "worst_cases.yaml",
         seed=1_000_000,
         trials=2,
         twins=False,
