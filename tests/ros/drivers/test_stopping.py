@@ -13,8 +13,9 @@ from platoon_wm.ros.onboard import onboard_environment
 
 pytestmark = pytest.mark.realtime
 
-# Without a watermark, a command is steady enough to show when its car begins to stop.
+# Without a watermark or bends, a command is steady enough to show when its car begins to stop.
 KEYS = {"cars": 2, "detector": "none", "run_up": 2, "duration": 120, "watermark_variance": 0, "speed": 1.0}
+KEYS |= {"track": "ring", "track_scale": 0.01}
 
 SKEW = """
 import os, time
