@@ -16,6 +16,7 @@ pytestmark = pytest.mark.realtime
 # Without a watermark or bends, a command is steady enough to show when its car begins to stop.
 KEYS = {"cars": 2, "detector": "none", "run_up": 2, "duration": 120, "watermark_variance": 0, "speed": 1.0}
 KEYS |= {"track": "ring", "track_scale": 0.01}
+STEADY = 3  # Seconds until the run-up's overshoot has died down. Its end would pass for the start of a stop.
 
 SKEW = """
 import os, time
@@ -28,7 +29,7 @@ def under_way(lab, keys):
     cars = lab.cars(keys)
     launches = [lab.launch(keys | {"car": car}) for car in range(keys["cars"] + 1)]
     lab.wait_until(lambda: cars.all_faster_than(0.8), cars.process, *launches)
-    time.sleep(1)
+    time.sleep(STEADY)
     return cars, launches
 
 
@@ -48,7 +49,7 @@ def test_when_a_car_s_drivers_die_the_leader_rolls_clear_and_the_summary_claims_
     keys = KEYS | {"cars": 3, "speed": 1.3}
     cars, launch = lab.cars(keys), lab.launch(keys)
     lab.wait_until(lambda: cars.all_faster_than(1.1), cars.process, launch)
-    time.sleep(1)
+    time.sleep(STEADY)
     then, before = time.time(), cars.truth("travelled")[-1]
     cars.process.tell("2 drivers die")
     summary = launch.result(status=1)
@@ -75,7 +76,7 @@ def test_after_a_kill_every_car_begins_to_stop_within_three_seconds(lab, first, 
     cars = lab.cars(keys, variables=onboard_environment(lab.platoon(keys).scenario))
     launches = [lab.launch(keys | {"car": car}) for car in range(3)]
     lab.wait_until(lambda: cars.all_faster_than(0.8), cars.process, *launches)
-    time.sleep(1)
+    time.sleep(STEADY)
     victims, then = [victim(launches, name) for name in (first, second) if name], time.time()
     for process in victims:
         process.kill()
