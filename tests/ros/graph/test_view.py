@@ -14,8 +14,9 @@ def test_the_view_runs_only_while_someone_listens(start_graph):
 
     viewer = [probe.listen(topic) for topic in (topics.MARKERS, topics.DIAGNOSTICS, topics.TRACK)]
     probe.until(lambda: all(probe.heard[subscription.topic_name] for subscription in viewer))
-    drawn = {(marker.ns, marker.id) for marker in probe.heard[topics.MARKERS][-1].markers}
-    assert drawn >= {("cars", 1), ("cars", 2), ("labels", 2), ("gaps", 2)}
+    # The first picture may come before every car's status has.
+    wanted = {("cars", 1), ("cars", 2), ("labels", 2), ("gaps", 2)}
+    probe.until(lambda: wanted <= {(mark.ns, mark.id) for mark in probe.heard[topics.MARKERS][-1].markers})
     assert node.count_subscribers(status) == 1
 
     for subscription in viewer:
