@@ -8,6 +8,7 @@ find_package(rosidl_default_generators REQUIRED)
 rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Alarm.msg
   msg/AttackTruth.msg
+  msg/BridgeState.msg
   msg/CarState.msg
   msg/Command.msg
   msg/Findings.msg

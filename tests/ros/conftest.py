@@ -59,7 +59,7 @@ class Process:
     """A child in a process group of its own, as a terminal would start it."""
 
     def __init__(self, command, environment, stem):
-        self._out, self._err = stem.with_suffix(".out"), stem.with_suffix(".err")
+        self.name, self._out, self._err = stem.name, stem.with_suffix(".out"), stem.with_suffix(".err")
         with self._out.open("w") as out, self._err.open("w") as err:
             self.child = subprocess.Popen(
                 list(map(str, command)),
@@ -263,8 +263,11 @@ class Lab:
         return Cars(self.start("cars", DRIVERS / "cars.py", file, log, **options), log)
 
     def end(self):
+        """End every process. pytest shows what they said if the test has failed."""
         while self.processes:
-            self.processes.pop().end()
+            process = self.processes.pop()
+            print(f"--- {process.name}\n{process.said[-3000:]}")
+            process.end()
 
     def wait_until(self, condition, *alive):
         deadline = time.monotonic() + PATIENCE

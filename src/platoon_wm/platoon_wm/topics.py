@@ -18,7 +18,7 @@ SAMPLE = "sample"
 RADAR_SAMPLE = "radar_sample"
 COMMAND = "command"
 STATUS = "status"
-SENSOR_AGES = "sensor_ages"
+BRIDGE_STATE = "bridge_state"
 V2V_RECEIVED = "v2v_received"
 V2V_SENT = "v2v_sent"  # always remapped to V2V
 INTENT_RECEIVED = "intent_received"
@@ -56,7 +56,7 @@ _TYPES = {
     RADAR_SAMPLE: _OURS + "RadarSample",
     COMMAND: _OURS + "Command",
     STATUS: _OURS + "Status",
-    SENSOR_AGES: _OURS + "SensorAges",
+    BRIDGE_STATE: _OURS + "BridgeState",
     V2V_RECEIVED: _OURS + "V2V",
     V2V: _OURS + "V2V",
     INTENT_RECEIVED: _OURS + "Intent",

@@ -12,6 +12,7 @@ uint16 car
 uint8 mode
 bool finished        # its run is over
 string detail        # what it waits for, or why it stops
+uint64[] launches    # the tokens of its vehicle node's and its bridge's launches, for the order to start
 
 Status status        # of its newest step; status.car is 0 before the first
 Alarm alarm          # the last that it raised; alarm.receiver is 0 if there is none

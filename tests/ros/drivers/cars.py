@@ -11,10 +11,10 @@ SETUP holds `starts` (x, y, heading of each car), `driven` (the cars that have d
 of engine.py, `tf` (true, or the namespace) to publish the scanner's mounting, `clock` for the offset of its
 stamps, `scans` for a leader with a scanner, `backwards` for an odometry whose TF runs backwards, and `amcl`
 for a pose message every 20 cm beside TF. A line such as "2 scan mute" on stdin gives a sensor a fault:
-mute, nan, freeze (its last message again), stick (its last values under new stamps) or jump. After "2
-drivers die" that car publishes and hears nothing, and does as a VESC does: it holds its speed for a second,
-and coasts. With `pace`, it is a simulator whose /clock runs at that multiple of the wall clock, until a
-line such as "pace 0". Its topics are in `namespace`.
+mute, nan, freeze (its last message again), stick (its last values under new stamps) or jump; sound mends it.
+After "2 drivers die" that car publishes and hears nothing, and does as a VESC does: it holds its speed for a
+second, and coasts. With `pace`, it is a simulator whose /clock runs at that multiple of the wall clock, until
+a line such as "pace 0". Its topics are in `namespace`.
 """
 
 import json

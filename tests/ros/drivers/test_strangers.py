@@ -34,6 +34,29 @@ def call(probe, service):
     return answer.result()
 
 
+def await_refusal(probe, reason):
+    """Ask for the start until it is refused for this reason. Others come first, during discovery."""
+
+    def refused():
+        answer = call(probe, topics.START_SERVICE)
+        assert not answer.success
+        return reason in answer.message
+
+    probe.until(refused)
+
+
+def answer_for(probe, nodes, car):
+    """Say that both nodes of a car are ready, with the settings and the token of the base station."""
+
+    def bases():
+        return [state for state in probe.heard[topics.NODES] if state.name.endswith("/supervisor")]
+
+    probe.until(bases)
+    state = probe.kind(topics.NODES)
+    for role in ("vehicle", "bridge"):
+        nodes.publish(state(name=f"/car_{car}/{role}", phase=state.READY, settings=bases()[0].settings))
+
+
 @pytest.mark.realtime
 def test_with_a_key_a_stranger_can_only_stop_the_platoon_or_bring_it_to_level_one(lab, make_probe):
     key, other = lab.folder / "lab.key", lab.folder / "other.key"
@@ -127,7 +150,7 @@ def test_with_a_key_a_stranger_can_only_stop_the_platoon_or_bring_it_to_level_on
 def test_without_a_key_no_car_starts_before_the_roll_call_and_an_early_end_is_a_fault(lab, make_probe):
     probe = make_probe(lab.network)
     cars, first = lab.cars(KEYS), lab.launch(KEYS | {"car": 1})
-    order, state = probe.kind(topics.ORDERS), probe.kind(topics.NODES)
+    order = probe.kind(topics.ORDERS)
     orders = probe.publisher(topics.ORDERS, 2)
     probe.until(lambda: len(cars.commands(1)) > 20)
     orders.publish(stamp(order(kind=order.START), 0.5))
@@ -138,11 +161,8 @@ def test_without_a_key_no_car_starts_before_the_roll_call_and_an_early_end_is_a_
     probe.listen(topics.NODES)
     nodes = probe.publisher(topics.NODES, 2)
     probe.until(lambda: "an order to start came" in base.said)
-    settings = probe.heard[topics.NODES][-1].settings
-    for role in ("vehicle", "bridge"):
-        nodes.publish(state(name=f"/car_2/{role}", phase=state.READY, settings=settings))
-    probe.idle(1.0)
-    assert re.search(r"car 2 \(it does not answer the heartbeat", call(probe, topics.START_SERVICE).message)
+    answer_for(probe, nodes, 2)
+    await_refusal(probe, "car 2 (it does not answer the heartbeat")
 
     lab.launch(KEYS | {"car": 2})
     probe.until(lambda: "all nodes are ready" in base.said)
@@ -158,6 +178,33 @@ def test_without_a_key_no_car_starts_before_the_roll_call_and_an_early_end_is_a_
     )
     assert (summary["switch_cause"], summary["alarm_receiver"]) == ("forged", None)
     assert all(cars.zero_since(car) - then < 1.2 for car in (1, 2)) and first.wait() == 1
+
+
+@pytest.mark.realtime
+def test_a_stranger_cannot_answer_the_roll_call_for_a_bridge(lab, make_probe):
+    probe, cars = make_probe(lab.network), lab.cars(KEYS)
+    cars.process.tell("2 scan mute")
+    base, *_ = [lab.launch(KEYS | {"car": car}) for car in range(3)]
+    probe.listen(topics.NODES)
+    nodes = probe.publisher(topics.NODES, 2)
+    await_refusal(probe, "/car_2/bridge (waits for LaserScan")
+
+    def forged_in_vain():
+        answer_for(probe, nodes, 2)
+        answer = call(probe, topics.START_SERVICE)
+        assert not answer.success
+        return "car 2 (it is not armed: LaserScan on /car_2/scan" in answer.message
+
+    probe.until(forged_in_vain)
+
+    # Nor can it leave a car out of the order to start, by giving another token in its name.
+    cars.process.tell("2 scan sound")
+    probe.until(lambda: "all nodes are ready" in base.said)
+    answer_for(probe, nodes, 2)
+    probe.idle(0.5)
+    assert call(probe, topics.START_SERVICE).success
+    probe.until(lambda: cars.all_faster_than(0.4))
+    assert "stopping" not in base.said
 
 
 @pytest.mark.realtime
@@ -177,9 +224,16 @@ def test_without_an_onboard_domain_a_stranger_drives_a_car_but_not_through_its_g
 
     forge(0.5)
     assert not cars.commands(1)[:, 1].any()
-    ages = topics.car_topic(1, topics.SENSOR_AGES)
-    probe.publisher(ages).publish(probe.kind(ages)(odom=99.0))
-    assert call(probe, topics.START_SERVICE).success
+    bridge = topics.car_topic(1, topics.BRIDGE_STATE)
+    states = probe.publisher(bridge)
+    probe.listen(topics.CAR_STATES)
+
+    def misled():
+        states.publish(probe.kind(bridge)(waits_for="a stranger"))
+        return any(state.detail == "a stranger" for state in probe.heard[topics.CAR_STATES])
+
+    probe.until(misled)
+    probe.until(lambda: call(probe, topics.START_SERVICE).success)
     probe.until(lambda: cars.all_faster_than(0.4))
     findings = probe.kind(topics.FINDINGS)(car=2, finder=[2], accused=[1], weight=[1.0])
     probe.publisher(topics.FINDINGS, 3).publish(findings)

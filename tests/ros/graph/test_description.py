@@ -156,7 +156,7 @@ def test_the_manual_lists_every_topic_with_its_type(project_root):
             topics.RADAR_SAMPLE,
             topics.COMMAND,
             topics.STATUS,
-            topics.SENSOR_AGES,
+            topics.BRIDGE_STATE,
             topics.V2V_RECEIVED,
             topics.INTENT_RECEIVED,
         )

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from platoon_wm_msgs.msg import Command, Order, SensorAges
+from platoon_wm_msgs.msg import BridgeState, Command, Order, SensorAges
 
 from platoon_wm import topics
 from platoon_wm.model.clock import STEP
@@ -22,6 +22,7 @@ from platoon_wm.ros.link import split_time, to_seconds
 from platoon_wm.ros.nodes.node import GraphNode
 from platoon_wm.ros.nodes.samples import SampleOutbox
 from platoon_wm.ros.onboard import check_private, onboard_environment
+from platoon_wm.ros.wire import wire
 
 _REPEAT = 1.5 * STEP  # s: drivers' multiplexers fall silent, without stopping, when commands pause
 _ROLLING, _LONGEST_ROLL = 0.1, 2.0  # m/s, and seconds after the last speed that was commanded
@@ -48,7 +49,7 @@ class Bridge(GraphNode):
         # port that the drivers write to (see `watchdog`).
         link = self.onboard
         self._samples = SampleOutbox(self.radio, scenario)
-        self._ages = self.radio.sender(SensorAges, topics.SENSOR_AGES)
+        self._state = self.radio.sender(BridgeState, topics.BRIDGE_STATE)
         self.radio.subscribe(Command, topics.COMMAND, self._on_command, qos.newest())
         self._motor = Motor(link, scenario, spec.car)
         self._inputs = Inputs(link, scenario, spec.car, self._sensors)
@@ -126,7 +127,8 @@ class Bridge(GraphNode):
             self.fail(f"car {self.spec.car} {what}", self.spec.car, since, timeout)
 
     def on_poll(self) -> None:
-        self._ages.send(**self._sensors.ages(self.now()))
+        ages = wire(SensorAges).make(**self._sensors.ages(self.now()))
+        self._state.send(token=self.plan.token, waits_for=self.detail, ages=ages)
         if self.gate.mode >= Mode.DRIVING and not self._warned:  # by now a latched link has arrived
             self._warned = True
             if assumed := self._inputs.assumed_mounting():

@@ -52,6 +52,10 @@ class BaseStation:
                 return f"car {number} (it is not armed: {car.state.detail[:300]})"
         return ""
 
+    def tokens(self) -> list[int]:
+        """Return the token of each launch that a car has answered for."""
+        return [token for car in self._cars.values() if car.state for token in car.state.launches[:2]]
+
     @property
     def all_finished(self) -> bool:
         """Whether no car has any more to tell."""

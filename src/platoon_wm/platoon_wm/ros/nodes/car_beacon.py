@@ -4,7 +4,7 @@ import math
 import time
 from typing import Any
 
-from platoon_wm_msgs.msg import Alarm, CarState, Heartbeat, NodeState, SensorAges, Status
+from platoon_wm_msgs.msg import Alarm, BridgeState, CarState, Heartbeat, NodeState, Status
 
 from platoon_wm import topics
 from platoon_wm.ros import qos
@@ -29,13 +29,14 @@ class CarBeacon:
         self._owner, self._real = owner, owner.scenario.backend == "drivers"
         self._states = owner.radio.sender(CarState, topics.CAR_STATES)
         self.status, self.alarm, self.lateness = wire(Status).blank(), wire(Alarm).blank(), math.nan
-        self._ages, self._ages_heard = (math.nan,) * 3, 0.0
+        self._bridge = wire(BridgeState).make(token=0, waits_for="", ages=(math.nan,) * 3)
+        self._bridge_heard = -math.inf
         self._beat = (0, 0.0, 0.0)
         self._sent = -math.inf
         self._missed = False
         if self._real:
             owner.radio.listen(Heartbeat, topics.HEARTBEAT, self._on_heartbeat, qos.newest())
-            owner.onboard.listen(SensorAges, topics.SENSOR_AGES, self._on_ages, qos.newest())
+            owner.onboard.listen(BridgeState, topics.BRIDGE_STATE, self._on_bridge, qos.newest())
             if not owner.scenario.heartbeat:
                 owner.radio.listen(
                     CarState, topics.CAR_STATES, self._on_state, qos.newest(owner.scenario.cars)
@@ -46,6 +47,13 @@ class CarBeacon:
         return (
             bool(self._beat[0]) and abs(self._owner.now() - self._beat[2]) < self._owner.scenario.lost_timeout
         )
+
+    def lacking(self) -> str:
+        """Say what a real car waits for. It answers for its bridge, since anyone can forge a NodeState."""
+        if not self.hears_base:
+            return "the base station's heartbeat"
+        silent = time.monotonic() - self._bridge_heard > self._owner.scenario.lost_timeout
+        return "its bridge" if silent or self._bridge.waits_for else ""
 
     def poll(self) -> None:
         """Send the state, unless a step has just done so."""
@@ -72,10 +80,11 @@ class CarBeacon:
             car=owner.spec.car,
             mode=owner.gate.mode,
             finished=owner.phase == NodeState.DONE,
-            detail=owner.stop_reason or owner.detail,
+            detail=owner.stop_reason or self._bridge.waits_for[:300] or owner.detail,
+            launches=[owner.plan.token, self._bridge.token],
             status=self.status,
             alarm=self.alarm,
-            ages=[age + self._sent - self._ages_heard for age in self._ages],
+            ages=[age + self._sent - self._bridge_heard for age in self._bridge.ages],
             lateness=self.lateness,
             token=token,
             beat_sent=beat_sent,
@@ -83,8 +92,8 @@ class CarBeacon:
         )
         self._states.publish(state)
 
-    def _on_ages(self, ages: Any) -> None:
-        self._ages, self._ages_heard = ages, time.monotonic()
+    def _on_bridge(self, state: Any) -> None:
+        self._bridge, self._bridge_heard = state, time.monotonic()
 
     def _is_genuine(self, kind: type, message: Any) -> bool:
         """Once started, a car believes only messages that name the base station which started it."""

@@ -109,7 +109,7 @@ class Supervisor(GraphNode):
             return False, "the platoon has already started"
         if lacking := self._lacking():
             return False, f"not started: waiting for {lacking}"
-        self.orders.roll = [self.plan.token, *self._roll.tokens()]
+        self._extend_roll()
         self.order(Order.START, at=self.now() + START_NOTICE * self.scenario.realtime)
         return True, "the platoon starts"
 
@@ -162,10 +162,14 @@ class Supervisor(GraphNode):
 
     def _end(self) -> None:
         if not self.obeyed(Order.END):
-            self.orders.roll = list(
-                dict.fromkeys([*self.orders.roll, *self._roll.tokens()])
-            )  # late recorders
+            self._extend_roll()  # A recorder may have come late.
             self.order(Order.END)
+
+    def _extend_roll(self) -> None:
+        """Address the orders to every launch that has answered. The base station's own comes first."""
+        cars = self._station.tokens() if self._station else []
+        tokens = [self.plan.token, *self.orders.roll, *cars, *self._roll.tokens()]
+        self.orders.roll = list(dict.fromkeys(tokens))
 
     def _on_alarm(self, alarm: Alarm) -> None:
         self._view.add_alarm(alarm)

@@ -88,7 +88,7 @@ class VehicleNode(GraphNode):
             return "the simulator" if self.scenario.backend == "sim" else "its bridge"
         if not self._radio.connected:
             return "your attacker" if self.scenario.external_attacker else "the radio"
-        return "the base station's heartbeat" if self.real and not self._beacon.hears_base else ""
+        return self._beacon.lacking() if self.real else ""
 
     def gate_time(self) -> float:
         return self.now() if self.scenario.realtime else max(self._step, 0) * STEP
