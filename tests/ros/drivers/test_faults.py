@@ -182,14 +182,15 @@ def test_cars_wait_for_the_operator_s_start_and_obey_the_emergency_stop(lab):
 
 
 def test_ackermann_drivers_are_steered_along_the_track_and_brought_to_a_gentle_stop(lab):
-    # A real car's watermark has no seed, and would shift the times below by chance.
-    cars, launch = under_way(lab, drive_type="ackermann", run_up=3, watermark_variance=0)
-    lab.wait_until(lambda: cars.truth("travelled")[-1, 0] > 3, launch)
+    # A real car's watermark has no seed, and a bend changes the speed. Either would shift the times below.
+    steady = {"watermark_variance": 0, "track": "ring", "track_scale": 0.01, "speed": 1.4}
+    cars, launch = under_way(lab, drive_type="ackermann", run_up=3, **steady)
+    lab.wait_until(lambda: cars.truth("travelled")[-1, 0] > 6, launch)
     lab.command("operate", "stop").result()
     summary = launch.result()
     assert summary["lateral_error_max"] < 0.15 and summary["steps"] < 600
     cars.process.end()
     times, speeds = cars.truth("time"), cars.truth("speeds")[:, 0]
-    # From 1.2 to 0.6 m/s, a cosine ramp of 3 s from about 1.4 m/s takes 0.9 s, and a zero command 0.5 s.
+    # From 1.2 to 0.6 m/s, a cosine ramp of 3 s from 1.4 m/s takes 0.9 s, and a zero command 0.5 s.
     assert times[speeds > 0.6][-1] - times[speeds > 1.2][-1] == pytest.approx(0.9, abs=0.2)
     assert speeds[-1] < 0.05 and cars.commands(1)[-1, 1] == 0
