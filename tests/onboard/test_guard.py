@@ -217,6 +217,18 @@ def test_a_fall_back_opens_the_gaps_without_the_guard_or_a_stop(platoon_of, star
     assert steps[-1].gaps.mean() == pytest.approx(steps[-1].state[..., 3].mean(), abs=0.2)
 
 
+def test_a_car_that_runs_faster_than_it_is_told_still_stops_at_a_zero_command(platoon_of, trials, tmp_path):
+    """`identify` gives such a car c5 > 0. Carried down to rest, that would make it creep on for ever."""
+    gaps = []
+    for c5 in (0, 0.3):
+        file = tmp_path / f"{c5}.yaml"
+        file.write_text(json.dumps({"version": 3, "default": {"c5": c5, "c6": -4.3, "c7": 0}}))
+        gaps.append(platoon_of(vehicles=file).gap)
+    assert gaps[1] == pytest.approx(gaps[0], abs=0.02)
+    stop = {"leader_brake_start": 3, "leader_brake_duration": 60, "duration": 40, "detector": "none"}
+    assert trials("platoon", 20, vehicles=file, attack="drop", attack_start=0, **stop)["gap_min"].min() > 0
+
+
 @pytest.mark.parametrize(("lag", "most"), [(0.5, 32), (0.2, 24)])
 def test_the_highways_safe_gap(lag, most):
     assert build_platoon(load_scenario("highway", {"drive_lag": lag})).safe_gap.gap <= most

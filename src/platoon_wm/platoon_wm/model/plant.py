@@ -3,6 +3,9 @@
     x' = v cos(psi) - psi' (c8 + c9 v^2) sin(psi)       psi' = tan(c1 delta + c2) v / (c3 + c4 v^2)
     y' = v sin(psi) + psi' (c8 + c9 v^2) cos(psi)       v'   = c5 + c6 (v - v^d) + c7 (v - v^d)^2
 
+A car that runs faster than it is told has c5 > 0. That is fitted at speed, and does not hold for a zero
+command, which drives no motor.
+
 Four further constants describe cars that the paper's do not: a factor on v' where it is negative, a limit on
 each sign of v', and the time constant with which delta follows its command. They come after c9, if any car of
 the fleet has one, and 0 stands for none.
@@ -38,7 +41,7 @@ def _further(c: Floats, place: int, otherwise: float) -> float:
 def acceleration(c: Floats, speed: float, command: float) -> float:
     """Return v'."""
     excess = speed - command
-    push = c[4] + c[5] * excess + c[6] * excess * excess
+    push = c[4] - max(c[4], 0.0) * (command <= 0) + c[5] * excess + c[6] * excess * excess
     if len(c) > BRAKE_RATIO:
         braking = np.maximum(
             np.minimum(push, 0.0) * _further(c, BRAKE_RATIO, 1.0), -_further(c, BRAKING_MAX, np.inf)
