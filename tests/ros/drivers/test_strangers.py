@@ -239,8 +239,12 @@ def test_without_an_onboard_domain_a_stranger_drives_a_car_but_not_through_its_g
     probe.publisher(topics.FINDINGS, 3).publish(findings)
     forge(1.0)
     assert 0.77 in cars.commands(1)[:, 1] and "stopping" not in launch.said
-    probe.publisher(sample).publish(probe.kind(sample)(car=1, step=4_000_000_000))
-    probe.idle(1.0)
+    samples = probe.publisher(sample, 2)  # The probe listens too.
+    while "stopping" not in launch.said:  # Samples go by best effort, so one may be lost.
+        assert launch.child.poll() is None
+        samples.publish(probe.kind(sample)(car=1, step=4_000_000_000))
+        probe.idle(0.1)
+    probe.idle(0.3)
     then = time.time()
     forge(0.5)
     summary = launch.result(status=1)
