@@ -5,6 +5,7 @@ Numba is imported when the first kernel is called, so a program that only reads 
 """
 
 import os
+import zlib
 from collections.abc import Callable
 from functools import cached_property, update_wrapper
 from pathlib import Path
@@ -59,9 +60,19 @@ class _Deferred:
 
 
 def _jit(function: _F, **options: Any) -> _F:
-    return cast(
-        _F, _Deferred(function, lambda f: load_numba().njit(cache=True, error_model="numpy", **options)(f))
-    )
+    def decorate(plain: Callable[..., Any]) -> Any:
+        plain.__qualname__ += (
+            f"_{_checksum_of_constants(plain.__globals__):08x}"  # It names the cache's file.
+        )
+        return load_numba().njit(cache=True, error_model="numpy", **options)(plain)
+
+    return cast(_F, _Deferred(function, decorate))
+
+
+def _checksum_of_constants(names: dict[str, Any]) -> int:
+    """A kernel holds the numbers that its file imports, so it must be compiled again when one changes."""
+    numbers = [(name, value) for name, value in sorted(names.items()) if isinstance(value, int | float)]
+    return zlib.crc32(repr(numbers).encode())
 
 
 def kernel(function: _F) -> _F:
