@@ -89,8 +89,9 @@ class AttackInjector:
 
     def findings(self, step: int) -> Floats | None:
         """Return the findings that the attacker forges, (trials, finder, cars), if any."""
-        active = self.active(step)
-        forged = self.attack.forge_findings(step) if self.attack is not None and active.any() else None
+        if self.attack is None or not (active := self.active(step)).any():
+            return None
+        forged = self.attack.forge_findings(step)
         return None if forged is None else np.fmax(forged * active[:, None, None], 0.0)
 
     def _accelerations(self, step: int, wanted: Floats) -> Floats:

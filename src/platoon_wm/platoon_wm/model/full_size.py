@@ -31,7 +31,8 @@ class DriveTrain:
         most: float | Floats = ACCELERATION,
     ):
         # The lag is linear, so its answer to a unit of acceleration gives both of its shares.
-        shares = plant.follow(np.asarray(lag, float), np.ones(()), np.zeros(()))
+        lags = np.full(shape[-1], lag, float)
+        shares = plant.follow(lags, np.ones(len(lags)), np.zeros(len(lags)))
         columns = (np.broadcast_to(column, shape).ravel() for column in (*shares, least, most))
         self._constants = np.stack(list(columns))
         self.acceleration: Floats = np.zeros(shape)

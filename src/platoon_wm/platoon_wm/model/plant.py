@@ -91,9 +91,23 @@ def wheel_angle(base: float, speed: Floats, steering: Floats) -> Floats:
 
 
 def follow(lag: Floats, servo: Floats, command: Floats) -> tuple[Floats, Floats]:
-    """Return the mean and the last position, over one step, of a servo with the time constant `lag`."""
-    remains = np.exp(-STEP / np.maximum(lag, 1e-9))
-    return command + (servo - command) * (1 - remains) * lag / STEP, command + (servo - command) * remains
+    """Return the mean and the last position, over one step, of servos with the time constants `lag`.
+
+    `servo` and `command` are (..., cars).
+    """
+    both = np.empty((2, servo.size // len(lag), len(lag)))
+    _follow(lag, servo.reshape(both.shape[1:]), np.ascontiguousarray(command).reshape(both.shape[1:]), both)
+    return both[0].reshape(servo.shape), both[1].reshape(servo.shape)
+
+
+@in_place
+def _follow(lag: Floats, servo: Floats, command: Floats, out: Floats) -> None:
+    for car in range(len(lag)):
+        remains = np.exp(-STEP / max(lag[car], 1e-9))
+        on_average = (1 - remains) * lag[car] / STEP
+        for trial in range(len(servo)):
+            wanted, off = command[trial, car], servo[trial, car] - command[trial, car]
+            out[0, trial, car], out[1, trial, car] = wanted + off * on_average, wanted + off * remains
 
 
 @inlined
@@ -120,10 +134,9 @@ def _rates(
 @in_place
 def integrate(constants: Floats, state: Floats, command: Floats) -> None:
     """Advance `state` (trials, cars, 4) in place by one Runge-Kutta step. Cars do not reverse."""
-    for car in range(state.shape[1]):
-        c = constants[car]
-        for trial in range(state.shape[0]):
-            heading, speed = state[trial, car, 2], state[trial, car, 3]
+    for trial in range(state.shape[0]):
+        for car in range(state.shape[1]):
+            c, heading, speed = constants[car], state[trial, car, 2], state[trial, car, 3]
             facing = complex(np.cos(heading), np.sin(heading))
             wanted, tangent = command[trial, car, 0], wheel_tangent(c, command[trial, car, 1])
             k1 = _rates(c, facing, speed, wanted, tangent)
@@ -196,7 +209,6 @@ def command_for_change(constants: Floats, speed: Floats, change: Floats) -> Floa
     return command
 
 
-@kernel
 def invert_steering(constants: Floats, speed: Floats, curvature: Floats) -> Floats:
     """Linearise the steering about a path of the given curvature.
 
@@ -204,6 +216,12 @@ def invert_steering(constants: Floats, speed: Floats, curvature: Floats) -> Floa
     heading; d(psi')/d(delta); and the slip arm.
     """
     out = np.empty((*speed.shape, 4))
+    _invert_steering(constants, speed, curvature, out)
+    return out
+
+
+@in_place
+def _invert_steering(constants: Floats, speed: Floats, curvature: Floats, out: Floats) -> None:
     for trial in range(speed.shape[0]):
         for car in range(speed.shape[1]):
             c, v = constants[car], speed[trial, car]
@@ -214,7 +232,6 @@ def invert_steering(constants: Floats, speed: Floats, curvature: Floats) -> Floa
             out[trial, car, 1] = np.arcsin(slip_sine)
             out[trial, car, 2] = c[0] * v * (1 + (turn * base) ** 2) / base
             out[trial, car, 3] = arm
-    return out
 
 
 def hardest_braking(c: Floats, speeds: Floats) -> tuple[Floats, Floats]:

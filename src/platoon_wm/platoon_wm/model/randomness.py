@@ -82,7 +82,7 @@ class Stream:
         self._uniform, self._quick = uniform, quick
         steps = max(1, min(_BLOCK_STEPS, _BLOCK_VALUES // int(np.prod(shape))))
         steps += quick and steps % 2
-        self._block = np.empty((len(self._generators), steps, *shape))
+        self._block = np.empty((steps, len(self._generators), *shape), np.float32 if quick else np.float64)
         self._used = steps
 
     @classmethod
@@ -107,20 +107,24 @@ class Stream:
 
     def draw(self) -> Floats:
         """Return the next numbers, shaped (generators, *shape)."""
-        if self._used == self._block.shape[1]:
-            for source, block in zip(self._generators, self._block, strict=True):
-                (source.random if self._uniform or self._quick else source.standard_normal)(out=block)
-            if self._quick:
-                for first in range(0, len(self._block), _AT_ONCE):
-                    _to_normal(self._block[first : first + _AT_ONCE])
+        if self._used == len(self._block):
+            for first in range(0, len(self._generators), _AT_ONCE):
+                some = slice(first, first + _AT_ONCE)
+                self._fill(self._block[:, some].swapaxes(0, 1), self._generators[some])
             self._used = 0
         self._used += 1
-        return self._block[:, self._used - 1].copy()
+        return self._block[self._used - 1].astype(np.float64)
+
+    def _fill(self, blocks: Floats, generators: Sequence[np.random.Generator]) -> None:
+        drawn = np.empty(blocks.shape)
+        for source, block in zip(generators, drawn, strict=True):
+            (source.random if self._uniform or self._quick else source.standard_normal)(out=block)
+        blocks[:] = _to_normal(drawn) if self._quick else drawn
 
 
-def _to_normal(blocks: Floats) -> None:
-    """Turn each generator's uniform numbers into normal ones, in place. NumPy vectorises this in float32."""
+def _to_normal(blocks: Floats) -> Floats:
+    """Turn each generator's uniform numbers into normal ones. NumPy vectorises this in float32."""
     halves = blocks.reshape(len(blocks), 2, -1)
     radius = np.sqrt(np.float32(-2) * np.log((1 - halves[:, 0]).astype(np.float32)))
     angle = np.float32(2 * np.pi) * halves[:, 1].astype(np.float32)
-    halves[:, 0], halves[:, 1] = radius * np.cos(angle), radius * np.sin(angle)
+    return np.hstack([radius * np.cos(angle), radius * np.sin(angle)]).reshape(blocks.shape)

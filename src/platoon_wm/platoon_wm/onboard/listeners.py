@@ -28,7 +28,7 @@ class Listeners:
         scenario = self._scenario = platoon.scenario
         design = self._design = Level(scenario.level, scenario.cars)
         self._receiver, self._monitor = (
-            Receiver(platoon, design),
+            Receiver(platoon, design, trials),
             Monitor(platoon, design, calibration, trials),
         )
         no_rate = replace(platoon, scenario=scenario.replace(range_rate_noise=None))

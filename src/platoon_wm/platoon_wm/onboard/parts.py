@@ -52,7 +52,7 @@ class Parts:
         self.cars = sorted(range(scenario.cars) if cars is None else cars)
         trials, design = 1 if seeds is None else len(seeds), Level(scenario.level, scenario.cars, self.cars)
         self._estimator = Estimator(platoon, trials, self.cars, has_learned_reports(scenario))
-        self._receiver = Receiver(platoon, design)
+        self._receiver = Receiver(platoon, design, trials)
         self._coverage = Coverage(platoon, design, trials) if Coverage.matters(scenario) else None
         self._cut_in = (
             None if scenario.law.knows_plan or scenario.level == 1 else CutIn(platoon, design, trials)

@@ -58,7 +58,7 @@ class Radio:
         told = _by_channel(intents, self.channels.sender)
         if self._injector is not None:
             self._injector.intents(step, intents, told)
-        _lose(told, np.isnan(heard[..., REPORT_SPEED]))
+        _lose_with(told, heard)
         return told
 
     def fade(self, step: int, sent: Floats) -> None:
@@ -108,10 +108,16 @@ def _by_channel(messages: Floats, senders: Ints) -> Floats:
 
 
 @in_place
+def _lose_with(intents: Floats, reports: Floats) -> None:
+    for trial, channel in np.ndindex(intents.shape[:2]):
+        if np.isnan(reports[trial, channel, REPORT_SPEED]):
+            intents[trial, channel, 0] = intents[trial, channel, 1] = np.nan
+
+
+@in_place
 def _lose(carried: Floats, lost: Bools) -> None:
     for trial in range(len(carried)):
         for channel in range(carried.shape[1]):
             if lost[trial, channel]:
                 for entry in range(3):
-                    if entry < carried.shape[2]:
-                        carried[trial, channel, entry] = np.nan
+                    carried[trial, channel, entry] = np.nan

@@ -31,9 +31,9 @@ ERROR_BOUND = 5.0
 """No error of an estimate exceeds this many of its deviations."""
 
 (GAP, SPEED, GAP_LAG, SPEED_LAG, GAP_VARIANCE, COVARIANCE, SPEED_VARIANCE, ACCELERATION, SMOOTH_SPEED,
- READING, DOUBTED, CHANGED) = range(12)  # fmt: skip
-"""The entries of `LeadTracker.track`, all carried forward to now: the estimate, s, P, a, w with less noise,
-the range to report, whether a nearer object awaits a second reading, and the step of the gap to a new one."""
+ LIKELY_GAP, READING, DOUBTED, CHANGED) = range(13)  # fmt: skip
+"""The entries of `LeadTracker.track`, all carried forward to now: the estimate, s, P, a, the likeliest w
+and g, the range to report, whether a nearer object awaits a second reading, and the step to a new one."""
 
 _G, _W, _SG, _SW, _GG, _GW, _WW, _GN, _WN, _V, _A, _AGE, _STRAYS, _STRAY, _GATE, _FAR = range(16)
 _BEAM_MISSES = 0.5  # Seconds for which a range that leaps away is taken to miss the car ahead.
@@ -125,7 +125,7 @@ class LeadTracker:
         self._designs = np.rec.fromrecords(self.designs, names=Design._fields).view(np.ndarray)  # type: ignore[call-overload]
         self.has_rate = platoon.scenario.range_rate_noise is not None
         self._state = np.full((trials, len(cars), 16), np.nan)
-        self.track: Floats = np.full((trials, len(cars), 12), np.nan)
+        self.track: Floats = np.full((trials, len(cars), 13), np.nan)
         self._no_rate, self._zero = np.full((trials, len(cars)), np.nan), np.zeros((trials, len(cars)))
         self._meter = NoiseMeter(trials, platoon.fleet.gap_noise[list(cars)])
         self._own: deque[tuple[Floats, Floats]] = deque(maxlen=round(self.designs[0].delay / STEP) + 1)
@@ -143,7 +143,7 @@ class LeadTracker:
     @property
     def gap(self) -> Floats:
         """The likeliest."""
-        return self.track[..., GAP] + self.track[..., GAP_LAG] * self.acceleration
+        return self.track[..., LIKELY_GAP]
 
     @property
     def doubted(self) -> Bools:
@@ -306,4 +306,5 @@ def _observe(
             out[GAP_VARIANCE] = x[_GG] + late * (2 * x[_GW] + late * x[_WW])
             out[COVARIANCE], out[SPEED_VARIANCE] = x[_GW] + late * x[_WW], x[_WW]
             out[SMOOTH_SPEED] = max(x[_V] + x[_A] * min(out[SPEED_LAG], _BEAM_MISSES), 0.0)
-            out[READING] = out[READING] + onward if np.isnan(ahead) else out[GAP] + out[GAP_LAG] * x[_A]
+            out[LIKELY_GAP] = out[GAP] + out[GAP_LAG] * x[_A]
+            out[READING] = out[READING] + onward if np.isnan(ahead) else out[LIKELY_GAP]

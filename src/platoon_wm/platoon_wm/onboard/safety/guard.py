@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from platoon_wm.compiled import Bools, Floats, kernel
+from platoon_wm.compiled import Bools, Floats, Ints, kernel
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.model.wander import DRIVE_RATE
 from platoon_wm.onboard.estimation.estimator import Estimator
@@ -59,19 +59,19 @@ class Guard:
         `warned` cars brake on the word of one ahead. `close` is 1 at the wanted gap, and 0 at level 1's. The
         floor holds only for cars that steer `by_radio`.
         """
-        speed, wanted = np.maximum(self._ego.speed, 0.0), throttle
+        speed, acceleration, wanted = np.maximum(self._ego.speed, 0.0), self._ego.acceleration, throttle
         if warned.any():
             # A car that brakes alone falls back, and so stops believing the word.
             soon = self._lead.gap + _SOON * (self._lead.speed - speed)
             throttle = np.where(warned & ~(soon > self._believed), self._hardest(speed), throttle)
-        reach = self._reach.of(throttle, speed, self._ego.acceleration)
+        reach = self._reach.of(throttle, speed, acceleration)
         waived, most = self._zero, None
         if self._band is not None:
             least, most = self._band.limits(speed, said)
             waived = close * _waived(speed, self._safe.speeds, self._waivers)
             if (low := by_radio & (reach.speed < least)).any():
                 throttle = self._raise(throttle, speed, reach, least, low)
-                reach = self._reach.of(throttle, speed, self._ego.acceleration)
+                reach = self._reach.of(throttle, speed, acceleration)
 
         def room(reach: Reach, skip: Bools) -> Floats:
             left = self._envelope.room(reach, self._ego.deviation, waived, skip=skip)
@@ -80,9 +80,9 @@ class Guard:
         left, full = room(reach, self._none), self._none
         if not (passes := left >= 0).all():
             hardest = self._hardest(speed)
-            best = room(self._reach.of(hardest, speed, self._ego.acceleration), passes)
+            best = room(self._reach.of(hardest, speed, acceleration), passes)
             lowered = _between(throttle, hardest, left, best)
-            full = ~(passes | (room(self._reach.of(lowered, speed, self._ego.acceleration), passes) >= 0))
+            full = ~(passes | (room(self._reach.of(lowered, speed, acceleration), passes) >= 0))
             throttle = np.where(passes, throttle, np.where(full, hardest, lowered))
         self._full_steps = (self._full_steps + 1) * full
         return throttle, (throttle != wanted) | full
@@ -101,8 +101,18 @@ class Guard:
         if self._platoon.scenario.full_size:
             return np.zeros(speed.shape) - self._platoon.fleet.braking_max[self._cars]
         braking = self._envelope.braking
-        row = np.minimum(np.fmax(speed, 0.0) / braking.spacing, braking.command.shape[1] - 1)
-        return np.asarray(braking.command[braking.pair, row.astype(int)])
+        return _tabled(braking.command, braking.pair, braking.spacing, speed)
+
+
+@kernel
+def _tabled(table: Floats, pair: Ints, spacing: float, speed: Floats) -> Floats:
+    """Return each car's entry for the next lower speed."""
+    out = np.empty(speed.shape)
+    for trial, car in np.ndindex(speed.shape):
+        out[trial, car] = table[
+            pair[car], int(min(np.fmax(speed[trial, car], 0.0) / spacing, table.shape[1] - 1))
+        ]
+    return out
 
 
 @kernel

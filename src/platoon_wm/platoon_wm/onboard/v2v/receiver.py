@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from platoon_wm.compiled import Bools, Floats
+from platoon_wm.compiled import Bools, Floats, Ints, in_place
 from platoon_wm.model.layout import INTENT_BRAKING, REPORT_POSITION
 from platoon_wm.model.platoon import Platoon
 from platoon_wm.onboard.detection.columns import Messages
@@ -15,12 +15,13 @@ from platoon_wm.onboard.v2v.reading import read
 class Receiver:
     """Keeps the cars' own reports for as long as those of the others take to arrive."""
 
-    def __init__(self, platoon: Platoon, level: Level):
+    def __init__(self, platoon: Platoon, level: Level, trials: int):
         self._level = level
         self._wanted = platoon.wanted_distances(level)
         self._lap = platoon.track.length if platoon.track.closed else 0.0
         self._ahead = level.channels.sender < level.channels.receiver
-        self._holds, self._words = platoon.scenario.beacon_steps, np.zeros((1, len(level.channels)), np.int64)
+        self._holds = platoon.scenario.beacon_steps
+        self._words = np.zeros((trials, len(level.channels)), np.int16)  # Steps for which each still holds.
         self.own: deque[Floats] = deque(maxlen=platoon.scenario.radio_latency + 1)
 
     def read(self, heard: Floats) -> tuple[Floats, Floats]:
@@ -44,8 +45,17 @@ class Receiver:
         A word holds until the next message is due.
         """
         warned = np.zeros(self.own[-1].shape[:2], bool)
-        if intents is not None and ((said := intents[..., INTENT_BRAKING] > 0).any() or self._words.any()):
-            self._words = np.where(said, self._holds, np.maximum(self._words - 1, 0))
+        if intents is not None and _hold_words(self._words, intents, self._holds):
             trial, channel = np.nonzero((self._words > 0) & self._ahead & trusted)
             warned[trial, self._level.row[channel]] = True
         return warned
+
+
+@in_place
+def _hold_words(words: Ints, intents: Floats, holds: int) -> bool:
+    """Count down each channel's word, or renew it. Return whether any holds."""
+    found = False
+    for at in np.ndindex(words.shape):
+        words[at] = holds if intents[at[0], at[1], INTENT_BRAKING] > 0 else max(words[at] - 1, 0)
+        found |= words[at] > 0
+    return found

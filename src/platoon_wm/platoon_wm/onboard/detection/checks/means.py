@@ -10,7 +10,7 @@ on what is systematic, the score is the largest of
 B passes through the same filters, since a bound holds for the past that it covered.
 """
 
-from typing import Any
+import math
 
 import numpy as np
 
@@ -23,9 +23,13 @@ _MEANS = len(TIMES)
 
 # The series lie side by side in blocks, in float32, so that the processor advances a block as a few vectors.
 _LANES = 64
-_BLOCK = np.dtype(
-    [(name, np.float32, (_MEANS, _LANES)) for name in ("mean", "bound", "kept", "weight")]
-    + [(name, np.float32, (_LANES,)) for name in ("cap", "start")]
+_BLOCK = np.dtype([(name, np.float32, (_MEANS, _LANES)) for name in ("mean", "bound", "kept")])
+_CONSTANTS = np.dtype(
+    [
+        ("weight", np.float32, (_MEANS, _LANES)),
+        ("cap", np.float32, (_LANES,)),
+        ("start", np.float32, (_LANES,)),
+    ]
 )
 _MEMORY = tuple(np.float32(np.exp(-STEP / time)) for time in TIMES)
 _ZERO, _ONE, _NAN = np.float32(0), np.float32(1), np.float32(np.nan)
@@ -55,11 +59,14 @@ class RunningMeans:
 
     def __init__(self, trials: int, variance: Floats, cap: Floats, start: Floats, oldest: int):
         self._shape = (trials, len(variance))
-        self._least_kept = tuple(memory ** np.float32(oldest) for memory in _MEMORY)
+        self._least_kept = np.array([memory ** np.float32(oldest) for memory in _MEMORY])
         blocks = self._blocks = np.zeros(-(-trials * len(variance) // _LANES), _BLOCK)
-        blocks["weight"] = np.stack([self._spread(0.5 / column) for column in variance.T], axis=1)
-        blocks["cap"], blocks["start"], blocks["kept"] = self._spread(cap), self._spread(start), 1.0
-        blocks["bound"][:, 0] = blocks["start"]
+        blocks["kept"], blocks["bound"][:, 0] = 1.0, self._spread(start)
+        # All trials have the same constants, so their blocks repeat. That spares memory traffic.
+        period = min(math.lcm(len(variance), _LANES) // _LANES, len(blocks))
+        constants = self._constants = np.zeros(period, _CONSTANTS)
+        constants["weight"] = np.stack([self._spread(0.5 / column)[:period] for column in variance.T], axis=1)
+        constants["cap"], constants["start"] = self._spread(cap)[:period], self._spread(start)[:period]
 
     def _spread(self, values: Floats | Bools) -> Floats:
         """Lay (trials, n) or (n,) out as (blocks, lanes)."""
@@ -67,9 +74,9 @@ class RunningMeans:
 
     def advance(self, innovation: Floats, bound: Floats) -> Floats:
         """Return the scores. A NaN `innovation` is nothing new; at a NaN `bound` the test starts afresh."""
-        scores = np.empty(innovation.size, np.float32)
-        _advance(self._blocks, innovation.ravel(), bound.ravel(), self._least_kept, scores)
-        return scores.reshape(self._shape)
+        scores = np.empty(self._shape, np.float32)
+        _advance(self._blocks, self._constants, innovation, bound, self._least_kept, scores)
+        return scores
 
     @property
     def excess(self) -> Floats:
@@ -85,15 +92,21 @@ class RunningMeans:
 
 @in_place
 def _advance(
-    blocks: np.ndarray, innovations: Floats, bounds: Floats, least_kept: tuple[Any, ...], scores: Floats
+    blocks: np.ndarray,
+    constants: np.ndarray,
+    innovations: Floats,
+    bounds: Floats,
+    least: Floats,
+    scores: Floats,
 ) -> None:
     """Every choice in the inner loop is between two values: a jump would keep it from being vectorised."""
+    least_kept = (least[0], least[1], least[2], least[3])
     for number in range(len(blocks)):
-        b, first = blocks[number], np.uint64(number * _LANES)
-        for lane in range(np.uint64(min(_LANES, len(scores) - number * _LANES))):
-            value, bound = innovations[first + lane], bounds[first + lane] + _TINY
+        b, c, first = blocks[number], constants[number % len(constants)], np.uint64(number * _LANES)
+        for lane in range(np.uint64(min(_LANES, scores.size - number * _LANES))):
+            value, bound = innovations.flat[first + lane], bounds.flat[first + lane] + _TINY
             tested, new = bound == bound, value == value
-            limit = bound + b.cap[lane]
+            limit = bound + c.cap[lane]
             value = value + _TINY if value < limit else limit
             value, wide, highest = (value if value > -limit else -limit), bound, _ZERO
             for k in range(_MEANS):
@@ -105,10 +118,10 @@ def _advance(
                 if k == 0:
                     value, wide = mean, past
                 b.mean[k, lane] = mean if tested else _ZERO
-                b.bound[k, lane] = past if tested else (b.start[lane] if k == 0 else _ZERO)
+                b.bound[k, lane] = past if tested else (c.start[lane] if k == 0 else _ZERO)
                 b.kept[k, lane] = kept if tested & ~new else _ONE
                 beyond = abs(mean) - (past if past > bound else bound)
                 beyond = beyond if beyond > _ZERO else _ZERO
-                score = beyond * beyond * b.weight[k, lane]
+                score = beyond * beyond * c.weight[k, lane]
                 highest = score if score > highest else highest
-            scores[first + lane] = highest if tested else _NAN
+            scores.flat[first + lane] = highest if tested else _NAN
