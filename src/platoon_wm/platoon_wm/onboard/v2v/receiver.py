@@ -55,7 +55,7 @@ class Receiver:
 def _hold_words(words: Ints, intents: Floats, holds: int) -> bool:
     """Count down each channel's word, or renew it. Return whether any holds."""
     found = False
-    for at in np.ndindex(words.shape):
-        words[at] = holds if intents[at[0], at[1], INTENT_BRAKING] > 0 else max(words[at] - 1, 0)
-        found |= words[at] > 0
+    for trial, channel in np.ndindex(words.shape):
+        left = holds if intents[trial, channel, INTENT_BRAKING] > 0 else max(words[trial, channel] - 1, 0)
+        words[trial, channel], found = left, found | (left > 0)
     return found
