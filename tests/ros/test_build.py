@@ -79,6 +79,16 @@ def test_a_failed_build_shows_colcon_s_words_and_leaves_nothing_to_be_used(edite
 
 
 @needs_ros
+def test_every_release_s_generator_is_told_which_python_to_build_for(edited_source):
+    (edited_source / "CMakeLists.txt").write_text(
+        'message(FATAL_ERROR " <${Python3_EXECUTABLE}> <${PYTHON_EXECUTABLE}>")\n'
+    )
+    with pytest.raises(RunError) as failure:
+        build.ensure_messages(OURS)
+    assert f"<{sys.executable}> <{sys.executable}>" in str(failure.value)
+
+
+@needs_ros
 def test_missing_tools_are_named_with_their_packages(edited_source, monkeypatch):
     monkeypatch.setenv("PATH", "")
     with pytest.raises(RunError, match=r"apt install cmake make g\+\+"):

@@ -158,7 +158,9 @@ def _build(package: str, prefix: Path) -> None:
     _check_tools()
     sys.stderr.write(f"Building {package} (once, about half a minute)\n")
     environment = _environment([])
-    cmake = [f"-DPython3_EXECUTABLE={sys.executable}", "-DCMAKE_INSTALL_RPATH=$ORIGIN", "-DBUILD_TESTING=OFF"]
+    # Humble's generator reads the second name, and without it may take any Python on the PATH.
+    cmake = [f"-D{name}_EXECUTABLE={sys.executable}" for name in ("Python3", "PYTHON")]
+    cmake += ["-DCMAKE_INSTALL_RPATH=$ORIGIN", "-DBUILD_TESTING=OFF"]
     if _wheels_version():
         _prepend(environment, "CMAKE_PREFIX_PATH", sys.prefix)
         cmake.append(f"-DCMAKE_PROJECT_INCLUDE={_WHEELS_HOOK}")
