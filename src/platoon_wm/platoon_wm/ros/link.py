@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 
 import rclpy
 from builtin_interfaces.msg import Time
+from rclpy import executors
 from rclpy.duration import Duration
 from rclpy.exceptions import NameValidationException
 from rclpy.signals import SignalHandlerOptions
@@ -18,9 +19,9 @@ from platoon_wm.ros import qos
 from platoon_wm.ros.wire import Sender, wire
 
 try:  # It halves the cost of a message, but Humble and early Jazzy releases lack it.
-    from rclpy.experimental import EventsExecutor as Executor
+    from rclpy.experimental import EventsExecutor
 except ImportError:
-    from rclpy.executors import SingleThreadedExecutor as Executor
+    EventsExecutor = None
 
 LEAVING = 5
 """Seconds that `leave` may take."""
@@ -57,6 +58,23 @@ def _variables(changes: Mapping[str, str]) -> Iterator[None]:
                 del os.environ[name]
             else:
                 os.environ[name] = value
+
+
+class _RoundRobin(executors.SingleThreadedExecutor):
+    """Serves every topic that is ready before any has a second turn.
+
+    rclpy starts again from the first topic whenever the timeout differs from the last, so a busy topic would
+    starve those after it. A `TimeoutObject` can change unnoticed. The first Humble releases have none.
+    """
+
+    def __init__(self, context: Any) -> None:
+        super().__init__(context=context)
+        self._patience = executors.TimeoutObject(0.0) if hasattr(executors, "TimeoutObject") else None
+
+    def spin_once(self, timeout_sec: float) -> None:
+        if self._patience is not None:
+            self._patience.timeout = timeout_sec
+        super().spin_once(self._patience or timeout_sec)
 
 
 class Link:
@@ -103,7 +121,7 @@ class Link:
                 )
             except (RuntimeError, NameValidationException) as error:
                 raise InputError(f"ROS 2 cannot start the node ({type(error).__name__}): {error}") from None
-        self._executor = Executor(context=self._context)
+        self._executor = (EventsExecutor or _RoundRobin)(context=self._context)
         self._executor.add_node(self.node)
         self._failure: Exception | None = None
         self.heard = 0.0
@@ -175,10 +193,11 @@ class Link:
 
     def spin_all(self) -> None:
         """Serve what has come, without waiting for more, and for no longer than a tenth of a second."""
-        before, deadline = None, time.monotonic() + 0.1
-        while before != self.heard < deadline:
+        idle, deadline = 0, time.monotonic() + 0.1
+        while idle < 2 and self.heard < deadline:  # Humble's executor idles once after each round of topics.
             before = self.heard
             self.spin_once(0.0)
+            idle = idle + 1 if self.heard == before else 0
 
     def close(self, patience: float = 1.0) -> None:
         """Give the last messages `patience` seconds to be acknowledged, and leave the network."""
