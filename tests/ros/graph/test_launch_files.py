@@ -42,8 +42,8 @@ def workspace(project_root, tmp_path_factory):
 
 @pytest.fixture
 def ros2(lab, workspace):
-    # A shell sends all output to one stream, and makes way for `ros2`.
-    merged = ["sh", "-c", 'shift; exec "$@" >&2', "sh"]
+    # A shell sends all output to one stream. As in ./run, `ros2` gets the Python that has our dependencies.
+    merged = ["sh", "-c", 'exec "$@" >&2', "sh"]
     return lambda *words, variables=workspace: lab.start(
         "ros2", ROS2, *words, host=merged, variables=variables
     )
