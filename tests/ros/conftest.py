@@ -20,7 +20,7 @@ from platoon_wm.bags.codec import decode
 from platoon_wm.bags.reader import open_bag
 from platoon_wm.model.platoon import build_platoon
 from platoon_wm.ros.launching.build import activate_messages, ensure_messages
-from platoon_wm.ros.launching.domain import private_domain
+from platoon_wm.ros.launching.domain import localhost_variables, private_domain
 from platoon_wm.scenario import load_scenario
 
 DRIVERS = Path(__file__).parent / "drivers"
@@ -283,8 +283,7 @@ def lab(tmp_path):
     if not importlib.util.find_spec("rclpy"):
         pytest.skip("rclpy is not installed")
     with private_domain(0, tmp_path) as domain:
-        network = {name: domain[name] for name in ("ROS_DOMAIN_ID", "ROS_AUTOMATIC_DISCOVERY_RANGE")}
-        lab = Lab(tmp_path, network)
+        lab = Lab(tmp_path, {"ROS_DOMAIN_ID": domain["ROS_DOMAIN_ID"]} | localhost_variables())
         yield lab
         lab.end()
 

@@ -13,7 +13,7 @@ from platoon_wm.scenario import Scenario
 pytestmark = pytest.mark.realtime
 
 ONBOARD = 101
-RADIO = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET"}
+RADIO = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET", "ROS_LOCALHOST_ONLY": ""}
 PAIR = {"cars": 2, "detector": "none", "run_up": 1, "duration": 60, "speed": 0.3, "gap": 2}
 
 

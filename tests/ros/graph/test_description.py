@@ -11,7 +11,7 @@ import pytest
 from platoon_wm import api, topics
 from platoon_wm.errors import InputError, RunError
 from platoon_wm.ros.launching.build import activate_messages
-from platoon_wm.ros.launching.domain import check_middleware, private_domain, radio_variables
+from platoon_wm.ros.launching.domain import check_middleware, private_domain, radio_variables, sim_variables
 from platoon_wm.ros.launching.graph import NodeSpec, describe, join_namespaces
 from platoon_wm.ros.launching.plan import Plan
 from platoon_wm.ros.launching.watch import MAX_RESPAWNS, Verdict, Watch
@@ -115,6 +115,7 @@ def test_two_runs_never_share_a_domain(tmp_path, monkeypatch):
     [
         ({}, False, "UDPv4", False),
         ({"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}, False, "UDPv4", True),
+        ({"ROS_LOCALHOST_ONLY": "1"}, False, "UDPv4", True),
         ({"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}, True, "UDPv4", False),
         ({"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": "car2"}, False, "UDPv4", False),
         ({"ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT"}, False, None, False),
@@ -125,10 +126,25 @@ def test_real_cars_get_udp_and_reach_as_far_as_the_user_asked(
     users, onboard, transports, loopback, tmp_path, monkeypatch
 ):
     monkeypatch.setattr(os, "environ", users)
+    monkeypatch.setattr("platoon_wm.ros.launching.domain.ros_release", lambda: "jazzy")
     variables = radio_variables(5, tmp_path, onboard)
     assert variables.get("FASTDDS_BUILTIN_TRANSPORTS") == transports
-    assert ("ROS_AUTOMATIC_DISCOVERY_RANGE" in variables) == loopback
+    assert (variables.get("ROS_AUTOMATIC_DISCOVERY_RANGE") == "SYSTEM_DEFAULT") == loopback
     assert any("127.0.0.1" in profile.read_text() for profile in tmp_path.iterdir()) == loopback
+
+
+def test_humble_is_kept_on_this_computer_by_its_own_switch_unless_a_profile_does_that(tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        os, "environ", {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": "a"}
+    )
+    monkeypatch.setattr("platoon_wm.ros.launching.domain.ros_release", lambda: "humble")
+    for variables, switch in (
+        (sim_variables(0, 5, tmp_path, realtime=False), "1"),
+        (sim_variables(0, 5, tmp_path, realtime=True), ""),
+        (radio_variables(5, tmp_path, onboard=True), "1"),
+        (radio_variables(5, tmp_path, onboard=False), ""),
+    ):
+        assert variables["ROS_LOCALHOST_ONLY"] == switch
 
 
 @pytest.mark.usefixtures("lab")

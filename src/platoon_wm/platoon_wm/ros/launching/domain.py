@@ -23,6 +23,9 @@ _ROOM_FOR_TOOLS = 8
 _LOCALHOST_PEERS = 32
 _SHARED_PEERS = 100  # a platoon in a namespace may have others beside it
 _RANGE = "ROS_AUTOMATIC_DISCOVERY_RANGE"
+_LOCALHOST_ONLY = (
+    "ROS_LOCALHOST_ONLY"  # Humble knows no range, and no static peers. Later releases obey both.
+)
 
 # Writers ask for acknowledgement four times a second. By default one with a full history asks with every
 # message, which triples the traffic.
@@ -121,11 +124,17 @@ def sim_variables(domain: int, nodes: int, folder: Path, realtime: bool, root: s
     variables = {"ROS_DOMAIN_ID": str(domain)}
     if os.environ.get(_RANGE) == "SYSTEM_DEFAULT":
         return variables  # the user configures DDS
-    loopback = nodes > CROWD or (bool(realtime or root) and not os.environ.get("ROS_STATIC_PEERS"))
-    variables |= {_RANGE: "LOCALHOST"} | _profile(folder, nodes, loopback, _SHARED_PEERS if root else 0)
-    if ros_release() == "humble":  # It knows no range. Its own switch would add shared memory to our profile.
-        variables["ROS_LOCALHOST_ONLY"] = "0" if LOOPBACK_VARIABLE in variables else "1"
-    return variables
+    loopback = nodes > CROWD or (bool(realtime or root) and not _has_peers())
+    return variables | localhost_variables() | _profile(folder, nodes, loopback, _SHARED_PEERS if root else 0)
+
+
+def localhost_variables() -> dict[str, str]:
+    """Return the variables that keep this release's discovery on this computer."""
+    return {_RANGE: "LOCALHOST"} | ({_LOCALHOST_ONLY: "1"} if ros_release() == "humble" else {})
+
+
+def _has_peers() -> bool:
+    return bool(os.environ.get("ROS_STATIC_PEERS")) and ros_release() != "humble"
 
 
 def radio_variables(nodes: int, folder: Path, onboard: bool) -> dict[str, str]:
@@ -135,8 +144,10 @@ def radio_variables(nodes: int, folder: Path, onboard: bool) -> dict[str, str]:
     """
     if os.environ.get(_RANGE) == "SYSTEM_DEFAULT" or os.environ.get("FASTDDS_BUILTIN_TRANSPORTS"):
         return {}
-    local = os.environ.get(_RANGE) == "LOCALHOST" and not os.environ.get("ROS_STATIC_PEERS")
-    return {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"} | _profile(folder, nodes, local and not onboard)
+    asked = os.environ.get(_RANGE) == "LOCALHOST" or os.environ.get(_LOCALHOST_ONLY) == "1"
+    local = asked and not _has_peers()
+    variables = {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"} | (localhost_variables() if local else {})
+    return variables | _profile(folder, nodes, local and not onboard)
 
 
 def _profile(folder: Path, nodes: int, loopback: bool, peers: int = 0) -> dict[str, str]:
@@ -152,6 +163,7 @@ def _profile(folder: Path, nodes: int, loopback: bool, peers: int = 0) -> dict[s
         lease = _LONG_LEASE if nodes > CROWD else ""
         participants = max(nodes + _ROOM_FOR_TOOLS, _LOCALHOST_PEERS, peers)
         participant = _LOOPBACK.format(participants=participants, lease=lease)
-        variables |= {_RANGE: "SYSTEM_DEFAULT", LOOPBACK_VARIABLE: "1"}  # the profile keeps to loopback
+        # The profile keeps to loopback. Either of ROS's own switches would add shared memory to it.
+        variables |= {_RANGE: "SYSTEM_DEFAULT", _LOCALHOST_ONLY: "", LOOPBACK_VARIABLE: "1"}
     profile.write_text(_PROFILES.format(participant=participant, heartbeat=heartbeat))
     return variables
