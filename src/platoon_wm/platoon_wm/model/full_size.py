@@ -31,9 +31,9 @@ class DriveTrain:
         most: float | Floats = ACCELERATION,
     ):
         # The lag is linear, so its answer to a unit of acceleration gives both of its shares.
-        lags = np.full(shape[-1], lag, float)
+        lags = np.array(lag, float, ndmin=1)
         shares = plant.follow(lags, np.ones(len(lags)), np.zeros(len(lags)))
-        columns = (np.broadcast_to(column, shape).ravel() for column in (*shares, least, most))
+        columns = (np.broadcast_to(column, shape or 1).ravel() for column in (*shares, least, most))
         self._constants = np.stack(list(columns))
         self.acceleration: Floats = np.zeros(shape)
 

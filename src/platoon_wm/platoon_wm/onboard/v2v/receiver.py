@@ -56,6 +56,8 @@ def _hold_words(words: Ints, intents: Floats, holds: int) -> bool:
     """Count down each channel's word, or renew it. Return whether any holds."""
     found = False
     for trial, channel in np.ndindex(words.shape):
-        left = holds if intents[trial, channel, INTENT_BRAKING] > 0 else max(words[trial, channel] - 1, 0)
+        left = (
+            holds if intents[trial, channel, INTENT_BRAKING] > 0 else max(int(words[trial, channel]) - 1, 0)
+        )
         words[trial, channel], found = left, found | (left > 0)
     return found
