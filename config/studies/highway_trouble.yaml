@@ -10,6 +10,7 @@ grid:
     - {name: none, attack: none}
     - {name: loss + latency + unequal cars, radio_loss: 0.2, radio_latency: 2, drivetrain_spread: 0.1}
     - {name: sinusoid, manoeuvre: sinusoid}
+    - {name: stop and start, leader_brake_start: 10, leader_brake_start_max: 200, leader_brake_duration: 40}
     - {name: stop + loss + latency, manoeuvre: brake, radio_loss: 0.1, radio_latency: 1}
     - {name: stop + loss + latency + unequal cars, manoeuvre: brake, radio_loss: 0.1, radio_latency: 1,
        drivetrain_spread: 0.1}

@@ -3,6 +3,10 @@ import pytest
 
 from platoon_wm.attacks.ghost import Feint
 from platoon_wm.fitting.calibrate import calibrate_from_simulation
+from platoon_wm.model.platoon import build_platoon
+from platoon_wm.onboard.detection.checks.spacing import Spacing
+from platoon_wm.onboard.detection.combined import Combined
+from platoon_wm.scenario import load_scenario
 from platoon_wm.simulation.engine import Simulation
 
 FAULTS = {"wheel_error": 0.03, "speed_lag": 0.13, "speed_quantum": 0.041, "noise_correlation": 0.7}
@@ -85,6 +89,39 @@ def test_eight_hours_at_the_default_budget_give_at_most_one_false_switch(trials,
 @pytest.mark.parametrize("keys", [{}, {"gap": None, "drivetrain_spread": 0.1}])
 def test_a_platoon_that_stays_parked_at_short_gaps_after_a_stop_is_not_attacked(trials, keys):
     assert set(trials("highway", 5, manoeuvre="brake", duration=120, **keys)["outcome"]) == {"quiet"}
+
+
+@pytest.mark.parametrize("controller", ["path", "ploeg"])
+def test_a_platoon_that_starts_again_from_those_gaps_is_not_attacked(trials, controller):
+    stop = {"leader_brake_start": 10, "leader_brake_duration": 50, "duration": 90}
+    assert set(trials("highway", 10, controller=controller, **stop)["outcome"]) == {"quiet"}
+
+
+def test_process_noise_switches_at_most_one_run_in_a_hundred(trials):
+    assert (
+        np.count_nonzero(trials("platoon", 100, duration=300, process_noise=0.01)["outcome"] != "quiet") <= 1
+    )
+
+
+@pytest.mark.parametrize("keys", [{"level": 2, "gap_noise_factor": 2}, {"speed": 3, "plant": "f1tenth"}])
+def test_a_guard_that_holds_its_car_back_does_not_fail_the_spacing(monkeypatch, tmp_path, keys):
+    """For a noisy range all guards hold back at once. A quick car's brakes hard for a leap."""
+    if "plant" in keys:
+        quick = "c5: 0, c6: -4.9, c7: 0, brake_ratio: 4.3, acceleration_max: 9.5, braking_max: 9.5"
+        keys = keys | {"vehicles": tmp_path / "cars.yaml"}
+        keys["vehicles"].write_text(f"version: 3\ndefault: {{{quick}, c8: 0.17, servo_lag: 0.06}}")
+    platoon = build_platoon(load_scenario("platoon", keys))
+    calibration = calibrate_from_simulation(platoon, False)
+    monkeypatch.setattr(Combined, "kinds", (Spacing,))
+    simulation = Simulation(platoon, calibration, range(200))
+    for _ in range(platoon.steps):
+        simulation.advance()
+    assert not simulation.alarms
+
+
+def test_a_full_size_car_with_a_scanner_in_place_of_its_radar_is_not_attacked(trials):
+    scanner = {"range_rate_noise": None, "gap_noise": 0.03, "range_tolerance": 0.03}
+    assert set(trials("highway", 10, duration=100, **scanner)["outcome"]) == {"quiet"}
 
 
 def test_a_ghost_is_found_within_two_seconds(trials):

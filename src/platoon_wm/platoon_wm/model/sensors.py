@@ -16,6 +16,8 @@ CLOCKS = 0.05
 LEAP_INTERVAL = 60.0
 """Mean seconds between two leaps of a range."""
 
+_OTHER_REFLECTOR, _MISSED_BEAM = 1.0, 0.15  # Seconds that a leap lasts: a radar's, and a scanner's.
+
 
 @dataclass(frozen=True)
 class SensorErrors:
@@ -44,8 +46,10 @@ class SensorErrors:
         wander, leap = scenario.slow_range_error, scenario.car_length / 2
         delay = 0 if scenario.sensors == "ideal" else steps_in(scenario.range_lag)
         if scenario.full_size:
-            return SensorErrors(wander, 0.5, leap, 1.0, delay, 0.01, 0.05, 0.1 / 3.6, 0.9)
-        return SensorErrors(wander, 4.0, leap, 0.15, delay, 0.03, 0.1, 0.041, 0.7)
+            radar = scenario.range_rate_noise is not None or scenario.recording is not None
+            lasts = _OTHER_REFLECTOR if radar else _MISSED_BEAM
+            return SensorErrors(wander, 0.5, leap, lasts, delay, 0.01, 0.05, 0.1 / 3.6, 0.9)
+        return SensorErrors(wander, 4.0, leap, _MISSED_BEAM, delay, 0.03, 0.1, 0.041, 0.7)
 
     @property
     def wander_memory(self) -> float:

@@ -18,10 +18,11 @@ from platoon_wm.model.sensors import SensorErrors
 
 LONGEST_LAG = 8
 """The oldest that a speed reading may be, in steps."""
+TIE = 1.0
+"""Seconds in which the reported speeds make up for what they differ from the pose."""
 
 _MEMORY = 400.0  # Steps over which the sensors are judged.
 _WILD, _LOST = 6.0, 10  # A reading counts up to so many deviations; so many wild poses in a row are a jump.
-_TIE = 1.0  # Seconds in which the reported speeds make up for what they differ from the pose.
 _MODEL_ERROR = 0.08  # The share of each change of speed that the model gets wrong, to begin with.
 _CLEARLY, _SLIGHT = 0.9, 0.003  # A share of the squared error, and a speed in m/s.
 _SLIP = 0.01  # The share by which progress along the track differs from the speed, in one step.
@@ -246,7 +247,7 @@ def _read(
                 elif not np.isnan(position):
                     _take_pose(x, p, learned, position, keys[car, 0], rate)
                 short = x[_PLACE] - learned[_SUMMED] - STEP * (learned[_SAID] + x[_SPEED]) / 2
-                said = x[_SPEED] + (0.0 if np.isnan(short) else short / _TIE)
+                said = x[_SPEED] + (0.0 if np.isnan(short) else short / TIE)
                 learned[_SUMMED] += STEP * (learned[_SAID] + said) / 2
                 learned[_SAID] = said
             out[0, trial, car], out[1, trial, car] = learned[_SUMMED], learned[_SAID]

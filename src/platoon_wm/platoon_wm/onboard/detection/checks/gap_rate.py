@@ -3,8 +3,9 @@
     y = d(gap)/dt - (v_front - v_rear)
 
 Noise: the differenced white noise and wander of the range, and the noise of both speeds. The white noise may
-be up to twice its key. Bound: both wheels' scale errors times the speed, and the readings' difference in age
-times the acceleration.
+be up to twice its key. Process noise moves each car by a random walk, for which its reported speed makes up
+only in time. Bound: both wheels' scale errors times the speed, and the readings' difference in age times the
+acceleration.
 
 Each car's own speed holds its watermark, so no report that was made without it fits the gaps on either side.
 """
@@ -13,12 +14,14 @@ import numpy as np
 
 from platoon_wm.compiled import Floats, Ints, in_place, indices
 from platoon_wm.model import spectra
+from platoon_wm.model.clock import STEP
 from platoon_wm.model.layout import READ_DISTANCE, READ_SPEED
 from platoon_wm.onboard.detection.base import Evidence, Setup
 from platoon_wm.onboard.detection.checks.base import Check
 from platoon_wm.onboard.detection.checks.drift import Drift
 from platoon_wm.onboard.detection.links import Links
 from platoon_wm.onboard.detection.manoeuvre import Manoeuvre
+from platoon_wm.onboard.estimation.ego_filter import TIE
 
 NOISIER = 2.0
 _WILD = 2.0  # Deviations of one change. A leap that is smaller cannot raise an alarm.
@@ -43,7 +46,11 @@ class GapRate(Check):
         change = ranging * spectra.DIFFERENCE
         speeds = (fleet.speed_noise[front] ** 2 + fleet.speed_noise[rear] ** 2)[:, None]
         first = 3 * np.hypot(fleet.gap_noise[rear], errors.wander)
-        self.expect(change / period**2 + speeds * speed_error_spectrum(setup, period), start=first)
+        walk = (fleet.process_noise[front] ** 2 + fleet.process_noise[rear] ** 2)[:, None] / (
+            2 * STEP * period
+        )
+        walk = walk * (1 - spectra.running_mean(TIE, period))
+        self.expect(change / period**2 + speeds * speed_error_spectrum(setup, period) + walk, start=first)
         self._drift = Drift(trials, _WILD * np.sqrt(spectra.variance(change)), errors)
 
     def compare(self, evidence: Evidence, seen: Manoeuvre) -> None:

@@ -9,7 +9,8 @@ Where they do not, the leader's speed reaches the car ahead through n gaps, each
     y = v_leader / (h s + 1)^n - v_ahead,        with v_ahead from the car's own lead tracker
 
 Noise: the watermarks, and what the range's wander makes the controllers do. Bound: the upset that the car has
-seen for itself. So a stop that the leader only claims excuses nothing.
+seen for itself. So a stop that the leader only claims excuses nothing. A true stop leaves gaps too short, and
+the cars can only make up for that by starting later than the leader. So that side's bound waits for them.
 """
 
 import numpy as np
@@ -38,7 +39,8 @@ class PlatoonSpeed(Check):
         super().__init__(setup, trials, self._planned | leader)
         self.suspects, errors, period = Links.of(setup.level).accused[self.channels], self.errors, self.period
         gaps = channels.receiver[self.channels] - 1
-        drawn = (wander.HOLDING * errors.wander) ** 2 * spectra.gauss_markov(errors.wander_time, period)
+        ranging = errors.wander**2 * spectra.gauss_markov(errors.wander_time, period)
+        drawn = wander.HOLDING**2 * ranging
         own = fleet.speed_noise[channels.sender[self.channels], None] ** 2 * spectra.gauss_markov(
             0.25, period
         )
@@ -49,10 +51,10 @@ class PlatoonSpeed(Check):
             self.expect(spectrum, Manoeuvre.time_to_show(between))
         else:  # With a time gap each car passes the watermarks ahead of it on.
             cars = 2 + gaps[:, None] * (scenario.time_gap > 0)
-            self.expect(
-                cars * (wander.speed_spectrum(scenario, period) + drawn / 4) + 2 * own,
-                Manoeuvre.time_to_show(),
-            )
+            spectrum = cars * (wander.speed_spectrum(scenario, period) + drawn / 4) + 2 * own
+            if scenario.range_rate_noise is None:  # The tracker then takes the speed from the range.
+                spectrum += ranging * spectra.DIFFERENCE / period**2
+            self.expect(spectrum, Manoeuvre.time_to_show())
         self._held = wander.HOLDING * guard_hold(setup)
         self._share = 3 * scenario.brake_uncertainty
         # A guard may hold its car back until it sees the one ahead move, so the delays add up along the way.
@@ -72,10 +74,10 @@ class PlatoonSpeed(Check):
         if self._planned:
             _against_plan(y, bound, reading, evidence.speed, upset, places, self._held)
         else:
-            allowed = self._share * upset + self._timing * seen.acceleration
             _against_car_ahead(
-                y, bound, reading, evidence.own.lead_speed, allowed, places, self._chain, self._rate
-            )
+                y, bound, reading, evidence.own.lead_speed, upset, seen.squeeze, seen.acceleration, places,
+                self._chain, self._rate, self._share, self._timing,
+            )  # fmt: skip
 
 
 @in_place
@@ -91,8 +93,8 @@ def _against_plan(
 
 @in_place
 def _against_car_ahead(
-    y: Floats, bound: Floats, reading: Floats, ahead: Floats, allowed: Floats, places: Ints, chains: Floats,
-    rate: float,
+    y: Floats, bound: Floats, reading: Floats, ahead: Floats, upset: Floats, squeeze: Floats,
+    acceleration: Floats, places: Ints, chains: Floats, rate: float, share: float, timing: Floats,
 ) -> None:  # fmt: skip
     """A chain holds the speed that the leader's gives each car behind it."""
     for trial in range(len(y)):
@@ -106,4 +108,5 @@ def _against_car_ahead(
             for k in range(1, gaps + 1):
                 chain[k] += rate * (chain[k - 1] - chain[k])
             y[trial, n] = np.nan if np.isnan(speed) else chain[gaps] - ahead[trial, row]
-            bound[trial, n] = allowed[trial, row]
+            owed = (squeeze[trial, row] - upset[trial, row]) * (chain[gaps] > ahead[trial, row])
+            bound[trial, n] = share * (upset[trial, row] + owed) + timing[row] * acceleration[trial, row]

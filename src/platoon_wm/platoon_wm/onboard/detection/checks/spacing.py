@@ -5,6 +5,10 @@
 Noise: the watermarks of the cars at both ends, and the range's noise and wander. Bound: the upset that the
 car has seen for itself, times the time in which the controllers work off an error. A distance that is too
 short is not worked off while the car ahead stands.
+
+A guard may also hold its car back. That widens the gap ahead of the car, and these holds add up along the
+platoon, since all guards are tightest at the same speed. A sudden hold also narrows the gap behind. The
+other cars cannot see why, so a gap that they hear of raises no alarm until it has had time to recover.
 """
 
 import numpy as np
@@ -22,20 +26,20 @@ from platoon_wm.onboard.estimation.lead_tracker import hardest_braking
 from platoon_wm.scenario.settings import controller_class
 
 _LASTING = 0.6  # s: by then the car has seen for itself what upsets its gap.
+_RECOVERY = 1 / wander.DRIVE_RATE + 1 / wander.HOLDING  # s in which a car regains its speed, and its place.
 
 
 def guard_hold(setup: Setup) -> float:
-    """Return the metres by which guards may hold a car back.
+    """Return the metres by which a guard may hold its car back: for its noise, or suddenly."""
+    return max(setup.platoon.safe_gap.for_noise / 4 * setup.platoon.scenario.guard, _sudden_hold(setup))
 
-    That is a quarter of what they allow for noise. Without a range rate, a car is also blind during a leap,
-    and must shed about half the speed that the car ahead could lose in it.
-    """
+
+def _sudden_hold(setup: Setup) -> float:
+    """Without a range rate a car is blind in a leap, and sheds half the speed that the one ahead could."""
     platoon, scenario = setup.platoon, setup.platoon.scenario
-    blind = SensorErrors.of(scenario).leap_time * (
-        scenario.range_rate_noise is None and not scenario.full_size
-    )
+    blind = SensorErrors.of(scenario).leap_time * (scenario.range_rate_noise is None)
     shed = max(hardest_braking(platoon, car) for car in range(scenario.cars)) * blind / 2
-    return max(platoon.safe_gap.for_noise / 4, shed / wander.DRIVE_RATE) * scenario.guard
+    return shed / wander.DRIVE_RATE * scenario.guard
 
 
 class Spacing(Check):
@@ -68,11 +72,13 @@ class Spacing(Check):
             ranging = ranging * np.where(self._far[:, None], 1.0, turns / (turns + wander.GAP_GAIN**2))
         # A controller that settles more slowly than the paper's lets disturbances grow that much more.
         softer = scenario.law.settling / Controller.settling
+        unseen = level.channels.radio[self.channels] & ~self._far & (_sudden_hold(setup) > 0)
         self.expect(
-            softer * (moved + hops * ranging) + platoon.fleet.gap_noise[self._rear, None] ** 2, _LASTING
+            softer * (moved + hops * ranging) + platoon.fleet.gap_noise[self._rear, None] ** 2,
+            _LASTING + _RECOVERY * unseen,
         )
         self._time = np.sqrt(hops[:, 0]) / wander.HOLDING
-        self._held = np.sqrt(hops[:, 0]) * guard_hold(setup) * softer
+        self._held = hops[:, 0] * guard_hold(setup) * softer
         self._places = indices(self.channels, self.rows)
 
     def compare(self, evidence: Evidence, seen: Manoeuvre) -> None:
