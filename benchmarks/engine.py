@@ -1,6 +1,6 @@
 """The engine beside SUMO's CACC platoon, and its growth with size.
 
-    python benchmarks/engine.py [table | speed | first | growth | profile]
+    python benchmarks/engine.py [table | speed | first | growth | bound | profile]
 
 `table`, the default, prints the table of docs/performance.md, with the rows of graph.py. It needs the extras
 `bench` and `ros`. Times are CPU time on one core, without imports, compilation and calibration. They count
@@ -8,6 +8,7 @@ only the vehicle-steps that were really computed.
 """
 
 import argparse
+import cProfile
 import multiprocessing
 import os
 import signal
@@ -34,6 +35,7 @@ ENGINES = {
     "`highway` with the whole defence": {"base": "highway"},
     "`platoon` with the whole defence, level 3": {"base": "platoon"},
 }  # fmt: skip
+SINGLE = {"a single defended run": {"base": "platoon", "trials": 1, "duration": 100}}
 CLEAN = {"cars": CARS, "attack": "none", "trials": 1200, "duration": 30}
 
 
@@ -120,13 +122,12 @@ def alone(measure, argument):
 
 def speed(_):
     """SUMO runs before and after each of ours, since a shared computer's speed drifts."""
-    single = {"a single defended run": {"base": "platoon", "trials": 1, "duration": 100}}
-    ratios = {name: [] for name in ENGINES | single}
+    ratios = {name: [] for name in ENGINES | SINGLE}
     with tempfile.TemporaryDirectory() as folder:
         files = sumo_files(Path(folder))
         sumo = [alone(sumo_rate, files)]
         for _ in range(REPEATS):
-            for name, keys in (ENGINES | single).items():
+            for name, keys in (ENGINES | SINGLE).items():
                 ours = engine_rate(keys)
                 sumo.append(alone(sumo_rate, files))
                 ratios[name].append(ours / statistics.mean(sumo[-2:]))
@@ -167,6 +168,25 @@ def growth(_):
             yield f"ten times the {name} at level 2, times the {what}", f"{ratio:.1f}"
 
 
+def kernel_rate(keys):
+    """Return the vehicle-steps a second if only the compiled kernels took time, and Python and NumPy none."""
+    engine_rate({**keys, "trials": 1})
+    with cProfile.Profile() as profiler:  # Numba reports each call of a kernel to it.
+        steps = effort({**CLEAN, **keys})["vehicle_steps"]
+    ours = [module for name, module in sys.modules.items() if name.startswith("platoon_wm.")]
+    kernels = {f.py_func.__code__ for module in ours for f in vars(module).values() if hasattr(f, "py_func")}
+    return steps / sum(entry.inlinetime for entry in profiler.getstats() if entry.code in kernels)
+
+
+def bound(_):
+    """The most that could be won without changing a kernel."""
+    with tempfile.TemporaryDirectory() as folder:
+        files = sumo_files(Path(folder))
+        for name, keys in (ENGINES | SINGLE).items():
+            before, ours, after = alone(sumo_rate, files), kernel_rate(keys), alone(sumo_rate, files)
+            yield f"{name}, its kernels alone, times SUMO", f"{2 * ours / (before + after):.2g}"
+
+
 def profile(_):
     """Sample the stack, and count each sample for the innermost file of ours."""
     for name, keys in ENGINES.items():
@@ -198,7 +218,7 @@ def table(arguments):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (table, speed, first, growth, profile)}
+    parts = {part.__name__: part for part in (table, speed, first, growth, bound, profile)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("part", nargs="?", choices=parts, default="table")
     arguments = parser.parse_args()
