@@ -2,7 +2,11 @@
 
 import time
 
+import pytest
+
 from platoon_wm import topics
+
+pytestmark = pytest.mark.realtime
 
 
 def test_spin_all_serves_a_whole_backlog(lab, make_probe):

@@ -23,9 +23,8 @@ _ROOM_FOR_TOOLS = 8
 _LOCALHOST_PEERS = 32
 _SHARED_PEERS = 100  # a platoon in a namespace may have others beside it
 _RANGE = "ROS_AUTOMATIC_DISCOVERY_RANGE"
-_LOCALHOST_ONLY = (
-    "ROS_LOCALHOST_ONLY"  # Humble knows no range, and no static peers. Later releases obey both.
-)
+# Humble knows no range, and no static peers. Later releases obey both switches.
+_LOCALHOST_ONLY = "ROS_LOCALHOST_ONLY"
 
 # Writers ask for acknowledgement four times a second. By default one with a full history asks with every
 # message, which triples the traffic.
