@@ -2,6 +2,7 @@
 version: 1
 base: platoon
 plant: f1tenth
+seed: 2000000
 trials: 200
 twins: false
 grid:
