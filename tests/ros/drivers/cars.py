@@ -22,6 +22,7 @@ import math
 import sys
 import threading
 import time
+from collections import defaultdict, deque
 
 import numpy as np
 import rclpy
@@ -57,7 +58,7 @@ class Cars:
         self.engine = Engine(setup["starts"], setup["walls"])
         quirks = {car: setup["quirks"].get(str(car), {}) for car in self.engine.cars}
         self.rigs = {car: Rig(self.engine, car, self.random, quirks[car]) for car in quirks}
-        self.commanded, self.dead = {}, {}
+        self.commanded, self.dead = defaultdict(lambda: deque(maxlen=20)), {}
         self.pace = (
             (time.time(), 1.0, setup["pace"]) if setup["pace"] else None
         )  # since when, from where, how fast
@@ -130,7 +131,7 @@ class Cars:
             speed = twist.linear.x
             angle = math.atan(twist.angular.z / speed * WHEELBASE) if speed else 0.0
         self.rigs[car].drive(speed, angle)
-        self.commanded[car] = speed, angle
+        self.commanded[car].append((speed, angle))
         self.write(car=car, command=round(speed, 3), angle=angle)  # A motor knows no finer speed.
 
     def mount(self, car):
@@ -219,7 +220,8 @@ class Cars:
         self.catch_up()
         engine = self.engine
         for car, since in list(self.dead.items()):
-            speed, angle = self.commanded[car]
+            # The worst case: its last command may by chance have been one that the guard had lowered.
+            speed, angle = max(self.commanded[car])[0], self.commanded[car][-1][1]
             self.rigs[car].drive(max(speed - COASTING * max(self.now - since - HOLD, 0.0), 0.0), angle)
         self.write(
             speeds=[round(engine.speed(car), 3) for car in engine.cars],
