@@ -183,8 +183,8 @@ def bound(_):
     with tempfile.TemporaryDirectory() as folder:
         files = sumo_files(Path(folder))
         for name, keys in (ENGINES | SINGLE).items():
-            before, ours, after = alone(sumo_rate, files), kernel_rate(keys), alone(sumo_rate, files)
-            yield f"{name}, its kernels alone, times SUMO", f"{2 * ours / (before + after):.2g}"
+            ratios = [kernel_rate(keys) / alone(sumo_rate, files) for _ in range(REPEATS)]
+            yield f"{name}, its kernels alone, times SUMO", f"{statistics.median(ratios):.2g}"
 
 
 def profile(_):
