@@ -132,6 +132,10 @@ class Cars:
         speeds = self.truth("speeds")
         return len(speeds) > 0 and speeds[-1].min() > speed
 
+    def still_faster_than(self, speed):
+        """Whether all kept that speed for most of the last second. A guard may brake its car for a step."""
+        return np.median(self.truth("speeds")[-20:], axis=0).min() > speed
+
     def slows_from(self, car, after):
         """The time from which the car's command stayed under 90% of what it was at the time `after`."""
         times, speeds, _ = self.commands(car).T

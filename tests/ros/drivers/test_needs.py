@@ -27,7 +27,7 @@ def test_a_driving_car_needs_no_more_than_the_manual_says(lab):
     time.sleep(SECONDS)
     load = {name: process.cpu_percent() for name, process in processes.items()}
     memory = {name: process.memory_full_info() for name, process in processes.items()}
-    assert cars.all_faster_than(0.5)
+    assert cars.still_faster_than(0.5)
     for name, held in memory.items():
         print(f"| {name} | {held.rss / 1e6:.0f} | {held.uss / 1e6:.0f} | {load[name]:.1f}% |")
     assert memory["launcher"].rss < 217e6 / 2

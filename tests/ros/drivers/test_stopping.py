@@ -105,7 +105,7 @@ def test_with_the_heartbeat_waived_cars_outlive_the_base_station_and_watch_each_
     victim(launches, "supervisor 0").kill()
     lab.wait_until(lambda: "the base station is not heard" in launches[1].said, launches[1])
     time.sleep(1)
-    assert cars.all_faster_than(0.8)
+    assert cars.still_faster_than(0.8)
     # The whole of car 2's computer goes, so nothing on it can say so.
     computer, then = psutil.Process(launches[2].child.pid), time.time()
     for process in [computer, *computer.children(recursive=True)]:

@@ -97,7 +97,7 @@ def test_with_a_key_a_stranger_can_only_stop_the_platoon_or_bring_it_to_level_on
             states.publish(stamp(state))
             nodes.publish(probe.kind(topics.NODES)(name=f"/car_{car}/vehicle", phase=3))
     probe.idle(1.0)
-    assert cars.all_faster_than(0.4) and "stopping" not in launch.said
+    assert cars.still_faster_than(0.4) and "stopping" not in launch.said
 
     probe.publisher(topics.ALARM, 3).publish(probe.kind(topics.ALARM)(receiver=2, sender=1, cause="combined"))
     probe.idle(0.5)
