@@ -188,6 +188,14 @@ class Probe:
         self.until(lambda: publisher.get_subscription_count() >= listeners)
         return publisher
 
+    def deliver(self, topic, listeners, message):
+        """Publish, and wait until so many nodes have it: they may find a new publisher a second late."""
+        from rclpy.duration import Duration
+
+        publisher = self.publisher(topic, listeners)
+        publisher.publish(message)
+        assert publisher.wait_for_all_acked(Duration(seconds=30))
+
     def idle(self, seconds):
         deadline = time.monotonic() + seconds
         self.until(lambda: time.monotonic() > deadline)

@@ -99,7 +99,7 @@ def test_with_a_key_a_stranger_can_only_stop_the_platoon_or_bring_it_to_level_on
     probe.idle(1.0)
     assert cars.still_faster_than(0.4) and "stopping" not in launch.said
 
-    probe.publisher(topics.ALARM, 3).publish(probe.kind(topics.ALARM)(receiver=2, sender=1, cause="combined"))
+    probe.deliver(topics.ALARM, 3, probe.kind(topics.ALARM)(receiver=2, sender=1, cause="combined"))
     probe.idle(0.5)
     rows = lab.command("operate", "status", f"order_key:={key}").result()["cars"]
     assert [(row["mode"], row["level"], row["last_alarm"]) for row in rows] == [("driving", 1, None)] * 2
@@ -159,6 +159,7 @@ def test_without_a_key_no_car_starts_before_the_roll_call_and_an_early_end_is_a_
 
     base = lab.launch(KEYS | {"car": 0})
     probe.listen(topics.NODES)
+    probe.listen(topics.SIGNED_ORDERS)
     nodes = probe.publisher(topics.NODES, 2)
     probe.until(lambda: "an order to start came" in base.said)
     answer_for(probe, nodes, 2)
@@ -167,8 +168,11 @@ def test_without_a_key_no_car_starts_before_the_roll_call_and_an_early_end_is_a_
     lab.launch(KEYS | {"car": 2})
     probe.until(lambda: "all nodes are ready" in base.said)
     orders.publish(order(kind=order.START))
-    probe.until(lambda: cars.all_faster_than(0.4))
-    probe.publisher(topics.SWITCH, 3).publish(probe.kind(topics.SWITCH)(step=2**32 - 1, receiver=77))
+    probe.until(lambda: cars.all_faster_than(0.4) or "stopping" in base.said)
+    assert "stopping" not in base.said
+    # Each vehicle and bridge passes the start on, to a node that has not found the base station yet.
+    probe.until(lambda: len(probe.heard[topics.SIGNED_ORDERS]) == 5)
+    probe.deliver(topics.SWITCH, 3, probe.kind(topics.SWITCH)(step=2**32 - 1, receiver=77))
     probe.idle(0.5)
     orders.publish(order(kind=order.END))
     then, summary = time.time(), base.result(status=1)
@@ -236,7 +240,7 @@ def test_without_an_onboard_domain_a_stranger_drives_a_car_but_not_through_its_g
     probe.until(lambda: call(probe, topics.START_SERVICE).success)
     probe.until(lambda: cars.all_faster_than(0.4))
     findings = probe.kind(topics.FINDINGS)(car=2, finder=[2], accused=[1], weight=[1.0])
-    probe.publisher(topics.FINDINGS, 3).publish(findings)
+    probe.deliver(topics.FINDINGS, 3, findings)
     forge(1.0)
     assert 0.77 in cars.commands(1)[:, 1] and "stopping" not in launch.said
     samples = probe.publisher(sample, 2)  # The probe listens too.

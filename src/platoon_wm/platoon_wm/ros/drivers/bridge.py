@@ -50,7 +50,7 @@ class Bridge(GraphNode):
         link = self.onboard
         self._samples = SampleOutbox(self.radio, scenario)
         self._state = self.radio.sender(BridgeState, topics.BRIDGE_STATE)
-        self.radio.subscribe(Command, topics.COMMAND, self._on_command, qos.newest())
+        self._commands = self.radio.subscribe(Command, topics.COMMAND, self._on_command, qos.newest())
         self._motor = Motor(link, scenario, spec.car)
         self._inputs = Inputs(link, scenario, spec.car, self._sensors)
         # Some drivers publish no odometry before their first command, so zero speed goes out from now on.
@@ -69,6 +69,8 @@ class Bridge(GraphNode):
             return f"a place on the track: {misplaced}"
         if missing := self._motor.lacking() or self._describe(stale):
             return missing
+        if not (self._samples.heard and self.radio.publishers_of(self._commands)):
+            return "its vehicle node"
         return "" if self._watchdog.ready else "its watchdog"
 
     def _on_step(self, step: int) -> None:

@@ -136,7 +136,8 @@ class OrderDesk:
                 if order.kind == Order.START and not self.roll:
                     self.roll = list(message.roll)
                 if self._obey(order, 0) and not own:
-                    _send(self._signed[1:], message)
+                    # A bridge may have found its vehicle node, and not yet the base station.
+                    _send(self._signed if order.kind == Order.START else self._signed[1:], message)
 
     def _take_stop(self, order: Any, car: int, signed: bool, fault: bool, form: Any) -> bool:
         """Obey a stop, and return whether to pass it on: a newcomer may not have found every node yet."""
