@@ -147,6 +147,7 @@ def test_without_the_supervisor_cars_cut_a_liar_out_and_a_restarted_car_is_in_pr
     probe.until(lambda: probe.step(MIDDLE) > died + 10)
     probe.wait_steps(MIDDLE, 10)
     assert {command.status.level for command in probe.heard[MIDDLE] if command.step > died} == {1}
+    probe.until(lambda: distrusted(2)[-1] != [3], 10)  # DDS may connect the new node's topics seconds apart.
     assert distrusted(2)[-1] == [1, 3]
 
 
