@@ -33,8 +33,10 @@ RETRY = 0.4
 MOST_PARTICIPANTS = 4
 REPEAT_FOR = 3.0
 """Seconds for which an acknowledged stop stays on offer, for nodes that discovery finds late."""
-GATHERING, REFRESH = 2.0, 0.25
-"""Seconds from the first car that is heard to the first table of all, and between two tables."""
+GATHERING = 7.0
+"""Seconds that a single table waits for a missing car. DDS repeats a lost announcement every 3 s."""
+REFRESH = 0.25
+"""Seconds between two tables."""
 
 _Join = Callable[[], Link]
 
@@ -93,11 +95,12 @@ def _watch(signer: Signer, once: bool, join: _Join) -> Iterator[list[dict[str, A
     cars = CarWatch(link, signer)
     if not _wait(link, lambda: bool(cars.rows()), PATIENCE):
         raise RunError(f"no car {'with this order key ' * signer.has_key}is heard {_where()}")
-    while os.getppid() == parent:
-        _wait(link, lambda: False, GATHERING if once else REFRESH)
+    if once:
+        _wait(link, cars.hears_all, GATHERING)
         yield cars.rows()
-        if once:
-            return
+    while not once and os.getppid() == parent:
+        _wait(link, lambda: False, REFRESH)
+        yield cars.rows()
 
 
 class _Mouth:

@@ -31,6 +31,10 @@ class CarWatch:
             rows[car] = car_row(state, now - heard, self._offsets.get(car, math.nan))
         return [rows[car] for car in sorted(rows)]
 
+    def hears_all(self) -> bool:
+        """Whether every car is heard. Only a base station's heartbeat says how many there are."""
+        return bool(self._offsets) and all(row["mode"] != "silent" for row in self.rows())
+
     def _on_state(self, state: Any) -> None:
         if 1 <= state.car <= _MOST_CARS and self._signer.accepts(CarState, state):
             self._states[state.car] = state, time.monotonic()
